@@ -1,0 +1,1 @@
+"""Priors, samplers and PyMC distributions. PyMC is imported on first use."""

@@ -1,0 +1,1 @@
+"""Turn what a user has into one checked count series."""

@@ -1,0 +1,60 @@
+"""The package's limits, and the checks on scalar arguments."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+import numpy as np
+
+from bayes_tinar.data.errors import InputError
+
+MAX_COUNT = 1_000_000
+MAX_LENGTH = 10_000_000
+MAX_STEPS = 10_000
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
+    """Return `value` as an int if it is a whole number from `low` to `high`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        whole = isinstance(value, Integral) or float(value).is_integer()
+        number = math.floor(value) if whole else None
+        if number is not None and low <= number and (high is None or number <= high):
+            return int(number)
+    span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+    raise InputError(f"{name} must be a whole number {span}, not {_shown(value)}.")
+
+
+def check_number(name: str, value: object) -> float:
+    """Return `value` as a float if it is a finite number."""
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{name} must be a finite number, not {_shown(value)}.")
+
+
+def check_level(level: object, name: str = "level") -> float:
+    """Return a probability that lies strictly between 0 and 1."""
+    if isinstance(level, Real) and 0 < float(level) < 1:
+        return float(level)
+    raise InputError(f"{name} must lie between 0 and 1, such as 0.9, not {_shown(level)}.")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    listed = ", ".join(map(repr, choices))
+    raise InputError(f"{name} must be one of {listed}, not {_shown(value)}.")
+
+
+def make_rng(random_seed: Seed) -> np.random.Generator:
+    """Return the generator for a `random_seed` argument."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
+        return np.random.default_rng(random_seed)
+    return np.random.default_rng(check_integer("random_seed", random_seed, 0))
+
+
+def _shown(value: object) -> str:
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 else f"a {type(value).__name__}"

@@ -1,0 +1,1 @@
+"""CLS, CML, threshold searches, Wald and bootstrap tests."""

@@ -1,0 +1,1 @@
+"""Laws, the compiled kernel, model specifications, the likelihood and its optimiser."""

@@ -1,0 +1,1 @@
+"""From parameter draws to predictions. A point estimate is one draw."""

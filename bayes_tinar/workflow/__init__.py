@@ -1,0 +1,1 @@
+"""Work across fits: comparison, backtests, Auto, many series, studies and storage."""
