@@ -1,0 +1,32 @@
+"""Regular indexes: making, continuing, matching, describing and storing them.
+
+A regular index has one label per time step, oldest first. It is one of
+
+- a `RangeIndex`;
+- a `PeriodIndex` without holes;
+- a `DatetimeIndex` whose `freq` is one of those in `frequencies.py`;
+- a `MultiIndex` named (year, week), for years that always have 52 weeks.
+"""
+
+from bayes_tinar.data.calendar.describe import as_dates, label, labels, season_of
+from bayes_tinar.data.calendar.grid import check_length, is_positional, window
+from bayes_tinar.data.calendar.matching import locate, reaching
+from bayes_tinar.data.calendar.recognise import time_labels
+from bayes_tinar.data.calendar.regular import make_regular
+from bayes_tinar.data.calendar.stored import index_from_json, index_to_json
+
+__all__ = [
+    "as_dates",
+    "check_length",
+    "index_from_json",
+    "index_to_json",
+    "is_positional",
+    "label",
+    "labels",
+    "locate",
+    "make_regular",
+    "reaching",
+    "season_of",
+    "time_labels",
+    "window",
+]

@@ -1,0 +1,61 @@
+"""What a regular index means to a reader: its season, its dates and its labels."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.calendar.frequencies import months_per_step, seconds_per_step
+from bayes_tinar.data.calendar.weeks import WEEKS, week_numbers, week_one, week_serials
+
+_DAY = 86_400
+_SEASON_BY_MONTHS: dict[int | None, int] = {1: 12, 3: 4}
+_SEASON_BY_SECONDS: dict[int | None, int] = {3600: 24, _DAY: 7, 7 * _DAY: 52, 28 * _DAY: 13}
+
+
+def season_of(index: pd.Index) -> int | None:
+    """Return the number of steps in the natural cycle of a regular index, if it has one."""
+    if isinstance(index, pd.MultiIndex):
+        return WEEKS
+    freq = getattr(index, "freq", None)
+    if freq is None:
+        return None
+    if freq == pd.offsets.BusinessDay():
+        return 5
+    by_months = _SEASON_BY_MONTHS.get(months_per_step(freq))
+    return by_months or _SEASON_BY_SECONDS.get(seconds_per_step(freq))
+
+
+def as_dates(index: pd.Index) -> pd.Index:
+    """Return the date on which each step starts, or the index itself if it holds integers."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp(how="start")
+    if isinstance(index, pd.MultiIndex):
+        year, week = np.divmod(week_serials(index), WEEKS)
+        return pd.DatetimeIndex((week_one(year) + 7 * week).astype("M8[D]").astype("M8[s]"))
+    return index
+
+
+def labels(index: pd.Index) -> list[str]:
+    """Return short text for each label, such as 1990-01, 2014-W07 or 2020-03-01 14:00."""
+    if isinstance(index, pd.PeriodIndex) and index.freqstr != "W-SUN":
+        weekly = isinstance(index.freq, pd.offsets.Week)
+        return [str(period) for period in (index.asfreq("D", how="start") if weekly else index)]
+    if isinstance(index, pd.MultiIndex | pd.PeriodIndex):
+        return [f"{number // 100}-W{number % 100:02}" for number in week_numbers(index).tolist()]
+    if isinstance(index, pd.DatetimeIndex):
+        return _date_labels(index)
+    return [str(value) for value in index]
+
+
+def label(index: pd.Index, position: int) -> str:
+    """Return the text of one label."""
+    return labels(index[position : position + 1])[0]
+
+
+def _date_labels(index: pd.DatetimeIndex) -> list[str]:
+    wall = index.tz_localize(None).to_numpy()
+    within_days = (seconds_per_step(index.freq) or _DAY) < _DAY
+    if not within_days and (wall == wall.astype("M8[D]")).all():
+        return np.datetime_as_string(wall, unit="D").tolist()
+    if (wall == wall.astype("M8[m]")).all():
+        return [date.isoformat(" ", "minutes") for date in index]
+    return [date.isoformat(" ") for date in index]

@@ -1,0 +1,96 @@
+"""A regular index as plain JSON values. Saved results hold this format, so it never changes.
+
+Every index has `kind`, `start`, `length` and `names`.
+
+==========  =================================  ==========================================
+kind        start                              other keys
+==========  =================================  ==========================================
+integers    the first label                    `every`
+weeks52     [year, week]
+periods     ISO time within the first period   `frequency`
+dates       ISO time, in UTC if it has a zone  `frequency`, `unit`, `time_zone`
+==========  =================================  ==========================================
+
+`frequency` has `step` and `every`, and `anchor` for weeks (Monday is 0), half months, quarters
+and years. `time_zone` is null, an IANA name, or a fixed offset in seconds east of UTC.
+"""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.arguments import MAX_LENGTH, check_integer
+from bayes_tinar.data.calendar.frequencies import build_frequency, describe_frequency
+from bayes_tinar.data.calendar.grid import date_grid, window
+from bayes_tinar.data.errors import InputError
+
+
+def index_to_json(index: pd.Index) -> dict[str, Any]:
+    """Describe a regular index in a few plain values."""
+    names = [name if name is None or type(name) is int else str(name) for name in index.names]
+    return {**_kind_and_start(index), "length": len(index), "names": names}
+
+
+def index_from_json(stored: dict[str, Any]) -> pd.Index:
+    """Invert `index_to_json`."""
+    try:
+        length = check_integer("length", stored["length"], 0, MAX_LENGTH)
+        return window(_first_label(stored), 0, length).set_names(stored["names"])
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"The stored index is damaged ({error!r}).") from error
+
+
+def _kind_and_start(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.RangeIndex):
+        return {"kind": "integers", "start": index.start, "every": index.step}
+    if len(index) and isinstance(index, pd.MultiIndex):
+        return {"kind": "weeks52", "start": [int(part) for part in index[0]]}
+    frequency = describe_frequency(getattr(index, "freq", None))
+    if frequency is None or not len(index):
+        raise InputError("Only a regular index with at least one label can be stored.")
+    if isinstance(index, pd.PeriodIndex):
+        return {"kind": "periods", "start": _period_start(index[0]), "frequency": frequency}
+    first = index[0] if index.tz is None else index[0].tz_convert(None)
+    return {
+        "kind": "dates",
+        "start": first.isoformat(),
+        "frequency": frequency,
+        "unit": index.unit,
+        "time_zone": None if index.tz is None else _zone(index[0]),
+    }
+
+
+def _period_start(period: pd.Period) -> str:
+    if isinstance(period.freq, pd.offsets.Milli | pd.offsets.Micro | pd.offsets.Nano):
+        return period.start_time.isoformat()
+    return str(np.datetime64(period.asfreq("s", how="start").ordinal, "s"))
+
+
+def _zone(date: pd.Timestamp) -> str | int:
+    name = getattr(date.tz, "key", None) or getattr(date.tz, "zone", None)
+    if name:
+        return name
+    if file := getattr(date.tz, "_filename", None):  # dateutil knows a zone only by its file
+        return file.rpartition("zoneinfo/")[2]
+    return int(date.utcoffset().total_seconds())
+
+
+def _first_label(stored: dict[str, Any]) -> pd.Index:
+    kind, start = stored["kind"], stored["start"]
+    if kind == "integers":
+        return pd.RangeIndex(start, start + stored["every"], stored["every"])
+    if kind == "weeks52":
+        return pd.MultiIndex.from_tuples([tuple(start)])
+    freq = build_frequency(stored["frequency"])
+    if kind == "periods":
+        return pd.PeriodIndex([pd.Period(start, freq=freq)])
+    if kind != "dates":
+        raise KeyError(kind)
+    first, zone = pd.Timestamp(start), stored["time_zone"]
+    if isinstance(zone, int):
+        zone = datetime.timezone(datetime.timedelta(seconds=zone))
+    if zone is not None:
+        first = first.tz_localize("UTC").tz_convert(zone)
+    return date_grid(first, 1, freq, stored["unit"])

@@ -1,0 +1,138 @@
+"""Line covariates up with a series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data import calendar
+from bayes_tinar.data.calendar.recognise import are_years
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.values import as_floats
+
+
+def align_covariates(
+    covariates: pd.DataFrame | pd.Series,
+    index: pd.Index,
+    *,
+    columns: Sequence[str] | None = None,
+    needed: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """Return the covariates as float64 columns with text names, exactly on `index`.
+
+    Rows are matched by label and extra rows are ignored. They are taken in order where the table
+    has as many rows as `index` and one of the two has no dates.
+
+    Parameters
+    ----------
+    covariates : DataFrame or named Series
+    index : pandas.Index
+        The regular index of a series, or of its future.
+    columns : sequence of str, optional
+        The columns to take, in this order. By default, all.
+    needed : array of bool, optional
+        Where False, a row may be absent or NaN, and is NaN in the result.
+    """
+    table = _selected(_as_table(covariates), columns)
+    rows = _rows_for(table.index, index)
+    present = np.flatnonzero(rows >= 0)
+    aligned = np.full((len(index), table.shape[1]), np.nan)
+    for k, name in enumerate(table.columns):
+        aligned[present, k] = _numbers(table[name].iloc[rows[present]], index[present])
+    lacking = np.isnan(aligned)
+    if needed is not None:
+        lacking &= np.asarray(needed, dtype=bool)[:, None]
+    if lacking.any():
+        raise _lacking(table.columns, index, lacking)
+    return pd.DataFrame(aligned, index=index, columns=table.columns)
+
+
+def _as_table(covariates: object) -> pd.DataFrame:
+    if isinstance(covariates, pd.Series):
+        if covariates.name is None:
+            raise InputError("A Series of covariates needs a name: use series.rename('price').")
+        covariates = covariates.to_frame()
+    if not isinstance(covariates, pd.DataFrame):
+        raise InputError(
+            f"covariates must be a DataFrame or a named Series, not a {type(covariates).__name__}."
+        )
+    return covariates.set_axis([str(name) for name in covariates.columns], axis=1)
+
+
+def _selected(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFrame:
+    if columns is not None:
+        absent = [name for name in columns if name not in table.columns]
+        if absent:
+            raise InputError(
+                f"The covariates lack {', '.join(map(repr, absent))}; "
+                f"they have {', '.join(map(repr, table.columns[:10])) or 'no columns'}."
+            )
+        table = table[list(columns)]
+    elif not table.shape[1]:
+        raise InputError("The table of covariates has no columns.")
+    if not table.columns.is_unique:
+        name = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"The covariate name {name!r} is repeated.")
+    return table
+
+
+def _rows_for(labels: pd.Index, index: pd.Index) -> np.ndarray:
+    """Return the table's row for each label of `index`, or -1."""
+    rows = np.full(len(index), -1)
+    if not len(labels) or not len(index):
+        return rows
+    times = calendar.time_labels(labels)
+    if times is None or _goes_by_position(times, index):
+        if len(labels) != len(index):
+            raise InputError(
+                f"The covariates have {len(labels):,} rows where {len(index):,} are needed "
+                f"({calendar.label(index, 0)} to {calendar.label(index, len(index) - 1)}). "
+                "Rows are taken in order unless the series and the covariates both have dates."
+            )
+        return np.arange(len(index))
+    positions = calendar.locate(index, times)
+    used = np.flatnonzero(positions >= 0)
+    repeated = pd.Index(positions[used]).duplicated()
+    if repeated.any():
+        date = calendar.label(index, positions[used][np.argmax(repeated)])
+        raise InputError(f"The covariates have more than one row for {date}.")
+    rows[positions[used]] = used
+    return rows
+
+
+def _goes_by_position(times: pd.Index, index: pd.Index) -> bool:
+    numbered = isinstance(index, pd.RangeIndex)
+    if calendar.is_positional(times):
+        # Row numbers can name the steps of an undated series' future, but not labels from 1.
+        return (
+            not numbered or len(times) == len(index) or not index[-1] < len(times) or index[0] == 1
+        )
+    if calendar.is_positional(index):
+        # A table whose labels are 0, 1, 2, ... in another order, or with holes, names the steps.
+        return times.dtype.kind != "i" or (len(times) == len(index) and times.min() > 0)
+    return numbered and times.dtype.kind != "i" and not are_years(index)
+
+
+def _numbers(column: pd.Series, dates: pd.Index) -> np.ndarray:
+    def place(position: int) -> str:
+        return f"of the covariate {column.name!r} at {calendar.label(dates, position)}"
+
+    if column.dtype.kind in "biuf":
+        numbers = column.to_numpy(np.float64, na_value=np.nan)
+    else:
+        items = [int(x) if isinstance(x, bool | np.bool_) else x for x in column]
+        numbers = as_floats(np.fromiter(items, dtype=object, count=len(items)), place)
+    if np.isinf(numbers).any():
+        raise InputError(f"The value {place(int(np.argmax(np.isinf(numbers))))} is infinite.")
+    return numbers
+
+
+def _lacking(names: pd.Index, index: pd.Index, lacking: np.ndarray) -> InputError:
+    first = int(np.argmax(lacking.any(axis=0)))
+    rows = np.flatnonzero(lacking[:, first])
+    alike = names[lacking[rows].all(axis=0)]
+    more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
+    return InputError(
+        f"The covariates have no value of {', '.join(map(repr, alike))} for "
+        f"{', '.join(calendar.labels(index[rows[:3]]))}{more}."
+    )

@@ -1,0 +1,180 @@
+"""One checked count series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data import calendar
+from bayes_tinar.data.arguments import MAX_LENGTH, check_integer
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.values import MISSING, Place, at_position, count_values
+
+__all__ = ["MISSING", "CountSeries", "as_counts"]
+
+
+@dataclass(frozen=True, eq=False)
+class CountSeries:
+    """Counts at evenly spaced times, oldest first. Make one with `as_counts`.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The counts as contiguous int64, with `MISSING` at the gaps.
+    index : pandas.Index
+        A regular index of the same length.
+    name : str or None
+    """
+
+    values: np.ndarray
+    index: pd.Index
+    name: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def observed(self) -> np.ndarray:
+        """True where the count is known."""
+        return self.values != MISSING
+
+    def to_pandas(self) -> pd.Series:
+        """Return a copy as a Series: int64, or Int64 with NA if there are gaps."""
+        values, gaps = self.values.copy(), ~self.observed
+        data = pd.arrays.IntegerArray(values, gaps) if gaps.any() else values
+        return pd.Series(data, index=self.index.copy(), name=self.name, copy=False)
+
+    def head(self, n: int) -> "CountSeries":
+        """Return the first `n` values."""
+        n = check_integer("n", n, 1)
+        return CountSeries(self.values[:n].copy(), self.index[:n], self.name)
+
+    def future_index(self, steps: int) -> pd.Index:
+        """Return the `steps` labels that follow the last one."""
+        return calendar.window(self.index, len(self), check_integer("steps", steps, 0, MAX_LENGTH))
+
+    def extended(self, new: Any) -> "CountSeries":
+        """Return the series with newly arrived values.
+
+        A number, list or array is appended. A Series is placed by its labels: it may repeat
+        known values and fill gaps, but not disagree with a known value, and dates that it skips
+        become gaps. A Series labelled 0, 1, 2, ... is the whole history if it starts with it.
+        Otherwise it is appended if it is shorter than the history and those labels are not the
+        series' own, and refused if not.
+        """
+        new = _one_series(new.to_pandas() if isinstance(new, CountSeries) else new)
+        if not isinstance(new, pd.Series):
+            single = new is None or pd.api.types.is_scalar(new)
+            values = count_values([new] if single else new)
+            return self._placed(values, len(self) + np.arange(len(values)))
+        values = count_values(new, _place_in(new.index))
+        if not len(values):
+            return self
+        times = calendar.time_labels(new.index)
+        if times is None or calendar.is_positional(times):
+            return self._placed(values, self._unlabelled_start(values) + np.arange(len(values)))
+        return self._placed(values, self._positions_of(times))
+
+    def _unlabelled_start(self, values: np.ndarray) -> int:
+        n = len(self)
+        if len(values) >= n:
+            both = self.observed & (values[:n] != MISSING)
+            if both.any() and (values[:n] == self.values)[both].all():
+                return 0
+        elif not isinstance(self.index, pd.RangeIndex) or self.index.start >= len(values):
+            return n
+        raise InputError(
+            f"The new values have no dates and do not start with the {n:,} known values, so it is "
+            "unclear whether they follow the series or revise it. Pass a list or an array to "
+            "append them, or label them to place them."
+        )
+
+    def _positions_of(self, times: pd.Index) -> np.ndarray:
+        positions = calendar.locate(calendar.reaching(self.index, times), times)
+        if (positions < 0).any():
+            raise InputError(
+                f"The new value for {calendar.label(times, int(np.argmax(positions < 0)))} lies "
+                f"before the series' start ({calendar.label(self.index, 0)}) or between its steps."
+            )
+        repeated = pd.Index(positions).duplicated()
+        if repeated.any():
+            date = calendar.label(times, int(np.argmax(repeated)))
+            raise InputError(f"The new value for {date} repeats a time step: each has one count.")
+        return positions
+
+    def _placed(self, values: np.ndarray, positions: np.ndarray) -> "CountSeries":
+        length = max(len(self), int(positions.max(initial=0)) + 1)
+        calendar.check_length(length)
+        merged = np.full(length, MISSING, dtype=np.int64)
+        merged[: len(self)] = self.values
+        known, given = merged[positions], values != MISSING
+        clash = given & (known != MISSING) & (known != values)
+        if clash.any():
+            at = int(np.argmax(clash))
+            raise InputError(
+                f"The new value for {calendar.label(self.index, positions[at])} is {values[at]}, "
+                f"but the series has {known[at]} there. To revise a value, fit the model again."
+            )
+        merged[positions[given]] = values[given]
+        return CountSeries(merged, calendar.window(self.index, 0, length), self.name)
+
+
+def as_counts(y: Any) -> CountSeries:
+    """Check a list, array, Series or one-column frame as a series of counts.
+
+    None, NaN, NA and skipped dates become gaps. Dates are put in order.
+
+    Examples
+    --------
+    >>> as_counts(pd.Series([3, 0, 5], index=[2001, 2002, 2004])).values
+    array([ 3,  0, -1,  5])
+    """
+    if isinstance(y, CountSeries):
+        return y
+    y = _one_series(y)
+    if isinstance(y, pd.Series):
+        values = count_values(y, _place_in(y.index))
+        name = None if y.name is None else str(y.name)
+        return on_grid(values, *calendar.make_regular(y.index), name)
+    values = count_values(y)
+    return on_grid(values, pd.RangeIndex(len(values)), None, None)
+
+
+def on_grid(
+    values: np.ndarray, index: pd.Index, positions: np.ndarray | None, name: str | None
+) -> CountSeries:
+    """Return checked values as a series, given what `make_regular` made of their labels."""
+    if not len(values):
+        raise InputError("The series is empty.")
+    if values[0] == MISSING and values.max() == MISSING:
+        raise InputError(f"All {len(values):,} values of the series are missing.")
+    if positions is not None:
+        given, values = values, np.full(len(index), MISSING, dtype=np.int64)
+        values[positions] = given
+    return CountSeries(values, index, name)
+
+
+def _one_series(y: Any) -> Any:
+    if isinstance(y, np.ndarray):
+        return y
+    if hasattr(y, "to_series") and hasattr(y, "dims") and len(y.dims) == 1:  # xarray
+        return y.to_series()
+    if not isinstance(y, pd.DataFrame):
+        return y
+    if y.shape[1] != 1:
+        listed = ", ".join(map(repr, y.columns[:6]))
+        raise InputError(
+            f"The table has {y.shape[1]} columns ({listed}). Pass the one that holds the counts, "
+            "with the dates as its index."
+        )
+    return y.iloc[:, 0]
+
+
+def _place_in(index: pd.Index) -> Place:
+    def place(position: int) -> str:
+        times = None if calendar.is_positional(index) else calendar.time_labels(index)
+        date = "" if times is None else f" ({calendar.label(times, position)})"
+        return at_position(position) + date
+
+    return place
