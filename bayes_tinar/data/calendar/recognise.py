@@ -1,5 +1,6 @@
 """Recognise the labels of an index as times."""
 
+import datetime
 import re
 
 import numpy as np
@@ -10,7 +11,7 @@ from bayes_tinar.data.errors import InputError
 
 PARTS_PER_YEAR = {"month": 12, "quarter": 4, "week": 53}
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d.*)?")
-_OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$")
+_OFFSET = re.compile(r"(:\d\d(?:\.\d+)?) ?(Z|[+-]\d\d(:?\d\d)?)$")
 _ISO_PARTS = {
     "month": re.compile(r"(\d{4})-(\d\d)"),
     "quarter": re.compile(r"(\d{4})-?Q(\d)"),
@@ -65,6 +66,18 @@ def from_packed(numbers: np.ndarray) -> pd.Index | None:
     return None
 
 
+def with_offsets(wall: pd.DatetimeIndex, seconds: np.ndarray) -> pd.DatetimeIndex:
+    """Return times on the wall clock that came with their offsets from UTC.
+
+    Offsets that vary name no zone. Days then keep to the wall clock, and shorter steps to UTC.
+    """
+    if np.ptp(seconds) == 0:
+        return wall.tz_localize(datetime.timezone(datetime.timedelta(seconds=seconds[0])))
+    if (wall - wall.normalize()).nunique() == 1:
+        return wall
+    return (wall - seconds.astype("m8[s]")).tz_localize("UTC")
+
+
 def _converted(index: pd.Index) -> pd.Index | None:
     if isinstance(index, pd.PeriodIndex) and isinstance(index.freq, pd.offsets.BusinessDay):
         return pd.DatetimeIndex(index.astype(str))
@@ -72,8 +85,9 @@ def _converted(index: pd.Index) -> pd.Index | None:
         return index
     kind = pd.api.types.infer_dtype(index) if len(index) else "empty"
     if kind in ("date", "datetime", "datetime64"):
-        zones = {getattr(date, "tzinfo", None) for date in index}
-        return pd.DatetimeIndex(pd.to_datetime(index.astype(object), utc=len(zones) > 1))
+        if len({getattr(date, "tzinfo", None) for date in index}) > 1:
+            return _from_text(index.map(lambda date: date.isoformat()))
+        return pd.DatetimeIndex(pd.to_datetime(index.astype(object)))
     if kind == "period":
         return pd.PeriodIndex(index) if len({period.freq for period in index}) == 1 else None
     if kind == "string":
@@ -108,7 +122,10 @@ def _from_text(text: pd.Index) -> pd.Index | None:
         zoned = bool(_OFFSET.search(text[0]))
         dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
         _check_all(text, ~dates.isna())
-        return dates if zoned else dates.tz_localize(None)
+        if not zoned:
+            return dates.tz_localize(None)
+        wall = pd.to_datetime(text.str.replace(_OFFSET, r"\1", regex=True), format="ISO8601")
+        return with_offsets(wall, (wall - dates.tz_localize(None)).total_seconds().to_numpy())
     for unit, pattern in _ISO_PARTS.items():
         if pattern.fullmatch(text[0]):
             _check_all(text, np.asarray(text.str.fullmatch(pattern.pattern)))

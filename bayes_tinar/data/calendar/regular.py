@@ -182,7 +182,7 @@ def _by_clock(times: pd.DatetimeIndex) -> tuple[np.ndarray, int, Any] | None:
 def _roughly_monthly(wall: pd.DatetimeIndex) -> bool:
     months = _month_numbers(wall)
     wander = min(np.ptp(wall.day), np.ptp(wall.days_in_month - wall.day))
-    return wander <= _MONTHLY_SLACK and np.diff(months).all() and _step_of(months) is not None
+    return bool(wander <= _MONTHLY_SLACK and np.diff(months).all() and _step_of(months))
 
 
 def _irregular(times: pd.DatetimeIndex) -> InputError:

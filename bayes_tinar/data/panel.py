@@ -1,0 +1,163 @@
+"""Split a wide or long table into its series."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data import calendar
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.data.tables.dated import DatedTable
+from bayes_tinar.data.tables.names import find_column, fold, listed, role_of
+from bayes_tinar.data.tables.table import FrameTable, Table
+from bayes_tinar.data.tables.timeline import DateOption
+
+Item = tuple[Hashable, pd.Series | InputError]
+
+
+class Panel(Iterator[Item]):
+    """An iterator of (name, series) that checks each series only when it is reached.
+
+    A series that is not valid comes as its `InputError`. `len` gives the number of series in all.
+    """
+
+    def __init__(self, names: list[Hashable], make: Callable[[int], CountSeries]) -> None:
+        self.names = names
+        self._make = make
+        self._numbers = iter(range(len(names)))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __next__(self) -> Item:
+        number = next(self._numbers)
+        name = self.names[number]
+        try:
+            return name, _from_first_count(self._make(number), name)
+        except InputError as error:
+            # A new error, since the traceback would keep the whole table alive.
+            return name, InputError(*error.args)
+
+
+def split_series(
+    frame: pd.DataFrame | Mapping[Any, Any],
+    *,
+    id: Hashable | None = None,
+    date: DateOption = None,
+    column: Hashable | None = None,
+) -> Panel:
+    """Iterate over the series of a wide table, a long table or a mapping.
+
+    Parameters
+    ----------
+    frame : DataFrame or mapping
+        Wide, with a column per series; long, with id, date and count columns; or a mapping from
+        name to series. Dates may be in the index or in columns.
+    id, date, column : optional
+        The columns that hold the series' names, the dates and the counts, where their names are
+        not the usual ones. `date` may list several, such as ``["yr", "mth"]``.
+
+    Examples
+    --------
+    >>> panel = split_series(pd.DataFrame({"id": list("abab"), "count": [1, 2, 3, -4]}))
+    >>> len(panel), [type(series).__name__ for _, series in panel]
+    (2, ['Series', 'InputError'])
+    """
+    if isinstance(frame, Mapping):
+        if (id, date, column) != (None, None, None):
+            raise InputError("id, date and column apply to a DataFrame, not to a mapping.")
+        names = list(frame)
+        if not names:
+            raise InputError("There are no series.")
+        return Panel(names, lambda number: as_counts(frame[names[number]]))
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"Many series must come as a DataFrame or a mapping, not a {type(frame).__name__}."
+        )
+    if frame.empty:
+        raise InputError("The table is empty.")
+    return split_table(FrameTable(_index_as_columns(frame, id, date)), id, column, date=date)
+
+
+def split_table(table: Table, id: Hashable | None, column: Hashable | None, **dating: Any) -> Panel:
+    """Split a table from any source. `dating` goes to `DatedTable`."""
+    ids, counts = (
+        None if name is None else find_column(table.names, name) for name in (id, column)
+    )
+    dated = DatedTable(table, reserved=[k for k in (ids, counts) if k is not None], **dating)
+    if ids is None:
+        ids = _id_column(dated, counts)
+    if ids is None:
+        return _wide(dated, dated.data_columns if counts is None else [counts])
+    return _long(dated, ids, dated.count_column(besides=ids) if counts is None else counts)
+
+
+def _index_as_columns(frame: pd.DataFrame, id: Hashable, date: DateOption) -> pd.DataFrame:
+    levels = frame.index.names
+    asked = [id, *(date if isinstance(date, list | tuple) else [date])]
+    if any(name is not None and name in levels and name not in frame for name in asked) or (
+        (len(levels) > 1 or role_of(levels[0]) in ("id", "date"))
+        and calendar.time_labels(frame.index) is None
+    ):
+        return frame.reset_index(allow_duplicates=True)
+    return frame
+
+
+def _id_column(dated: DatedTable, counts: int | None) -> int | None:
+    """Return the column that names the series, if the table is long."""
+    table = dated.table
+    columns = [k for k in dated.data_columns if k != counts]
+    if len(columns) + (counts is not None) < 2:
+        return None
+    named = [k for k in columns if role_of(table.names[k]) == "id"]
+    if dated.labels is None or dated.labels.is_unique:
+        found = [k for k in named if not table.is_numeric(k) or "id" in fold(table.names[k])]
+        # Beside several columns of counts, a label such as the region is only a remark.
+        if dated.labels is not None and all(len(set(table.text(k))) == 1 for k in found):
+            found = found if len(columns) == 2 else []
+    else:
+        found = named or [k for k in columns if not table.is_numeric(k) and table.sample(k)]
+    if len(found) > 1:
+        raise InputError(
+            f"Several columns could name the series: {listed([table.names[k] for k in found])}. "
+            "Choose one with id= (--id)."
+        )
+    return found[0] if found else None
+
+
+def _wide(dated: DatedTable, columns: list[int]) -> Panel:
+    table, grid = dated.table, dated.grid(dated.rows)
+    names = [table.names[k] for k in columns]
+    if not names:
+        raise InputError(f"The table has only dates: its columns are {listed(table.names)}.")
+    if len(set(names)) < len(names):
+        repeated = names[int(np.argmax(pd.Index(names).duplicated()))]
+        raise InputError(f"Several columns are called {repeated!r}. Rename all but one.")
+    return Panel(
+        names, lambda k: dated.series(columns[k], table.numbers(columns[k]), dated.rows, grid)
+    )
+
+
+def _long(dated: DatedTable, ids: int, counts: int) -> Panel:
+    codes, distinct = pd.factorize(dated.table.cells(ids), use_na_sentinel=False)
+    order = np.argsort(codes, kind="stable")
+    ends = np.concatenate([[0], np.cumsum(np.bincount(codes))])
+    names, numbers = distinct.tolist(), dated.table.numbers(counts)
+
+    def make(k: int) -> CountSeries:
+        rows = order[ends[k] : ends[k + 1]]
+        if pd.isna(names[k]) is True or names[k] == "":
+            raise InputError(
+                f"The row {dated.table.where(rows[0])} has no {dated.table.names[ids]!r}, so it "
+                f"belongs to no series (rows like it: {len(rows):,})."
+            )
+        return dated.series(counts, numbers, rows, dated.grid(rows))
+
+    return Panel(names, make)
+
+
+def _from_first_count(series: CountSeries, name: Hashable) -> pd.Series:
+    start = int(np.argmax(series.observed))
+    return CountSeries(series.values[start:], series.index[start:]).to_pandas().rename(name)

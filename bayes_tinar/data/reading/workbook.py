@@ -1,0 +1,107 @@
+"""Read one sheet of an xlsx workbook as text."""
+
+import datetime
+import warnings
+import zipfile
+import zlib
+from contextlib import closing
+from typing import IO, Any
+
+import numpy as np
+
+from bayes_tinar.data.arguments import check_integer
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.reading.delimited import Cells, trim
+from bayes_tinar.data.reading.source import check_size
+from bayes_tinar.data.tables.names import fold, listed
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError, ValueError)
+
+
+def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
+    """Read the named sheet, or the only one that holds numbers."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            check_size(size=sum(member.file_size for member in archive.infolist()))
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it leaves out.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            rows = _rows(file, sheet)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"The file is not an xlsx workbook, or is damaged ({error}). Save it as xlsx or CSV."
+        ) from None
+    width = max(map(len, rows), default=0)
+    check_size(cells=len(rows) * width)
+    text = np.full((len(rows), width), "", dtype=object)
+    for k, row in enumerate(rows):
+        text[k, : len(row)] = row
+    return Cells(text, np.arange(1, len(rows) + 1), None)
+
+
+def _rows(file: IO[bytes], sheet: str | int | None) -> list[list[str]]:
+    from openpyxl import load_workbook
+
+    with closing(load_workbook(file, read_only=True)) as book:
+        page = _chosen(book.worksheets, sheet)
+        check_size(lines=page.max_row or 0)
+        page.reset_dimensions()  # some programs state them wrongly
+        rows, cells = [], 0
+        for values in page.iter_rows(values_only=True):
+            row = [_text(value) for value in values]
+            while row and not row[-1]:
+                row.pop()
+            rows.append(row)
+            cells += len(values)
+            check_size(lines=len(rows), cells=cells)
+    if any(cell.startswith("=") for row in rows for cell in row):
+        with closing(load_workbook(file, read_only=True, data_only=True)) as book:
+            _fill_results(rows, book[page.title])
+    return rows
+
+
+def _fill_results(rows: list[list[str]], page: Any) -> None:
+    """Replace formulas by their saved results. One without stays text, and never becomes a gap."""
+    page.reset_dimensions()
+    for row, results in zip(rows, page.iter_rows(), strict=False):
+        for k, (cell, result) in enumerate(zip(row, results, strict=False)):
+            if cell.startswith("=") and (result.value is not None or result.data_type == "str"):
+                row[k] = _text(result.value)
+
+
+def _chosen(pages: list[Any], sheet: str | int | None) -> Any:
+    titles = [page.title for page in pages]
+    if sheet is None:
+        shown = [page for page in pages if page.sheet_state == "visible"]
+        found = shown if len(shown) == 1 else [page for page in shown if _holds_numbers(page)]
+        if len(found) != 1:
+            raise InputError(
+                f"The workbook has the sheets {listed(titles)}. Name one with sheet= (--sheet)."
+            )
+        return found[0]
+    if not isinstance(sheet, str):
+        return pages[check_integer("sheet", sheet, 0, len(pages) - 1)]
+    found = [page for page in pages if page.title == sheet]
+    found = found or [page for page in pages if fold(page.title) == fold(sheet)]
+    if len(found) != 1:
+        raise InputError(f"There is no sheet {sheet!r}. The sheets are {listed(titles)}.")
+    return found[0]
+
+
+def _holds_numbers(page: Any) -> bool:
+    rows = page.iter_rows(max_row=200, max_col=50, values_only=True)
+    return sum(any(_text(value)[:1].isdigit() for value in row) for row in rows) > 2
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        # With an exponent, 1.234 cannot be taken for a thousand.
+        return str(int(value)) if value.is_integer() else np.format_float_scientific(value)
+    if isinstance(value, datetime.datetime):
+        # Times are stored as fractions of a day, a hair away from the second meant.
+        return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    return "=" if hasattr(value, "ref") else trim(str(value))  # an array formula has a `ref`

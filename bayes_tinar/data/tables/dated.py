@@ -1,0 +1,125 @@
+"""Take series out of a table whose rows have been dated."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data import calendar
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.series import CountSeries, on_grid
+from bayes_tinar.data.tables import timeline
+from bayes_tinar.data.tables.names import listed, role_of
+from bayes_tinar.data.tables.spellings import is_date
+from bayes_tinar.data.tables.table import Table
+from bayes_tinar.data.values import MISSING, count_values
+
+Grid = tuple[pd.Index, np.ndarray]
+"""A regular index, and the position of each row in it."""
+
+
+class DatedTable:
+    """A table with the time label of each row."""
+
+    def __init__(
+        self,
+        table: Table,
+        *,
+        date: timeline.DateOption = None,
+        dayfirst: bool | None = None,
+        reserved: Sequence[int] = (),
+        add_repeats: bool = False,
+    ) -> None:
+        self.table = table
+        self.rows = np.arange(len(table.index))
+        self.time_columns = timeline.find_time_columns(table, date, reserved)
+        self.times = timeline.read_times(table, self.time_columns, dayfirst)
+        self._add_repeats = add_repeats
+        self._last: tuple[pd.Index, Grid] | None = None
+        if self.times is None and sum(is_date(str(name)) for name in table.names[:6]) > 2:
+            raise InputError(
+                "The dates run across the table. Transpose it, so that each date has a row."
+            )
+
+    @cached_property
+    def data_columns(self) -> list[int]:
+        """The columns that do not tell the time."""
+        return [k for k in range(len(self.table.names)) if k not in self.time_columns]
+
+    @cached_property
+    def labels(self) -> pd.Index | None:
+        """The time labels that could be read, from the columns or else from the index."""
+        if self.times is not None:
+            return self.times.labels
+        own = calendar.time_labels(self.table.index)
+        return None if own is None or own.dtype.kind == "i" else own
+
+    def count_column(self, besides: int | None = None) -> int:
+        """Return the one column that can be meant as the counts."""
+        names = self.table.names
+        columns = [k for k in self.data_columns if k != besides]
+        numeric = [k for k in columns if self.table.is_numeric(k)]
+        for found in ([k for k in columns if role_of(names[k]) == "count"], numeric or columns):
+            if len(found) == 1:
+                return found[0]
+        if not numeric:
+            raise InputError(
+                f"Found no counts among the columns {listed(names)}. "
+                "Name their column with column= (--column)."
+            )
+        raise InputError(
+            f"Several columns could hold the counts: {listed([names[k] for k in numeric])}. "
+            "Name one with column= (--column)."
+        )
+
+    def grid(self, rows: np.ndarray) -> Grid:
+        """Return the regular index of some rows. Series that share their dates share the work."""
+        if self.labels is None:
+            own = self.table.index if len(rows) == len(self.rows) else pd.RangeIndex(len(rows))
+            index, positions = calendar.make_regular(own)
+            return index, np.arange(len(rows)) if positions is None else positions
+        if self.times is not None and not self.times.good[rows].all():
+            row = rows[np.argmin(self.times.good[rows])]
+            raise timeline.bad_date(self.table, self.time_columns, row)
+        labels = self.labels[self._label_of_row[rows]]
+        if self._last is None or not self._last[0].equals(labels):
+            self._last = labels, self._new_grid(labels, rows)
+        return self._last[1]
+
+    def series(
+        self, column: int, numbers: np.ndarray | pd.Series, rows: np.ndarray, grid: Grid
+    ) -> CountSeries:
+        """Check some rows of a column of `numbers` as counts, and place them on their grid."""
+        name, (index, positions) = self.table.names[column], grid
+
+        def place(at: int) -> str:
+            date = "" if self.labels is None else f" ({calendar.label(index, positions[at])})"
+            return f"of {name!r} {self.table.where(rows[at])}{date}"
+
+        values = count_values(numbers.take(rows), place)
+        if self._add_repeats:
+            sums = np.bincount(positions, np.where(values == MISSING, np.nan, values))
+            positions = np.unique(positions)
+            values = count_values(
+                sums[positions], lambda at: f"summed for {calendar.label(index, positions[at])}"
+            )
+        return on_grid(values, index, positions, str(name))
+
+    @cached_property
+    def _label_of_row(self) -> np.ndarray:
+        return self.rows if self.times is None else np.cumsum(self.times.good) - 1
+
+    def _new_grid(self, labels: pd.Index, rows: np.ndarray) -> Grid:
+        if labels.is_unique:
+            return timeline.regular_index(labels)
+        if self._add_repeats:
+            distinct = labels.unique()
+            index, positions = timeline.regular_index(distinct)
+            return index, positions[distinct.get_indexer(labels)]
+        again = int(np.argmax(labels.duplicated()))
+        first = int(np.argmax(labels.isin(labels[again : again + 1])))
+        raise InputError(
+            f"The date {calendar.label(labels, again)} {self.table.where(rows[again])} is also "
+            f"{self.table.where(rows[first])}. {self.table.repeats_remedy}"
+        )

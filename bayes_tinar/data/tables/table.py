@@ -1,0 +1,118 @@
+"""A table's columns, and how to tell a reader where a cell is.
+
+A DataFrame and the text of a file answer the same questions. Columns and rows go by position.
+
+- `cells` is a column as stored, and `text` the same as trimmed text.
+- `sample` is the text of a few cells that are not missing.
+- `numbers` is a column ready to be checked as numbers.
+- `where` and `remedy` word a row's place, and the way to leave it out.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import filterfalse, islice
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.tables.numbers import is_missing, is_number, parse_numbers
+from bayes_tinar.data.tables.spellings import is_date
+
+_SAMPLE = 50
+
+
+@dataclass(frozen=True)
+class FrameTable:
+    """A DataFrame."""
+
+    frame: pd.DataFrame
+    repeats_remedy = "Add such rows up, or name the column that tells the series apart with id=."
+
+    @cached_property
+    def names(self) -> list[Hashable]:
+        return list(self.frame.columns)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.frame.index
+
+    def cells(self, column: int) -> pd.Series:
+        return self.frame.iloc[:, column]
+
+    def text(self, column: int) -> np.ndarray:
+        codes, distinct = pd.factorize(self.cells(column))
+        return np.array([*(str(cell).strip() for cell in distinct), ""], dtype=object)[codes]
+
+    def sample(self, column: int) -> list[str]:
+        return [str(cell).strip() for cell in self.cells(column).dropna().iloc[:_SAMPLE]]
+
+    def numbers(self, column: int) -> pd.Series:
+        return self.cells(column)
+
+    def where(self, row: int) -> str:
+        return f"in row {row}"
+
+    def remedy(self, row: int) -> str:
+        return "Correct it or drop the row."
+
+    @cached_property
+    def _numeric(self) -> list[bool]:
+        return [dtype.kind in "iuf" for dtype in self.frame.dtypes]
+
+    def is_numeric(self, column: int) -> bool:
+        return self._numeric[column] or _holds_numbers(self.sample(column))
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The cells of a file below its header, with the line that each row is on."""
+
+    names: list[Hashable]
+    body: np.ndarray
+    lines: np.ndarray
+    delimiter: str | None = None
+    decimal: str | None = None
+    repeats_remedy = (
+        "To add such rows up, set repeated='sum' (--repeated sum). If the file holds many "
+        "series, read it as such and name the column that tells them apart with id= (--id)."
+    )
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.RangeIndex(len(self.body))
+
+    def cells(self, column: int) -> np.ndarray:
+        return self.body[:, column]
+
+    def text(self, column: int) -> np.ndarray:
+        return self.body[:, column]
+
+    def sample(self, column: int) -> list[str]:
+        return list(islice(filterfalse(is_missing, self.text(column)), _SAMPLE))
+
+    def is_numeric(self, column: int) -> bool:
+        return _holds_numbers(self.sample(column))
+
+    def numbers(self, column: int, *, whole: bool = True) -> np.ndarray:
+        return parse_numbers(
+            self.text(column),
+            self.where,
+            decimal=self.decimal,
+            delimiter=self.delimiter,
+            whole=whole,
+        )
+
+    def where(self, row: int) -> str:
+        return f"on line {self.lines[row]}"
+
+    def remedy(self, row: int) -> str:
+        line = self.lines[row]
+        return f"To leave the line out, set skip=[{line}] (--skip {line})."
+
+
+def _holds_numbers(sample: list[str]) -> bool:
+    return any(map(is_number, sample)) and 2 * sum(map(is_date, sample)) <= len(sample)
+
+
+Table = FrameTable | TextTable
