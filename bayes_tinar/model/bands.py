@@ -1,0 +1,227 @@
+"""Whole distributions: a law as a band of probabilities, and bands pushed through the chain.
+
+A step of the chain is a vector times the transition matrix. The matrix is never formed: the vector
+is thinned, then convolved with the innovation law, each over the counts that carry any mass.
+"""
+
+import math
+
+import numpy as np
+
+from bayes_tinar.model import innovation, table, thinning
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.innovation import Innovation
+from bayes_tinar.model.thinning import Thinning
+
+NEGLIGIBLE = 1e-16
+
+
+@inner
+def thinning_band(t: Thinning, i: int, cutoff: float, out: Floats) -> tuple[int, int]:
+    """Write P(m) into out[low:high], where it matters and `out` has room; return low and high."""
+    last = thinning.most(t, i, len(out) - 1)
+    low = high = min(int(t.phi * i), last)
+    out[low] = term = math.exp(thinning.logpmf(t, low, i))
+    cutoff *= term / thinning.roughness(t, i)
+    while high < last and term > cutoff:
+        up, down = thinning.ratio(t, high, i)
+        high += 1
+        out[high] = term = term * (up / down)
+    term = out[low]
+    while low > 0 and term > cutoff:
+        low -= 1
+        up, down = thinning.ratio(t, low, i)
+        out[low] = term = term * (down / up)
+    return low, high + 1
+
+
+@inner
+def innovation_band(z: Innovation, cutoff: float, out: Floats) -> tuple[int, int]:
+    """Write P(k) into out[low:high], where it matters and `out` has room; return low and high."""
+    last = len(out) - 1
+    low = high = int(min(max(z.a / (1 - z.b), z.first), last))
+    out[low] = term = math.exp(innovation.logpmf(z, low))
+    cutoff *= term
+    while high < last and term > cutoff:
+        up, down = innovation.ratio(z, high)
+        high += 1
+        out[high] = term = term * (up / down)
+    term = out[low]
+    while low > z.first and term > cutoff:
+        low -= 1
+        up, down = innovation.ratio(z, low)
+        out[low] = term = term * (down / up)
+    if z.first:
+        out[:low] = 0.0
+        low = 0
+        out[0] = math.exp(innovation.logpmf(z, low))
+    return low, high + 1
+
+
+@compiled
+def below(laws: Floats, values: Ints) -> Floats:
+    """P(X < value) for each row of a table."""
+    out = np.zeros(len(values))
+    top = 0
+    for value in values:
+        top = max(top, value)
+    survivors, arrivals = np.empty(top), np.empty(top)
+    for row, value in enumerate(values):
+        if value > 0:
+            t, z = table.laws_at(laws, row)
+            i = int(laws[row, table.PREVIOUS])
+            low, high = thinning_band(t, i, NEGLIGIBLE, survivors[:value])
+            k, stop = innovation_band(z, NEGLIGIBLE, arrivals[: value - low])
+            cumulative = 0.0
+            for m in range(high - 1, low - 1, -1):
+                while k < min(stop, value - m):
+                    cumulative += arrivals[k]
+                    k += 1
+                out[row] += survivors[m] * cumulative
+    return out
+
+
+@inner
+def _add_scaled(out: Floats, at: int, weight: float, band: Floats, start: int, count: int) -> None:
+    """out[at:] += weight * band[start:], with unsigned positions so that it vectorises."""
+    target, source = np.uint64(at), np.uint64(start)
+    for k in range(np.uint64(max(count, 0))):
+        out[target + k] += weight * band[source + k]
+
+
+@inner
+def _total(band: Floats, low: int, high: int) -> float:
+    total = 0.0
+    for k in range(low, high):
+        total += band[k]
+    return total
+
+
+@inner
+def _trim(mass: Floats, low: int, high: int, allowance: float) -> tuple[int, int]:
+    """Drop up to `allowance` from each tail."""
+    dropped = 0.0
+    while high - low > 1 and dropped + mass[high - 1] <= allowance:
+        high -= 1
+        dropped += mass[high]
+        mass[high] = 0.0
+    dropped = 0.0
+    while high - low > 1 and dropped + mass[low] <= allowance:
+        dropped += mass[low]
+        mass[low] = 0.0
+        low += 1
+    return low, high
+
+
+@compiled
+def propagate(
+    laws: Floats, r: Ints, R: Ints, start: Ints, weights: Floats, out: Floats, budget: float
+) -> float:
+    """Add each chain's weighted distribution after 1, 2, ... steps to the rows of `out`.
+
+    `laws` is (chain, step, regime, column), with a single step where the laws never change.
+    Returns the number of multiplications, and stops early once they pass `budget`; or inf if the
+    counts outgrew `out`. Trimming tails loses less than 2e-9 over all steps.
+    """
+    steps, top = out.shape
+    constant = laws.shape[1] == 1
+    allowance = 3e-10 / steps
+    store, scratch = np.empty(min(top * top, 2**24)), np.empty(top)
+    # Per previous count: the chain that its thinning band was made for, its place, low and high.
+    made, scale = np.full((top, 4), -1), np.empty(top)
+    arrivals, spans = np.empty((2, top)), np.empty((2, 2), np.int64)
+    now, later, thinned = np.zeros(top), np.zeros(top), np.zeros(top)
+    settled = np.zeros((steps if constant and steps > 1 else 0, top))
+    work, reach = 0.0, 0
+    for chain in range(len(start)):
+        if start[chain] >= top:
+            return math.inf
+        low, high, used = start[chain], start[chain] + 1, 0
+        now[low] = 1.0
+        spans[:] = -1
+        for step in range(steps):
+            new_low, new_high = top, 0
+            split = max(low, min(high, r[chain] + 1))
+            for side in range(2):
+                first, last = (split, high) if side else (low, split)
+                if first == last:
+                    continue
+                regime = table.regime_of(first, r[chain], R[chain])
+                t, z = table.laws_at(laws[chain, 0 if constant else step], regime)
+                least, most = top, 0
+                for i in range(first, last):
+                    if made[i, 0] != chain:
+                        a, b = thinning_band(t, i, NEGLIGIBLE, scratch)
+                        if b == top or used + b - a > len(store):
+                            return math.inf
+                        made[i, 0], made[i, 1], made[i, 2], made[i, 3] = chain, used, a, b
+                        scale[i] = 1 / _total(scratch, a, b)
+                        for m in range(a, b):
+                            store[used + m - a] = scratch[m]
+                        used += b - a
+                        work += 16.0 * (b - a)
+                    a, b = made[i, 2], made[i, 3]
+                    _add_scaled(thinned, a, now[i] * scale[i], store, made[i, 1], b - a)
+                    least, most = min(least, a), max(most, b)
+                    work += b - a
+                least, most = _trim(thinned, least, most, 0.5 * allowance)
+
+                band = arrivals[regime]
+                if spans[regime, 0] < 0 or not constant:
+                    a, b = innovation_band(z, NEGLIGIBLE, band)
+                    if b == top:
+                        return math.inf
+                    share = 1 / _total(band, a, b)
+                    for k in range(a, b):
+                        band[k] *= share
+                    spans[regime, 0], spans[regime, 1] = _trim(band, a, b, 0.5 * allowance)
+                a, b = spans[regime, 0], spans[regime, 1]
+                work += float(most - least) * (b - a)
+                if work > budget or most + b >= top:
+                    return work if work > budget else math.inf
+                for m in range(least, most):
+                    _add_scaled(later, m + a, thinned[m], band, a, b - a)
+                    thinned[m] = 0.0
+                new_low, new_high = min(new_low, least + a), max(new_high, most + b - 1)
+
+            new_low, new_high = _trim(later, new_low, new_high, allowance)
+            change = 0.0
+            for i in range(min(low, new_low), max(high, new_high)):
+                change += abs(later[i] - now[i])
+                now[i], later[i] = later[i], 0.0
+            low, high, reach = new_low, new_high, max(reach, new_high)
+            # Once nothing moves but the trimmed tails, every later step is the same.
+            done = len(settled) > 0 and change < 8 * allowance + 1e-14
+            _add_scaled(
+                settled[step] if done else out[step], low, weights[chain], now, low, high - low
+            )
+            if done:
+                break
+        now[low:high] = 0.0
+    for step in range(len(settled)):
+        _add_scaled(now, 0, 1.0, settled[step], 0, reach)
+        _add_scaled(out[step], 0, 1.0, now, 0, reach)
+    return work
+
+
+@compiled
+def factors(laws: Floats) -> tuple[Floats, Floats]:
+    """For the table of previous counts 0, 1, ...: the thinning matrix, and the innovation pmf of
+    its first and last row. Entries whose products would underflow are left 0."""
+    states, tiny = len(laws), 1e-150
+    thinned, arrivals = np.zeros((states, states)), np.zeros((2, states))
+    for i in range(states):
+        thinning_band(table.laws_at(laws, i)[0], i, tiny, thinned[i])
+    for end in range(2):
+        innovation_band(table.laws_at(laws, end * (states - 1))[1], tiny, arrivals[end])
+    return thinned, arrivals
+
+
+def stationary_law(matrix: Floats) -> Floats:
+    """The stationary law of a truncated chain in which lost mass moves to the last state."""
+    system = matrix.T - np.eye(len(matrix))
+    system[-1] = 1.0
+    total = np.zeros(len(matrix))
+    total[-1] = 1.0
+    law = np.maximum(np.linalg.solve(system, total), 0.0)
+    return law / law.sum()

@@ -1,0 +1,108 @@
+"""Compilation with Numba, and where the compiled code is kept.
+
+Numba checks only the file that defines a function, not those of the functions it calls. So the
+cache folder is named after a fingerprint of every compiled file in this layer. It lies outside
+the install folder, which may be read-only.
+"""
+
+import hashlib
+import logging
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core import event
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_log = logging.getLogger("bayes_tinar")
+
+
+def _fingerprint() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(
+        b"".join(s for s in sources if b"@compiled" in s or b"@inner" in s)
+    ).hexdigest()[:16]
+
+
+def _cache_folder() -> str | None:
+    """The first writable place for compiled code, or None to compile in every process."""
+    name = f"bayes_tinar-{FINGERPRINT}"
+    for base in (numba.config.CACHE_DIR, platformdirs.user_cache_dir("bayes_tinar")):
+        if base:
+            folder = Path(base) / name
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return str(folder)
+    return None
+
+
+FINGERPRINT = _fingerprint()
+_CACHE = _cache_folder()
+
+
+def _jit(function: _Function, **options: bool) -> _Function:
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _CACHE or before
+    try:
+        dispatcher = numba.njit(
+            function, cache=bool(_CACHE), error_model="numpy", no_cfunc_wrapper=True, **options
+        )
+    finally:
+        numba.config.CACHE_DIR = before
+    # Numba would compile the function again for each integer constant that a caller passes.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return dispatcher
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile `function` on its first call, with NumPy's rules for division by zero."""
+    return _jit(function, nogil=True)
+
+
+def inner(function: _Function) -> _Function:
+    """`compiled` for a function that makes no array and that only compiled code calls.
+
+    It counts no references, which would cost more than the kernel's arithmetic, and has no
+    Python wrapper, which would double the time to compile it. From Python it runs uncompiled.
+    """
+    dispatcher: Any = _jit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    dispatcher.__class__ = _Inner
+    return dispatcher
+
+
+class _Inner(numba.core.registry.CPUDispatcher):
+    def __call__(self, *args: Any) -> Any:
+        return self.py_func(*args)
+
+
+class _Notice(event.Listener):
+    """Say once why a first call is slow. Numba sends no event when it loads from its cache."""
+
+    said = False
+
+    def on_start(self, happening: event.Event) -> None:
+        module = happening.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("bayes_tinar."):
+            self.said = True
+            after = "Later runs reuse it." if _CACHE else "Set NUMBA_CACHE_DIR to keep it."
+            _log.warning("bayes_tinar is compiling its numerical code. %s", after)
+
+    def on_end(self, happening: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

@@ -1,0 +1,182 @@
+"""The one sum behind every transition probability, equation (2.5) of the paper.
+
+    P(j | i) = sum over m of P(m survive out of i) P(j - m arrive)
+
+Neighbouring terms differ by a rational factor. The sum starts at a peak, found by bisection, and
+walks outward until terms stop mattering. That costs about the square root of the count and cannot
+overflow. A law that is not log-concave may give a second peak; its `roughness` bounds the valley
+between them, and the walk goes on that much further.
+
+The same terms give the exact derivatives. With d(m) the derivative of a term's log, and m weighted
+by its term, the score is E d and the Hessian is E d' + Var d.
+"""
+
+import math
+from typing import NamedTuple
+
+from bayes_tinar.model import innovation, thinning
+from bayes_tinar.model.compiled import compiled, inner
+from bayes_tinar.model.innovation import Innovation
+from bayes_tinar.model.thinning import Thinning
+
+_NEGLIGIBLE = 1e-15
+
+# A regime's local parameters are (phi, concentration, lam, shape). An expansion holds a log
+# probability, its 4 derivatives in them, and the Hessian's upper triangle row by row.
+Expansion = tuple[float, ...]
+EXPANSION_LENGTH = 15
+
+
+class _Walk(NamedTuple):
+    """The terms from `low` to `high`, as multiples of the one at `peak`."""
+
+    log_sum: float
+    peak: int
+    low: int
+    high: int
+    low_share: float
+    mean: float
+    variance: float
+
+
+@inner
+def _ratio(t: Thinning, z: Innovation, i: int, j: int, m: int) -> tuple[float, float]:
+    """Term m + 1 over term m, as a numerator and a denominator."""
+    more, fewer = thinning.ratio(t, m, i)
+    later, sooner = innovation.ratio(z, j - m - 1)
+    return more * sooner, fewer * later
+
+
+@inner
+def _log_term(t: Thinning, z: Innovation, i: int, j: int, m: int) -> float:
+    return thinning.logpmf(t, m, i) + innovation.logpmf(z, j - m)
+
+
+@inner
+def _walk(t: Thinning, z: Innovation, i: int, j: int) -> _Walk:
+    last = thinning.most(t, i, j - z.first)
+    peak, above = 0, last
+    while peak < above:
+        middle = (peak + above) >> 1
+        up, down = _ratio(t, z, i, j, middle)
+        peak, above = (middle + 1, above) if up > down else (peak, middle)
+
+    cutoff = _NEGLIGIBLE / (thinning.roughness(t, i) * innovation.roughness(z, j))
+    total, first, second = 1.0, 0.0, 0.0
+    high, term = peak, 1.0
+    while high < last and term > cutoff:
+        up, down = _ratio(t, z, i, j, high)
+        term *= up / down
+        high += 1
+        moment = term * (high - peak)
+        total, first, second = total + term, first + moment, second + moment * (high - peak)
+    low, term = peak, 1.0
+    while low > 0 and term > cutoff:
+        low -= 1
+        up, down = _ratio(t, z, i, j, low)
+        term *= down / up
+        moment = term * (low - peak)
+        total, first, second = total + term, first + moment, second + moment * (low - peak)
+
+    share = 1 / total
+    mean = first * share
+    log_sum = _log_term(t, z, i, j, peak) + math.log(total)
+    return _Walk(log_sum, peak, low, high, term * share, mean, second * share - mean * mean)
+
+
+@inner
+def _has_lone_term(t: Thinning, z: Innovation, i: int, j: int) -> bool:
+    """Whether the term with no arrivals exists and lies outside the walk."""
+    return z.first > 0 and thinning.most(t, i, j) == j
+
+
+@inner
+def _log_add(a: float, b: float) -> float:
+    top = max(a, b)
+    return top if top == -math.inf else top + math.log1p(math.exp(-abs(a - b)))
+
+
+@inner
+def log_transition(t: Thinning, z: Innovation, i: int, j: int) -> float:
+    """log P(j | i)."""
+    total = _walk(t, z, i, j).log_sum if j >= z.first else -math.inf
+    if _has_lone_term(t, z, i, j):
+        total = _log_add(total, _log_term(t, z, i, j, j))
+    return total
+
+
+@inner
+def expand_transition(t: Thinning, z: Innovation, i: int, j: int) -> Expansion:
+    """log P(j | i) with its score and Hessian in the local parameters."""
+    if t.law == thinning.BETABINOMIAL or innovation.has_shape(z):
+        return _expand_by_terms(t, z, i, j)
+    # Each d(m) is linear in m, so the mean and variance of m are enough.
+    w = _walk(t, z, i, j)
+    a, da = thinning.derivatives(t, w.peak, i), thinning.ratio_derivatives(t, w.peak, i)
+    b, db = innovation.derivatives(z, j - w.peak), innovation.ratio_derivatives(z, j - w.peak)
+    return (
+        w.log_sum,
+        a[0] + w.mean * da[0], 0.0, b[0] - w.mean * db[0], 0.0,
+        a[2] + w.mean * da[2] + w.variance * da[0] ** 2, 0.0, -w.variance * da[0] * db[0], 0.0,
+        0.0, 0.0, 0.0,
+        b[2] - w.mean * db[2] + w.variance * db[0] ** 2, 0.0,
+        0.0,
+    )  # fmt: skip
+
+
+@inner
+def _add_term(
+    s: Expansion, weight: float, a: thinning.Derivatives, b: innovation.Derivatives
+) -> Expansion:
+    """Add one term to the running sums of 1, d and d' + d d."""
+    p, c, k, e = weight * a[0], weight * a[1], weight * b[0], weight * b[1]
+    return (
+        s[0] + weight,
+        s[1] + p, s[2] + c, s[3] + k, s[4] + e,
+        s[5] + p * a[0] + weight * a[2], s[6] + p * a[1] + weight * a[3],
+        s[7] + p * b[0], s[8] + p * b[1],
+        s[9] + c * a[1] + weight * a[4], s[10] + c * b[0], s[11] + c * b[1],
+        s[12] + k * b[0] + weight * b[2], s[13] + k * b[1] + weight * b[3],
+        s[14] + e * b[1] + weight * b[4],
+    )  # fmt: skip
+
+
+@inner
+def _moved(d: thinning.Derivatives, by: thinning.Derivatives, sign: float) -> thinning.Derivatives:
+    return (
+        d[0] + sign * by[0], d[1] + sign * by[1], d[2] + sign * by[2],
+        d[3] + sign * by[3], d[4] + sign * by[4],
+    )  # fmt: skip
+
+
+@compiled
+def _expand_by_terms(t: Thinning, z: Innovation, i: int, j: int) -> Expansion:
+    """`expand_transition` for any laws: a second pass over the terms that matter."""
+    s: Expansion = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    total = lone = -math.inf
+    if _has_lone_term(t, z, i, j):
+        total = lone = _log_term(t, z, i, j, j)
+    if j >= z.first:
+        w = _walk(t, z, i, j)
+        total = _log_add(w.log_sum, lone)
+        weight = w.low_share * math.exp(w.log_sum - total)
+        a, b = thinning.derivatives(t, w.low, i), innovation.derivatives(z, j - w.low)
+        s = _add_term(s, weight, a, b)
+        for m in range(w.low, w.high):
+            up, down = _ratio(t, z, i, j, m)
+            weight *= up / down
+            a = _moved(a, thinning.ratio_derivatives(t, m, i), 1.0)
+            b = _moved(b, innovation.ratio_derivatives(z, j - m - 1), -1.0)
+            s = _add_term(s, weight, a, b)
+    if lone > -math.inf:
+        a, b = thinning.derivatives(t, j, i), innovation.derivatives(z, 0)
+        s = _add_term(s, math.exp(lone - total), a, b)
+    p, c, k, e = s[1], s[2], s[3], s[4]
+    return (
+        total,
+        p, c, k, e,
+        s[5] - p * p, s[6] - p * c, s[7] - p * k, s[8] - p * e,
+        s[9] - c * c, s[10] - c * k, s[11] - c * e,
+        s[12] - k * k, s[13] - k * e,
+        s[14] - e * e,
+    )  # fmt: skip

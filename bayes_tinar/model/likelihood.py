@@ -1,0 +1,161 @@
+"""The conditional log-likelihood with its exact score and Hessian in theta."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_tinar.model import kernel, table
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.structure import ABSENT, Structure, factor_at, levels_of, write_regime
+
+
+class Rows(NamedTuple):
+    """The transitions in the likelihood, sorted by previous count: a threshold is a cut in them.
+
+    Where lam is constant, a row is a distinct (previous, value) pair with its number as `weight`.
+    Otherwise a row is one time point: `time` is its position in `values`, the whole series, and
+    `design` holds its harmonics and scaled covariates.
+    """
+
+    previous: Ints
+    value: Ints
+    weight: Floats
+    time: Ints
+    design: Floats
+    values: Ints
+
+
+@compiled
+def add_rows(
+    s: Structure,
+    rows: Rows,
+    theta: Floats,
+    path: Floats,
+    start: int,
+    stop: int,
+    regime: int,
+    sign: float,
+    score: Floats,
+    hessian: Floats,
+) -> float:
+    """Add `sign` times the derivatives of some rows under one regime; return their likelihood."""
+    varying = s.beta != ABSENT or s.effects < len(theta)
+    law, sums = np.empty((1, table.WIDTH)), np.zeros(kernel.EXPANSION_LENGTH)
+    by_theta = np.empty(len(theta))
+    total, row = 0.0, start
+    while row < stop:
+        # Rows that share their laws are summed first, and go through the chain rule together.
+        end = row + 1 if varying else stop
+        level = path[0, rows.time[row]] if s.beta != ABSENT else 0.0
+        factor = factor_at(s, theta, rows.design, row)
+        write_regime(s, theta, regime, level, factor, law, 0)
+        t, z = table.laws_at(law, 0)
+        sums[:] = 0.0
+        for k in range(row, end):
+            terms = kernel.expand_transition(t, z, rows.previous[k], rows.value[k])
+            weight = sign * rows.weight[k]
+            for n in range(kernel.EXPANSION_LENGTH):
+                sums[n] += weight * terms[n]
+        total += sums[0]
+        _differentiate_lam(
+            s, rows, theta, path, row, regime, z.lam, factor, sums[3], by_theta, hessian
+        )
+        _chain(s.slots, regime, sums, by_theta, score, hessian)
+        row = end
+    return total
+
+
+@inner
+def _add_pair(hessian: Floats, a: int, b: int, amount: float) -> None:
+    hessian[a, b] += amount
+    hessian[b, a] += amount
+
+
+@inner
+def _differentiate_lam(
+    s: Structure,
+    rows: Rows,
+    theta: Floats,
+    path: Floats,
+    row: int,
+    regime: int,
+    lam: float,
+    factor: float,
+    slope: float,
+    by_theta: Floats,
+    hessian: Floats,
+) -> None:
+    """Write d lam[t] / d theta, and add `slope` times its second derivatives to the Hessian."""
+    by_theta[:] = 0.0
+    phi, own, shape = s.slots[regime, 0], s.slots[regime, 2], s.slots[regime, 3]
+    if own == ABSENT:
+        by_theta[phi], by_theta[shape] = factor * theta[shape], factor * theta[phi]
+        _add_pair(hessian, phi, shape, slope * factor)
+    else:
+        by_theta[own] = factor
+    if s.beta != ABSENT:
+        time, beta, delta = rows.time[row], s.beta, s.beta + 1
+        by_theta[beta] = factor * path[0, time]
+        by_theta[delta] = factor * theta[beta] * path[1, time]
+        _add_pair(hessian, beta, delta, slope * factor * path[1, time])
+        hessian[delta, delta] += slope * factor * theta[beta] * path[2, time]
+    for a in range(s.effects, len(theta)):
+        x = rows.design[row, a - s.effects]
+        by_theta[a] = lam * x
+        for b in range(a):
+            _add_pair(hessian, a, b, slope * x * by_theta[b])
+        hessian[a, a] += slope * x * by_theta[a]
+
+
+@inner
+def _chain(
+    slots: Ints, regime: int, sums: Floats, by_theta: Floats, score: Floats, hessian: Floats
+) -> None:
+    """Carry an expansion in the local parameters over to theta. Local parameter 2 is lam."""
+    for a in range(len(score)):
+        score[a] += sums[3] * by_theta[a]
+        for b in range(len(score)):
+            hessian[a, b] += sums[12] * by_theta[a] * by_theta[b]
+    n = 5
+    for p in range(4):
+        a = slots[regime, p]
+        if p != 2 and a != ABSENT:
+            score[a] += sums[1 + p]
+        for q in range(p, 4):
+            b = slots[regime, q]
+            if (p == 2) != (q == 2):
+                other = b if p == 2 else a
+                if other != ABSENT:
+                    for k in range(len(score)):
+                        _add_pair(hessian, other, k, sums[n] * by_theta[k])
+            elif p != 2 and a != ABSENT and b != ABSENT:
+                _add_pair(hessian, a, b, sums[n] * (0.5 if p == q else 1.0))
+            n += 1
+
+
+@compiled
+def expand(
+    s: Structure, rows: Rows, theta: Floats, cut: int, R: int
+) -> tuple[float, Floats, Floats]:
+    """Log-likelihood, score and Hessian when the first `cut` rows lie at or below r."""
+    score, hessian = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
+    path, total = levels_of(s, theta, rows.values), 0.0
+    for side in range(2):
+        start, stop = (cut, len(rows.previous)) if side else (0, cut)
+        total += add_rows(s, rows, theta, path, start, stop, side ^ R, 1.0, score, hessian)
+    return total, score, hessian
+
+
+@compiled
+def score_products(s: Structure, rows: Rows, theta: Floats, cut: int, R: int) -> Floats:
+    """The sum over transitions of score times score transposed: the filling of the sandwich."""
+    size = len(theta)
+    out, score, unused = np.zeros((size, size)), np.empty(size), np.zeros((size, size))
+    path = levels_of(s, theta, rows.values)
+    for row in range(len(rows.previous)):
+        score[:] = 0.0
+        add_rows(s, rows, theta, path, row, row + 1, (row >= cut) ^ R, 1.0, score, unused)
+        for a in range(size):
+            for b in range(size):
+                out[a, b] += score[a] * score[b] / rows.weight[row]
+    return out

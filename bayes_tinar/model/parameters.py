@@ -1,0 +1,45 @@
+"""What the rest of the package needs to know about a parameter, and about a law."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+from bayes_tinar.data.arguments import check_number
+from bayes_tinar.data.errors import InputError
+
+
+class Kind(Enum):
+    """A parameter's kind fixes its domain, its default prior and how it is optimised."""
+
+    RATE = "a chance, from 0 up to but not including 1"
+    INTENSITY = "a mean, above 0"
+    DISPERSION = "above 0, with less variance the larger it is"
+    EFFECT = "a coefficient on the log scale"
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return (-math.inf if self is Kind.EFFECT else 0.0, 1.0 if self is Kind.RATE else math.inf)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A continuous parameter of a model."""
+
+    name: str
+    kind: Kind
+
+    def check(self, value: object) -> float:
+        """Return `value` as a float if it lies in the parameter's domain."""
+        number = check_number(self.name, value)
+        low, high = self.kind.domain
+        if not (low < number < high or (number == 0 and self.kind is Kind.RATE)):
+            raise InputError(f"{self.name} must be {self.kind.value}; got {number:g}.")
+        return number
+
+
+@dataclass(frozen=True)
+class Law:
+    """A thinning or innovation law: its code in compiled functions, and any extra parameter."""
+
+    code: int
+    shape: Parameter | None = None

@@ -1,0 +1,119 @@
+"""Tables of one-step laws, and what can be asked of them row by row.
+
+A row says all there is to say about the next count: which laws apply, to which previous count,
+with which parameters. Likelihoods, PyMC, scores and residuals all work on such tables, so none of
+them knows about regimes, seasons or memory.
+"""
+
+import math
+
+import numpy as np
+
+from bayes_tinar.model import innovation, kernel, thinning
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.innovation import Innovation
+from bayes_tinar.model.thinning import Thinning
+
+THINNING, INNOVATION, PREVIOUS, PHI, CONCENTRATION, LAM, SHAPE = range(7)
+WIDTH = 7
+
+
+@inner
+def laws_at(table: Floats, row: int) -> tuple[Thinning, Innovation]:
+    return (
+        thinning.prepare(int(table[row, THINNING]), table[row, PHI], table[row, CONCENTRATION]),
+        innovation.prepare(int(table[row, INNOVATION]), table[row, LAM], table[row, SHAPE]),
+    )
+
+
+@inner
+def _is_possible(table: Floats, row: int, value: float) -> bool:
+    return (
+        0 <= value < 2.0**53
+        and value == math.floor(value)
+        and 0 <= table[row, PREVIOUS] < 2.0**53
+        and 0 <= table[row, PHI] <= 1
+        and 0 < table[row, LAM] < math.inf
+    )
+
+
+@inner
+def _repeats_laws(table: Floats, row: int, other: int) -> bool:
+    for column in range(WIDTH):
+        if column != PREVIOUS and table[row, column] != table[other, column]:
+            return False
+    return True
+
+
+@compiled
+def log_probabilities(table: Floats, values: Floats) -> Floats:
+    """log P(value) for each row; -inf where the value or a parameter is impossible."""
+    out = np.full(len(values), -math.inf)
+    if len(values):
+        held = len(values) - 1
+        t, z = laws_at(table, held)
+        for row in range(len(values)):
+            if _is_possible(table, row, values[row]):
+                if not _repeats_laws(table, row, held):
+                    held = row
+                    t, z = laws_at(table, row)
+                logp = kernel.log_transition(t, z, int(table[row, PREVIOUS]), int(values[row]))
+                out[row] = logp if logp == logp else -math.inf
+    return out
+
+
+@compiled
+def scores(table: Floats, values: Floats) -> Floats:
+    """The derivatives of log P(value) in the four local parameters; 0 where it is impossible."""
+    out = np.zeros((4, len(values)))
+    for row in range(len(values)):
+        if _is_possible(table, row, values[row]):
+            t, z = laws_at(table, row)
+            terms = kernel.expand_transition(t, z, int(table[row, PREVIOUS]), int(values[row]))
+            for k in range(4):
+                out[k, row] = terms[1 + k]
+    return out
+
+
+def means(table: Floats) -> Floats:
+    """E(X | previous), Proposition 2.3 (i)."""
+    return table[..., PHI] * table[..., PREVIOUS] + table[..., LAM]
+
+
+@compiled
+def variances(table: Floats) -> Floats:
+    """Var(X | previous), Proposition 2.3 (ii)."""
+    out = np.empty(len(table))
+    for row in range(len(table)):
+        t, z = laws_at(table, row)
+        out[row] = thinning.variance(t, int(table[row, PREVIOUS])) + innovation.variance(z)
+    return out
+
+
+# Draws stop growing here, far past the limit on counts, so that no generator can overflow.
+RUNAWAY = 10**12
+
+
+@compiled
+def draw_next(t: Thinning, z: Innovation, previous: int, rng: np.random.Generator) -> int:
+    if previous >= RUNAWAY or not z.lam < RUNAWAY:
+        return RUNAWAY
+    return min(thinning.draw(t, previous, rng) + innovation.draw(z, rng), RUNAWAY)
+
+
+@inner
+def regime_of(previous: int, r: int, R: int) -> int:
+    """0 where the paper's indicator I1 is 1, and 1 where I2 is. Works on arrays too."""
+    return (previous > r) ^ R
+
+
+@compiled
+def draw_chains(tables: Floats, r: Ints, R: Ints, start: Ints, rng: np.random.Generator) -> Ints:
+    """Run chains whose two regimes at each step are given, as (chain, step, regime, column)."""
+    out = np.empty(r.shape, np.int64)
+    for chain in range(len(start)):
+        value = start[chain]
+        for step in range(r.shape[1]):
+            t, z = laws_at(tables[chain, step], regime_of(value, r[chain, step], R[chain, step]))
+            value = out[chain, step] = draw_next(t, z, value, rng)
+    return out
