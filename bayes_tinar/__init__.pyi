@@ -3,3 +3,14 @@ from .data import datasets as datasets
 from .data.errors import InputError as InputError
 from .data.errors import ResultWarning as ResultWarning
 from .data.reading import read_counts as read_counts
+from .model.process import Process as Process
+from .model.spec import INAR as INAR
+from .model.spec import NBTINAR as NBTINAR
+from .model.spec import RCTINAR as RCTINAR
+from .model.spec import SETINAR as SETINAR
+from .model.spec import TINAR as TINAR
+from .model.spec import BiNB as BiNB
+from .model.spec import Model as Model
+from .model.spec import Regime as Regime
+from .predict.forecast import Forecast as Forecast
+from .predict.result import Result as Result

@@ -1,0 +1,130 @@
+"""Checks on residuals, and on free-running replicates of the series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayes_tinar.model import structure
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.predict.draws import Mixture, systematic
+
+
+@dataclass(frozen=True)
+class LjungBox:
+    """The Ljung-Box test of no autocorrelation. One degree of freedom goes to the AR(1) term."""
+
+    statistic: float
+    pvalue: float
+    df: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """The Pearson residuals in brief. A good model has mean 0, variance 1 and no autocorrelation.
+
+    Attributes
+    ----------
+    mean, variance : float
+    acf, pacf : pandas.Series
+        By lag, from 1. Pairs that touch a gap are left out.
+    ljung_box : LjungBox
+        With `statistic`, `pvalue` and `df`.
+    """
+
+    mean: float
+    variance: float
+    acf: pd.Series
+    pacf: pd.Series
+    ljung_box: LjungBox
+
+    def to_frame(self) -> pd.DataFrame:
+        """The single figures as a table."""
+        figures = {
+            "residual mean": self.mean,
+            "residual variance": self.variance,
+            "lag-1 autocorrelation": self.acf.iloc[0],
+            f"Ljung-Box statistic, {len(self.acf)} lags": self.ljung_box.statistic,
+            "Ljung-Box p-value": self.ljung_box.pvalue,
+        }
+        return pd.Series(figures, name="value").to_frame()
+
+    def __repr__(self) -> str:
+        return str(self.to_frame().round(4))
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().round(4).to_html()
+
+
+def autocorrelations(x: Floats, known: np.ndarray, lags: int) -> Floats:
+    """Lags 1 to `lags` along the last axis, over the `known` positions; 0 where x is constant."""
+    centred = np.where(known, x - x[..., known].mean(axis=-1, keepdims=True), 0.0)
+    products = [(centred[..., k:] * centred[..., :-k]).sum(axis=-1) for k in range(1, lags + 1)]
+    return np.array(products) / np.maximum((centred**2).sum(axis=-1), 1e-300)
+
+
+def partial_autocorrelations(acf: Floats) -> Floats:
+    """The Durbin-Levinson recursion."""
+    out, weights = np.empty(len(acf)), np.empty(0)
+    for k in range(len(acf)):
+        out[k] = (acf[k] - weights @ acf[:k][::-1]) / (1 - weights @ acf[:k])
+        weights = np.append(weights - out[k] * weights[::-1], out[k])
+    return out
+
+
+def diagnose(residuals: Floats, times: Ints, lags: int) -> Diagnostics:
+    """Summarise the residuals that lie at `times`."""
+    x, known = np.zeros(times[-1] + 1), np.zeros(times[-1] + 1, bool)
+    x[times], known[times] = residuals, True
+    acf, n = autocorrelations(x, known, lags), len(times)
+    pairs = np.array([(known[k:] & known[:-k]).sum() for k in range(1, lags + 1)])
+    statistic = float(n * (n + 2) * (acf**2 / np.maximum(pairs, 1)).sum())
+    df = max(np.count_nonzero(pairs) - 1, 1)
+    index = pd.RangeIndex(1, lags + 1, name="lag")
+    return Diagnostics(
+        float(residuals.mean()),
+        float(residuals.var(ddof=1)),
+        pd.Series(acf, index, name="acf"),
+        pd.Series(partial_autocorrelations(acf), index, name="pacf"),
+        LjungBox(statistic, float(chdtrc(df, statistic)), int(df)),
+    )
+
+
+def free_running(mixture: Mixture, count: int, rng: np.random.Generator) -> Ints:
+    """`count` replicates of the whole series, each run on from its first observed value."""
+    series = mixture[0].problem.series
+    first = int(series.observed.argmax())
+    out = np.full((count, len(series)), series.values[first])
+    model = systematic(np.array([part.share for part in mixture]), count)
+    for number in np.unique(model):
+        part, chosen = mixture[number], model == number
+        paths = part.resampled(int(chosen.sum())).paths(series, first)
+        design = part.problem.design(np.arange(first + 1, len(series)))
+        out[chosen, first + 1 :] = structure.advance(
+            part.problem.layout.structure, paths, design, rng
+        )
+    return rng.permutation(out)
+
+
+def predictive_check(values: Ints, replicates: Ints) -> pd.DataFrame:
+    """Set the series' dispersion, zeros and autocorrelation beside those of its replicates."""
+    known = values >= 0
+    paths = np.vstack([values, replicates]).astype(float)
+    seen = paths[:, known]
+    statistics = {
+        "dispersion": seen.var(axis=1, ddof=1) / np.maximum(seen.mean(axis=1), 1e-300),
+        "zeros": (seen == 0).mean(axis=1),
+        "autocorrelation": autocorrelations(paths, known, 1)[0],
+    }
+    rows = {
+        name: (
+            x[0],
+            x[1:].mean(),
+            *np.quantile(x[1:], [0.05, 0.95]),
+            (1 + np.sign(x[1:] - x[0]).mean()) / 2,
+        )
+        for name, x in statistics.items()
+    }
+    columns = ["observed", "mean", "lower", "upper", "p_greater"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

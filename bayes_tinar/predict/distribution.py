@@ -1,0 +1,58 @@
+"""One distribution on the counts, its summaries and its scores."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_tinar.model.compiled import Floats, Ints
+
+
+class Distribution(NamedTuple):
+    """Increasing `counts` with their probabilities. `raw` marks a histogram of simulated values."""
+
+    counts: Ints
+    probabilities: Floats
+    raw: bool = False
+
+    @classmethod
+    def from_row(cls, row: Floats) -> "Distribution":
+        counts = np.flatnonzero(row)
+        return cls(counts, row[counts])
+
+    @classmethod
+    def total(cls, parts: Sequence["Distribution"]) -> "Distribution":
+        """The sum of parts that each hold their share of the probability."""
+        if len(parts) == 1:
+            return parts[0]
+        counts, where = np.unique(np.concatenate([p.counts for p in parts]), return_inverse=True)
+        mass = np.bincount(where, np.concatenate([p.probabilities for p in parts]))
+        return cls(counts, mass.astype(float), any(p.raw for p in parts))
+
+    def mean(self) -> float:
+        return float((self.counts * self.probabilities).sum() / self.probabilities.sum())
+
+    def mode(self) -> int:
+        return int(self.counts[self.probabilities.argmax()])
+
+    def quantile(self, level: float) -> int:
+        position = self.probabilities.cumsum().searchsorted(level - 1e-12)
+        return int(self.counts[min(position, len(self.counts) - 1)])
+
+    def interval(self, level: float) -> tuple[int, int]:
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+
+    def above(self, count: float) -> float:
+        return min(float(self.probabilities[self.counts > count].sum()), 1.0)
+
+    def below(self, count: int) -> float:
+        return min(float(self.probabilities[self.counts < count].sum()), 1.0)
+
+    def at(self, count: int) -> float:
+        return float(self.probabilities[self.counts == count].sum())
+
+    def ranked_probability_score(self, observed: int) -> float:
+        """The sum over k of (F(k) - [observed <= k])^2."""
+        knots = np.union1d(self.counts, [observed])
+        cdf = np.append(0.0, self.probabilities.cumsum())[self.counts.searchsorted(knots, "right")]
+        return float(((cdf - (knots >= observed))[:-1] ** 2 * np.diff(knots)).sum())

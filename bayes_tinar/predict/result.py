@@ -1,0 +1,167 @@
+"""The verbs that fits and posteriors share."""
+
+from abc import ABC, abstractmethod
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_integer, make_rng
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.problem import Problem
+from bayes_tinar.predict import diagnostics, onestep
+from bayes_tinar.predict.ahead import Prediction
+from bayes_tinar.predict.diagnostics import Diagnostics
+from bayes_tinar.predict.draws import Mixture
+from bayes_tinar.predict.forecast import Forecast
+
+_MAX_REPLICATED_VALUES = 50_000_000
+
+
+class Result(ABC):
+    """A model fitted to a series. Predictions average over its draws; a fit has one draw.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        Every reason to doubt the result. Each was also issued as a `ResultWarning`.
+    """
+
+    _problem: Problem
+    warnings: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def _mixture(self) -> Mixture: ...
+
+    @abstractmethod
+    def _headline(self) -> list[str]:
+        """Sentences that say what this is."""
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The estimates as a table."""
+
+    @property
+    def model(self) -> Any:
+        """The model's specification."""
+        return self._problem.model
+
+    @property
+    def y(self) -> pd.Series:
+        """The series, with its gaps."""
+        return self._problem.series.to_pandas()
+
+    @property
+    def n_transitions(self) -> int:
+        """The number of transitions in the likelihood."""
+        return self._problem.n_transitions
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of transitions left out because they touch a missing value or date."""
+        return self._problem.n_dropped
+
+    def _sentences(self) -> list[str]:
+        dropped = f"; {self.n_dropped:,} that touch a gap are left out" if self.n_dropped else ""
+        used = f"{self.n_transitions:,} transitions{dropped}."
+        return [*self._headline(), used, *(f"Warning: {text}" for text in self.warnings)]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._sentences(), self.summary().round(4).to_string()])
+
+    def _repr_html_(self) -> str:
+        text = "<br>".join(map(escape, self._sentences()))
+        return f"<p>{text}</p>{self.summary().round(4).to_html()}"
+
+    def forecast(
+        self,
+        steps: int = 1,
+        *,
+        covariates: pd.DataFrame | None = None,
+        new_values: Any = None,
+        random_seed: Seed = 0,
+    ) -> Forecast:
+        """The distributions of the next `steps` counts.
+
+        Parameters
+        ----------
+        steps : int
+            From 1 to 10,000.
+        covariates : DataFrame, optional
+            The covariates at the forecast's dates. Other rows are ignored.
+        new_values : list, array or Series, optional
+            Values that arrived since the fit. The forecast starts after them, with no refit. A
+            dated Series is placed by its dates and may repeat the known values.
+        random_seed : int, optional
+            Matters only where the forecast is simulated. By default a forecast repeats exactly.
+        """
+        steps = check_integer("The horizon (steps)", steps, 1, MAX_STEPS)
+        history = self._problem.series
+        if new_values is not None:
+            history = history.extended(new_values)
+        return Prediction(
+            self._mixture, history, steps, covariates, make_rng(random_seed)
+        ).forecast()
+
+    def _by_transition(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, self._problem.series.index[self._problem.times], name=name)
+
+    def fitted(self) -> pd.Series:
+        """The one-step predictive mean of each transition in the likelihood."""
+        return self._by_transition(onestep.moments(self._mixture)[0], "fitted")
+
+    def residuals(self, kind: str = "pearson", *, random_seed: Seed = 0) -> pd.Series:
+        """One residual for each transition in the likelihood.
+
+        "pearson" is (observed - mean) / standard deviation of the one-step predictive law.
+        "quantile" gives the randomised quantile residuals of Dunn and Smyth (1996), which are
+        standard normal under the true model. They are cut off at -7 and 7.
+        """
+        if check_choice("kind", kind, ("pearson", "quantile")) == "pearson":
+            mean, variance = onestep.moments(self._mixture)
+            observed = self._problem.series.values[self._problem.times]
+            return self._by_transition((observed - mean) / np.sqrt(variance), "pearson")
+        low, high = onestep.cdf_steps(self._mixture)
+        uniform = low + make_rng(random_seed).random(len(low)) * (high - low)
+        return self._by_transition(ndtri(uniform).clip(-7, 7), "quantile")
+
+    def pit(self, bins: int = 10) -> pd.Series:
+        """The non-randomised PIT histogram for counts, as a density: flat at 1 for a good model.
+
+        A U shape means that the predictions are too narrow, and a hump that they are too wide.
+        """
+        bins = check_integer("bins", bins, 2, 1_000)
+        return onestep.pit_histogram(*onestep.cdf_steps(self._mixture), bins)
+
+    def diagnostics(self, lags: int | None = None) -> Diagnostics:
+        """The Pearson residuals' mean, variance, ACF, PACF and Ljung-Box test.
+
+        `lags` is by default a fifth of the transitions, and at most 20.
+        """
+        n = self.n_transitions
+        lags = min(max(n // 5, 2), 20) if lags is None else check_integer("lags", lags, 2, n - 1)
+        return diagnostics.diagnose(self.residuals().to_numpy(), self._problem.times, lags)
+
+    def replicates(self, count: int = 100, *, random_seed: Seed = 0) -> pd.DataFrame:
+        """Free-running replicates of the series, one per column, from its first observed value."""
+        series = self._problem.series
+        count = check_integer("count", count, 1, _MAX_REPLICATED_VALUES // len(series))
+        paths = diagnostics.free_running(self._mixture, count, make_rng(random_seed))
+        return pd.DataFrame(paths.T, index=series.index)
+
+    def predictive_check(self, count: int | None = None, *, random_seed: Seed = 0) -> pd.DataFrame:
+        """Compare the series with `count` free-running replicates, by default up to 1,000.
+
+        The rows are the dispersion (variance over mean), the share of zeros and the lag-1
+        autocorrelation. `mean`, `lower` and `upper` (5% and 95%) describe the replicates.
+        `p_greater` is the share of them above the observed value, with ties halved: near 0 or 1,
+        the model misses that feature.
+        """
+        values = self._problem.series.values
+        if count is None:
+            count = min(1_000, max(_MAX_REPLICATED_VALUES // 5 // len(values), 5))
+        paths = self.replicates(count, random_seed=random_seed).to_numpy().T
+        return diagnostics.predictive_check(values, paths)
