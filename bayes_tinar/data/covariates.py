@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years
+from bayes_tinar.data.calendar.regular import is_row_order
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.values import as_floats
 
@@ -108,8 +109,7 @@ def _goes_by_position(times: pd.Index, index: pd.Index) -> bool:
             not numbered or len(times) == len(index) or not index[-1] < len(times) or index[0] == 1
         )
     if calendar.is_positional(index):
-        # A table whose labels are 0, 1, 2, ... in another order, or with holes, names the steps.
-        return times.dtype.kind != "i" or (len(times) == len(index) and times.min() > 0)
+        return times.dtype.kind != "i" or is_row_order(times) or len(times) == len(index)
     return numbered and times.dtype.kind != "i" and not are_years(index)
 
 

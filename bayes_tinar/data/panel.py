@@ -113,7 +113,10 @@ def _id_column(dated: DatedTable, counts: int | None) -> int | None:
         return None
     named = [k for k in columns if role_of(table.names[k]) == "id"]
     if dated.labels is None or dated.labels.is_unique:
-        found = [k for k in named if not table.is_numeric(k) or "id" in fold(table.names[k])]
+        paired = len(columns) == 2 or counts is not None
+        found = [
+            k for k in named if not table.is_numeric(k) or (paired and "id" in fold(table.names[k]))
+        ]
         # Beside several columns of counts, a label such as the region is only a remark.
         if dated.labels is not None and all(len(set(table.text(k))) == 1 for k in found):
             found = found if len(columns) == 2 else []
@@ -150,8 +153,8 @@ def _long(dated: DatedTable, ids: int, counts: int) -> Panel:
         rows = order[ends[k] : ends[k + 1]]
         if pd.isna(names[k]) is True or names[k] == "":
             raise InputError(
-                f"The row {dated.table.where(rows[0])} has no {dated.table.names[ids]!r}, so it "
-                f"belongs to no series (rows like it: {len(rows):,})."
+                f"The {dated.table.names[ids]!r} {dated.table.where(rows[0])} is empty, so that "
+                f"row is in no series ({len(rows):,} in all)."
             )
         return dated.series(counts, numbers, rows, dated.grid(rows))
 

@@ -27,7 +27,7 @@ def make_regular(index: pd.Index) -> tuple[pd.Index, np.ndarray | None]:
     The positions are None where they would be 0, 1, 2, ...
     """
     times = time_labels(index)
-    if times is None or not len(times) or _is_row_order(times):
+    if times is None or not len(times) or is_row_order(times):
         return pd.RangeIndex(len(index)), None
     if _is_regular(times):
         return times, None
@@ -46,7 +46,7 @@ def make_regular(index: pd.Index) -> tuple[pd.Index, np.ndarray | None]:
     return grid, unsorted
 
 
-def _is_row_order(times: pd.Index) -> bool:
+def is_row_order(times: pd.Index) -> bool:
     """Integers out of order are row numbers left by sorting or joining, unless they are years."""
     if times.dtype.kind != "i" or (times.is_monotonic_increasing and times.is_unique):
         return False

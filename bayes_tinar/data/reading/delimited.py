@@ -50,7 +50,7 @@ def read_delimited(file: IO[bytes], encoding: str | None) -> Cells:
     text = io.TextIOWrapper(file, encoding=encoding)  # type: ignore[type-var]
     try:
         head = _head(text)
-        delimiter = _delimiter([line for line in map(trim, head) if line])
+        delimiter = _delimiter([line.strip(" \n\ufeff") for line in head if trim(line)])
         width = max(len(row) for row in _split(head, delimiter))
         cells = _parse(text, delimiter, max(width, 1), length)
     finally:

@@ -25,6 +25,12 @@ def find_table(cells: Cells, skip: Collection[int], decimal: str | None) -> Text
         raise InputError("The file is empty.")
     top = [text[row].tolist() for row in used[:_MOST_TITLE_LINES]]
     header, first = _find_header(top)
+    if (
+        header
+        and used[header - 1] == used[header] - 1
+        and _is_bad_count(top[header - 1 : header + 1])
+    ):
+        header, first = header - 1, header
     if first == len(used):
         raise InputError(f"The file has no rows of numbers below line {lines[used[first - 1]]}.")
     start = used[first] if header is None else used[header] + 1
@@ -57,6 +63,14 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     below = rows[data : data + 9]
     is_title = lone and below and all(sum(map(bool, row)) > 1 for row in below)
     return (None, data) if is_title else (header, header + 1)
+
+
+def _is_bad_count(rows: list[list[str]]) -> bool:
+    """Tell a bare column's name above a mistyped count from a title above the name."""
+    above, cells = ([cell for cell in row if cell] for row in rows)
+    if len(above) > 1 or len(cells) > 1 or role_of(cells[0]):
+        return False
+    return above[0].isidentifier() or bool(re.search(r"^#|^\W?inf(inity)?$|\b\d", cells[0], re.I))
 
 
 def _has_time_name(row: list[str]) -> bool:

@@ -211,8 +211,15 @@ def _rows_of_data(table: TextTable, date: Any, reserved: list[int]) -> TextTable
     if not dated:
         _refuse_totals(table)
     distances = np.diff(np.flatnonzero(written))
-    double_spaced = len(distances) > 1 and (distances % 2 == 0).all()
-    if written.all() or not (dated or double_spaced):
+    double_spaced = len(distances) > 1 and not (distances % 2).any() and np.median(distances) == 2
+    if written.all():
+        return table
+    if not (dated or double_spaced):
+        row = int(np.argmin(written))
+        warn(
+            f"Blank rows were read as missing counts: {np.sum(~written):,}, the first "
+            f"{table.where(row)}. {table.remedy(row)}"
+        )
         return table
     kept = written if dated else slice(int(np.argmax(written)), None, 2)
     return replace(table, body=table.body[kept], lines=table.lines[kept])
@@ -223,7 +230,7 @@ def _refuse_totals(table: TextTable) -> None:
         rows = np.flatnonzero(table.text(0) == cell) if TOTAL.match(cell.casefold()) else []
         if len(rows) == 1:
             raise InputError(
-                f"The row {table.where(rows[0])} holds totals ({cell!r}), not one time step. "
+                f"{cell!r} {table.where(rows[0])} marks a row of totals, not one time step. "
                 f"{table.remedy(rows[0])}"
             )
 

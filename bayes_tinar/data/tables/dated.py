@@ -50,16 +50,15 @@ class DatedTable:
     @cached_property
     def labels(self) -> pd.Index | None:
         """The time labels that could be read, from the columns or else from the index."""
-        if self.times is not None:
-            return self.times.labels
-        own = calendar.time_labels(self.table.index)
-        return None if own is None or own.dtype.kind == "i" else own
+        return timeline.index_dates(self.table) if self.times is None else self.times.labels
 
     def count_column(self, besides: int | None = None) -> int:
         """Return the one column that can be meant as the counts."""
         names = self.table.names
         columns = [k for k in self.data_columns if k != besides]
         numeric = [k for k in columns if self.table.is_numeric(k)]
+        if len(names) == 1 and not numeric and any(map(is_date, self.table.sample(0))):
+            columns = []
         for found in ([k for k in columns if role_of(names[k]) == "count"], numeric or columns):
             if len(found) == 1:
                 return found[0]

@@ -7,7 +7,7 @@ from bayes_tinar.data.errors import InputError
 
 _USUAL = {
     "date": "date dates ds datetime timestamp datum fecha",
-    "year": "year yr yyyy isoyear epiyear mmwryear jahr annee an ano anno jaar",
+    "year": "year yr yyyy isoyear epiyear mmwryear jahr annee ano anno jaar",
     "quarter": "quarter qtr quartal trimestre kwartaal",
     "month": "month mon mo mm monthname monthno monthnumber monat mois mes mese maand",
     "week": "week wk weekno weeknumber isoweek epiweek mmwrweek kw woche semaine semana settimana",

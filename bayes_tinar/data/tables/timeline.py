@@ -15,7 +15,7 @@ from bayes_tinar.data.tables import dates
 from bayes_tinar.data.tables.dates import Times
 from bayes_tinar.data.tables.names import TIME_ROLES, find_column, fold, listed, role_of
 from bayes_tinar.data.tables.spellings import is_date, month_number, parse_clock
-from bayes_tinar.data.tables.table import Table
+from bayes_tinar.data.tables.table import Table, TextTable
 
 DateOption = Hashable | Sequence[Hashable] | None
 
@@ -44,8 +44,21 @@ def find_time_columns(table: Table, date: DateOption, reserved: Sequence[int] = 
         for k in range(len(table.names))
         if k not in reserved and len(table.names) > 1 and (role := _time_role(table, k))
     }
-    used = _named(table, date) if date is not None else _chosen(table, roles)
+    # MO or DD tells the time beside YR, and is otherwise the code of a series.
+    coded = {k for k in roles if re.fullmatch("(?!KW)[A-Z]{2}", str(table.names[k]))}
+    if not any(roles[k] == "year" for k in coded):
+        roles = {k: role for k, role in roles.items() if k not in coded or role == "date"}
+    if date is not None:
+        used = _named(table, date)
+    else:
+        used = {} if index_dates(table) is not None else _chosen(table, roles)
     return TimeColumns(used, frozenset(roles))
+
+
+def index_dates(table: Table) -> pd.Index | None:
+    """Return the dates in a table's index, if it holds any."""
+    labels = calendar.time_labels(table.index)
+    return None if labels is None or labels.dtype.kind == "i" else labels
 
 
 def read_times(table: Table, columns: TimeColumns, dayfirst: bool | None) -> Times | None:
@@ -71,11 +84,11 @@ def bad_date(table: Table, columns: TimeColumns, row: int) -> InputError:
     """Return the error for a row whose date cannot be read."""
     shown = " ".join(table.text(column)[row] for column in columns.used.values()).strip()
     if TOTAL.match(shown.casefold()):
-        cause = f"The row {table.where(row)} holds totals ({shown!r}), not one time step."
+        cause = f"{shown!r} {table.where(row)} marks a row of totals, not one time step."
     elif shown:
         cause = f"Cannot read {shown[:60]!r} {table.where(row)} as a date."
     else:
-        cause = f"The row {table.where(row)} has no date; it may hold totals."
+        cause = f"There is no date {table.where(row)}, which may hold totals or units."
     return InputError(f"{cause} {table.remedy(row)}")
 
 
@@ -110,18 +123,18 @@ def _time_role(table: Table, column: int) -> str | None:
         return "hour"
     if role in TIME_ROLES:
         return role if 2 * (_integers(sample) != _UNREAD).sum() >= len(sample) else None
-    if column == 0 and len(sample) > 2 and role in (None, "id"):
-        numbers = _integers(sample)
-        steps = set(np.diff(numbers).tolist())
-        if (steps in ({1}, {-1}) and len(sample) > 5) or _is_unnamed(name):
-            return "row" if _is_unnamed(name) and not are_years(numbers) else "step"
-        if (
-            numbers.min() > 0
-            and len(set(sample)) == len(sample)
-            and from_packed(numbers) is not None
-        ):
-            return "step"
-    return None
+    return _first_column_role(table, sample) if column == 0 and role in (None, "id") else None
+
+
+def _first_column_role(table: Table, sample: list[str]) -> str | None:
+    """Recognise saved row numbers and, in a file, running numbers under any name."""
+    numbers = _integers(sample)
+    if _is_unnamed(table.names[0]) and (numbers != _UNREAD).any():
+        return "step" if are_years(numbers) else "row"
+    if not isinstance(table, TextTable) or len(sample) < 10 or len(set(sample)) < len(sample):
+        return None
+    running = set(np.diff(numbers).tolist()) in ({1}, {-1})
+    return "step" if running or from_packed(numbers) is not None else None
 
 
 def _is_unnamed(name: Hashable) -> bool:
@@ -186,6 +199,9 @@ def _integers(cells: np.ndarray | list[str]) -> np.ndarray:
 def _integer(text: str) -> int:
     if match := _PART.fullmatch(text):
         return int(match[1])
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+?0?\d", text):
+        number = float(text.replace(",", "."))
+        return int(number) if number.is_integer() else _UNREAD
     if re.fullmatch(r"[0-9]{1,3}([,. '\u00a0\u202f\u2019][0-9]{3}){1,3}", text):
         return int(re.sub(r"\D", "", text))
     return (text.rstrip(".").isalpha() and month_number(text)) or _UNREAD
