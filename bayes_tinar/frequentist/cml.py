@@ -1,0 +1,117 @@
+"""Conditional maximum likelihood: Section 3.2, and the threshold search of Section 3.3."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dsyev
+
+from bayes_tinar.frequentist import flags as flag
+from bayes_tinar.frequentist.cells import leaders, locate
+from bayes_tinar.frequentist.flags import Estimate
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.likelihood import score_products
+from bayes_tinar.model.maximise import likelihood_space, maximise
+from bayes_tinar.model.newton import sweep
+from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.space import Space, pull_back, to_theta
+from bayes_tinar.model.structure import ABSENT
+
+ROUGH = 1e-4
+_CLOSE = 0.01
+_TIE = 1e-8
+# Information below this means a standard error over 1,000 times the parameter's scale.
+_FLAT = 1e-6
+_SINGULAR = 1e-11
+
+
+class Peak(NamedTuple):
+    """The best cell with its maximiser and Hessian in z, and every cell's log-likelihood."""
+
+    cell: int
+    z: Floats
+    hessian: Floats
+    converged: bool
+    loglik: Floats
+
+
+def search(problem: Problem, space: Space) -> Peak:
+    """Maximise roughly in every cell, then to full precision in those that might be best."""
+    s, rows = problem.layout.structure, problem.rows
+    z, loglik, hessian, converged = maximise(problem, space, ROUGH)
+    best = -1
+    for cell in leaders(problem, loglik, _CLOSE):
+        cut, R = locate(problem, cell)
+        fine = sweep(s, rows, space, z[cell], np.array([cut]), R, 0.0)
+        z[cell], loglik[cell], hessian[cell], converged[cell] = (part[0] for part in fine)
+        if best < 0 or loglik[cell] > loglik[best] + _TIE:
+            best = cell
+    return Peak(best, z[best], hessian[best], bool(converged[best]), loglik)
+
+
+def estimate(problem: Problem, sandwich: bool) -> Estimate:
+    """The CML estimate, with the inverse Hessian or the sandwich of Theorem 3.2 as covariance."""
+    layout, space = problem.layout, likelihood_space(problem)
+    peak, s = search(problem, space), layout.structure
+    theta, size = to_theta(s, space, peak.z[None])[0], len(peak.z)
+    if not (peak.converged and np.isfinite(peak.hessian).all()):
+        doubt = "The optimiser did not converge, so the estimates may be wrong and have no errors."
+        flags, nothing = [flag.NOT_CONVERGED] * size, np.zeros((size, size))
+        return Estimate(theta, nothing, flags, [doubt], peak.cell, peak.loglik)
+
+    cut, R = locate(problem, peak.cell)
+    bounded = ((peak.z <= space.low) | (peak.z >= space.high)).tolist()
+    reasons = _without_effect(problem, bounded, theta, cut, R)
+    free = [k for k in range(size) if not bounded[k] and k not in reasons]
+    covariance, flat = _invert(-peak.hessian, peak.z, free)
+    reasons |= dict.fromkeys(flat, "the likelihood is flat in its direction")
+    if layout.memory or space.link.any():
+        jacobian = pull_back(s, space, peak.z, theta, np.zeros(size), np.zeros((size, size)))[2]
+        covariance = jacobian @ covariance @ jacobian.T
+    if sandwich:
+        covariance = covariance @ score_products(s, problem.rows, theta, cut, R) @ covariance
+
+    flags, doubts = [""] * size, []
+    for k, parameter in enumerate(layout.parameters):
+        if k in reasons:
+            flags[k] = flag.UNIDENTIFIED
+            doubts.append(flag.unidentified(parameter.name, reasons[k]))
+        elif bounded[k]:
+            flags[k] = flag.BOUNDARY
+            doubts.append(flag.on_boundary(parameter, theta[k], layout.memory))
+    return Estimate(theta, covariance, flags, doubts, peak.cell, peak.loglik)
+
+
+def _without_effect(
+    problem: Problem, bounded: list[bool], theta: Floats, cut: int, R: int
+) -> dict[int, str]:
+    """The parameters that drop out of the likelihood, each with the reason."""
+    s, previous, found = problem.layout.structure, problem.rows.previous, {}
+    if s.beta != ABSENT and bounded[s.beta] and theta[s.beta] < 1e-6:
+        found[s.beta + 1] = "beta is 0, so the level has no effect"
+    slots = s.slots.tolist()
+    if previous[cut - 1] == 0 and slots[R][2] != ABSENT:
+        found[slots[R][0]] = "every previous count in its regime is 0, so nothing is thinned"
+    for shape in {regime[1] for regime in slots} - {ABSENT}:
+        rates = [regime[0] for regime in slots if regime[1] == shape]
+        if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 for k in rates):
+            found[shape] = "its thinning keeps nothing or everything"
+    return found
+
+
+def _invert(information: Floats, z: Floats, free: list[int]) -> tuple[Floats, list[int]]:
+    """The inverse over the `free` coordinates, and those of them that it cannot pin down."""
+    diagonal, point = information.diagonal().tolist(), z.tolist()
+    curved = [k for k in free if diagonal[k] * max(abs(point[k]), 1) ** 2 > _FLAT]
+    scale = np.array([d**-0.5 if k in curved else 0.0 for k, d in enumerate(diagonal)])
+    correlation = information * scale * scale[:, None]
+    correlation.flat[:: len(z) + 1] = 1.0
+    values, vectors, _ = dsyev(correlation)
+    flat = [k for k in free if k not in curved]
+    if values[0] < _SINGULAR:
+        null = values < _SINGULAR
+        flat += np.flatnonzero((vectors[:, null] ** 2).sum(axis=1) > 1e-6).tolist()
+        values[null] = np.inf
+    vectors *= scale[:, None]
+    covariance = (vectors / values) @ vectors.T
+    variances = covariance.diagonal().tolist()
+    return covariance, flat + [k for k in free if variances[k] * _FLAT > max(abs(point[k]), 1) ** 2]

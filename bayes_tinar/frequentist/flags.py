@@ -1,0 +1,50 @@
+"""Which estimates deserve no ordinary standard error, and the words that say why."""
+
+from typing import NamedTuple
+
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.parameters import Kind, Parameter
+
+BOUNDARY, UNIDENTIFIED, NOT_CONVERGED = "boundary", "unidentified", "not converged"
+
+
+class Estimate(NamedTuple):
+    """What an estimator hands to a `Fit`.
+
+    `theta` lies just inside the domain. `flags` has one entry per parameter, "" where all is well.
+    `criterion` has one value per cell of the search.
+    """
+
+    theta: Floats
+    covariance: Floats
+    flags: list[str]
+    doubts: list[str]
+    cell: int
+    criterion: Floats
+
+
+def on_boundary(parameter: Parameter, value: float, memory: bool) -> str:
+    """Explain an estimate at an end of its range."""
+    name, kind = parameter.name, parameter.kind
+    if kind is Kind.DISPERSION and value > 1:
+        what = (
+            f"{name} is at its upper bound, which stands for infinity: the data show no extra "
+            "dispersion, and the law is at its Poisson or binomial limit"
+        )
+    elif kind in (Kind.RATE, Kind.INTENSITY) and value < 1e-6:
+        what = f"{name} is on its boundary at 0"
+    elif kind is Kind.RATE and value > 1 - 1e-6:
+        what = f"{name} is on its boundary at 1"
+    elif kind is Kind.RATE and memory:
+        what = f"{name} is on the boundary of stationarity, where phi + beta is 1"
+    else:
+        what = f"{name} is on the boundary of the range that is searched"
+    return f"{what}. It has no standard error, and the other errors take it as known."
+
+
+def unidentified(name: str, reason: str) -> str:
+    """Explain an estimate that the data do not determine."""
+    return (
+        f"The data cannot identify {name}: {reason}. Its value is arbitrary, and it has no "
+        "standard error."
+    )
