@@ -27,7 +27,11 @@ def season_of(index: pd.Index) -> int | None:
 def as_dates(index: pd.Index) -> pd.Index:
     """Return the date on which each step starts, or the index itself if it holds integers."""
     if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp(how="start")
+        if isinstance(index.freq, pd.offsets.Milli | pd.offsets.Micro | pd.offsets.Nano):
+            return index.to_timestamp()
+        # pandas 2 would convert to nanoseconds, which do not reach before 1678.
+        seconds = index.asfreq("s", how="start").asi8
+        return pd.DatetimeIndex(seconds.astype("M8[s]"), name=index.name)
     if isinstance(index, pd.MultiIndex):
         year, week = np.divmod(week_serials(index), WEEKS)
         return pd.DatetimeIndex((week_one(year) + 7 * week).astype("M8[D]").astype("M8[s]"))

@@ -119,10 +119,8 @@ def _is_one_column(lines: list[str]) -> bool:
         return not above or "," not in above[-1] or all(len(part) == 1 for part in parts)
     if above and "," in lines[numeric[0]]:
         return "," not in above[-1]
-    firsts = [part[0] for part in parts]
-    return not all(
-        a.isdigit() and b.isdigit() and abs(int(b) - int(a)) == 1 for a, b in pairwise(firsts)
-    )
+    steps = {int(b[0].replace(".", "")) - int(a[0].replace(".", "")) for a, b in pairwise(parts)}
+    return steps not in (set(), {1}, {-1})
 
 
 def _parse(text: IO[str], delimiter: str, width: int, length: int) -> np.ndarray:

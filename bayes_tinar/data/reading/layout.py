@@ -61,7 +61,12 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     header = max(ranked)[1]
     lone = np.flatnonzero(rows[header]).tolist() == [0]
     below = rows[data : data + 9]
-    is_title = lone and below and all(sum(map(bool, row)) > 1 for row in below)
+    is_title = (
+        lone
+        and not role_of(rows[header][0])
+        and below
+        and all(sum(map(bool, row)) > 1 for row in below)
+    )
     return (None, data) if is_title else (header, header + 1)
 
 
@@ -83,7 +88,7 @@ def _is_data(rows: list[list[str]], k: int) -> bool:
         return False  # a saved index has no name, and the other names may be numbers
     if is_value(row[0]) or all(map(is_missing, row)):
         return True
-    if row[0].startswith("#") or _has_time_name(row):
+    if row[0].startswith("#") or _has_time_name(row) or role_of(row[0]) == "id":
         return False
     # A mistyped first count is not a name, nor is a line of values that starts with a label.
     mistyped = len(row) == 1 and row[0][0].isdigit() and len(row[0]) < 5
@@ -115,6 +120,8 @@ def _without_notes(
     rows = np.arange(start, used[end - 1] + 1)
     marked = rows[text[rows, 0].astype("U1") == "#"]
     comments = [row for row in marked if _is_comment(text[row].tolist())]
+    if len(comments) == len(rows):
+        raise InputError("The file holds only comments.")
     if notes := [*comments, *used[end:]]:
         more = f" and {len(notes) - 1:,} more" if len(notes) > 1 else ""
         words = " ".join(text[notes[0]]).strip()[:40]

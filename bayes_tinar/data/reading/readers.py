@@ -227,8 +227,7 @@ def _rows_of_data(table: TextTable, date: Any, reserved: list[int]) -> TextTable
 
 def _refuse_totals(table: TextTable) -> None:
     for cell in pd.unique(table.text(0)):
-        rows = np.flatnonzero(table.text(0) == cell) if TOTAL.match(cell.casefold()) else []
-        if len(rows) == 1:
+        if TOTAL.match(cell.casefold()) and len(rows := np.flatnonzero(table.text(0) == cell)) == 1:
             raise InputError(
                 f"{cell!r} {table.where(rows[0])} marks a row of totals, not one time step. "
                 f"{table.remedy(rows[0])}"

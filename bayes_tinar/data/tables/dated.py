@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data import calendar
+from bayes_tinar.data.calendar.recognise import PARTS_PER_YEAR, are_years
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries, on_grid
 from bayes_tinar.data.tables import timeline
-from bayes_tinar.data.tables.names import listed, role_of
+from bayes_tinar.data.tables.names import fold, listed, role_of
 from bayes_tinar.data.tables.spellings import is_date
 from bayes_tinar.data.tables.table import Table
 from bayes_tinar.data.values import MISSING, count_values
@@ -37,10 +38,9 @@ class DatedTable:
         self.times = timeline.read_times(table, self.time_columns, dayfirst)
         self._add_repeats = add_repeats
         self._last: tuple[pd.Index, Grid] | None = None
-        if self.times is None and sum(is_date(str(name)) for name in table.names[:6]) > 2:
-            raise InputError(
-                "The dates run across the table. Transpose it, so that each date has a row."
-            )
+        if self.labels is None:
+            _refuse_transposed([str(name) for name in table.names[:6]])
+            timeline.warn_of_unread_times(table)
 
     @cached_property
     def data_columns(self) -> list[int]:
@@ -110,6 +110,7 @@ class DatedTable:
         return self.rows if self.times is None else np.cumsum(self.times.good) - 1
 
     def _new_grid(self, labels: pd.Index, rows: np.ndarray) -> Grid:
+        self._refuse_wrapping(labels, rows)
         if labels.is_unique:
             return timeline.regular_index(labels)
         if self._add_repeats:
@@ -122,3 +123,25 @@ class DatedTable:
             f"The date {calendar.label(labels, again)} {self.table.where(rows[again])} is also "
             f"{self.table.where(rows[first])}. {self.table.repeats_remedy}"
         )
+
+    def _refuse_wrapping(self, labels: pd.Index, rows: np.ndarray) -> None:
+        """Sorting months 11, 12, 1 without their years would put January first."""
+        if labels.dtype.kind != "i" or labels.max() > PARTS_PER_YEAR["week"]:
+            return
+        name = self.table.names[next(iter(self.time_columns.used.values()))]
+        falls = np.flatnonzero(np.diff(labels) < 0)
+        if len(falls) and not labels.is_monotonic_decreasing and fold(name) != "t":
+            raise InputError(
+                f"{name!r} starts again {self.table.where(rows[falls[0] + 1])}, so it does not "
+                "date the rows alone. Name the year's column and this one with date= (--date), or "
+                "the column that tells series apart with id= (--id)."
+            )
+
+
+def _refuse_transposed(names: list[str]) -> None:
+    years = np.array([int(name) for name in names if len(name) == 4 and name.isdecimal()])
+    by_year = (
+        len(years) > 2 and are_years(years) and years.min() > 1800 and (np.diff(years) == 1).all()
+    )
+    if by_year or sum(map(is_date, names)) > 2:
+        raise InputError("The dates run across the table. Transpose it, so that each has a row.")

@@ -83,7 +83,10 @@ def periods_from(year: np.ndarray, part: np.ndarray, known: np.ndarray, unit: st
 
 
 def _periods(year: np.ndarray, part: np.ndarray, known: np.ndarray, unit: str) -> Times:
-    """Take 2020-01 for a week if the numbers run on well past 12."""
+    """Take 2020-01 for a week if the numbers run on well past 12, and 2001/02 for a season."""
+    follows = (year[known] + 1) % 100 == part[known]
+    if unit == "month" and follows.all() and np.ptp(year[known]) > 0:
+        return Times(pd.PeriodIndex.from_ordinals(year[known] - 1970, freq="Y"), known)
     if unit == "month" and len(np.unique(part[known & (part > 12)])) > 3:
         unit = "week"
     return periods_from(year, part, known, unit)

@@ -74,8 +74,8 @@ class TextTable:
     delimiter: str | None = None
     decimal: str | None = None
     repeats_remedy = (
-        "To add such rows up, set repeated='sum' (--repeated sum). If the file holds many "
-        "series, read it as such and name the column that tells them apart with id= (--id)."
+        "To add such rows up, set repeated='sum' (--repeated sum). If the date has more columns, "
+        "name them with date= (--date). A file of many series needs id= (--id) where many are read."
     )
 
     @property

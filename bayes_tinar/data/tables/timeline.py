@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years, from_packed
 from bayes_tinar.data.calendar.weeks import prefer_iso
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.tables import dates
 from bayes_tinar.data.tables.dates import Times
 from bayes_tinar.data.tables.names import TIME_ROLES, find_column, fold, listed, role_of
@@ -55,6 +55,13 @@ def find_time_columns(table: Table, date: DateOption, reserved: Sequence[int] = 
     return TimeColumns(used, frozenset(roles))
 
 
+def warn_of_unread_times(table: Table) -> None:
+    """Say so if a table is taken as undated although a column is named for the time."""
+    names = [name for name in table.names if role_of(name) in TIME_ROLES]
+    if names and len(table.names) > 1:
+        warn(f"The column {names[0]!r} holds no readable dates, so the rows are taken in order.")
+
+
 def index_dates(table: Table) -> pd.Index | None:
     """Return the dates in a table's index, if it holds any."""
     labels = calendar.time_labels(table.index)
@@ -75,7 +82,8 @@ def read_times(table: Table, columns: TimeColumns, dayfirst: bool | None) -> Tim
     ):
         times = Times(pd.Index(cells.dropna()), cells.notna().to_numpy())
         return _add_hours(table, used, times)
-    if not _mostly_dates(table.sample(column)):
+    sample = table.sample(column)
+    if sum(map(is_date, sample)) <= (_integers(sample) != _UNREAD).sum():
         return _from_integers(_integers(table.text(column)), role, table.names[column])
     return _add_hours(table, used, dates.parse_dates(table.text(column), table.where, dayfirst))
 
@@ -152,6 +160,8 @@ def _chosen(table: Table, roles: dict[int, str]) -> dict[str, int]:
                 "Name one with date= (--date)."
             )
         first["date"] = named[0]
+    if "year" in first and pd.Index(table.sample(first["year"])).is_unique:
+        first.pop("step", None)
     for wanted in (
         *(("date", "hour"), ("date",), ("year", "month", "day", "hour"), ("year", "month", "day")),
         *(("year", "week"), ("year", "month"), ("year", "quarter"), ("step",), ("year",)),

@@ -61,6 +61,10 @@ def test_the_option_that_a_message_names_settles_it(content, message, option, ex
         ("count\n1\n2\nabc\n", "line 4 is text"),
         ("strikes\nabc\n2\n3\n", "line 2 is text"),
         ("new strikes\nabout 5\n2\n3\n", "line 2 is text"),
+        ("month,n\nNov,3\nDec,4\nJan,5\n", "starts again on line 4"),
+        ("date,n\n2020-01-01,1\n2020-01-0x,2\n", "line 3"),
+        ("count\n12,5\n3,0\n", "Line 2 has a number beyond"),
+        ("id,2001,2002,2003\na,1,2,3\n", "Transpose"),
         ("1O\n2\n3\n", "line 1 is text"),
         ("count\n1\n#DIV/0!\n3\n", "line 3 is text"),
         ("count\n1\n12\u00b9\n3\n", "line 3 is text"),
@@ -91,6 +95,11 @@ def test_a_bad_file_is_refused_with_the_cause(content, message):
 def test_a_note_is_left_out_with_a_warning(content):
     with pytest.warns(ResultWarning, match="Left out line"):
         assert read(content).tolist() == [5, 6]
+
+
+def test_a_time_column_that_cannot_be_read_is_not_passed_over_in_silence():
+    with pytest.warns(ResultWarning, match="'day' holds no readable dates"):
+        assert read("day,n\nMon,1\nTue,2\n").tolist() == [1, 2]
 
 
 def test_an_unlabelled_total_is_kept_with_a_warning():

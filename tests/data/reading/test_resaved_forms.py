@@ -48,7 +48,7 @@ def read(content, *args, **options):
 
 def assert_same(result, expected):
     assert result.tolist() == expected.tolist()
-    assert result.index.equals(expected.index)
+    assert result.index.tolist() == expected.index.tolist()
 
 
 FORMS = {
@@ -144,6 +144,14 @@ def test_hours_read_over_a_clock_change_and_from_a_column_of_their_own():
     assert_same(read(csv(frame)), Y.set_axis(wall))
 
 
+def test_seasons_that_span_two_years_are_yearly():
+    assert labels(read("season,n\n2011/12,1\n2012/13,2\n").index) == ["2011", "2012"]
+
+
+def test_a_bare_column_of_thousands_is_one_column():
+    assert read("1,234\n2,900\n1,100\n").tolist() == [1234, 2900, 1100]
+
+
 def test_year_and_week_follow_the_calendar_that_the_file_uses():
     iso = read("year,week,n\n2020,52,1\n2020,53,2\n2021,1,3\n")
     always_52 = read("year,week,n\n2020,52,1\n2021,1,3\n")
@@ -160,7 +168,7 @@ def test_an_empty_cell_or_na_is_a_gap(kind, spelling):
     blank = kind == "bare" and not spelling
     with pytest.warns(ResultWarning, match="2, the first on line 2") if blank else nullcontext():
         result = read(csv(frame).replace('""', ""))
-    assert result.index.equals(expected.index)
+    assert result.index.tolist() == expected.index.tolist()
     assert_same(result.dropna(), expected.drop(expected.index[[0, 7]]))
 
 
@@ -173,8 +181,19 @@ def test_any_series_survives_a_round_trip(values, delimiter):
 
 @pytest.mark.parametrize(
     "name",
-    "campy cuts downloads earthquakes goldparticle iceberg influenza measles_bavaria "
-    "pittsburgh_burglary polio strikes".split(),
+    [
+        "campy",
+        "cuts",
+        "downloads",
+        "earthquakes",
+        "goldparticle",
+        "iceberg",
+        "influenza",
+        "measles_bavaria",
+        "pittsburgh_burglary",
+        "polio",
+        "strikes",
+    ],
 )
 def test_real_files_read_without_gaps(name):
     column = "area_55" if name == "pittsburgh_burglary" else None
