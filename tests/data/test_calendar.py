@@ -142,7 +142,7 @@ def test_other_labels_keep_the_order_of_the_rows(index):
 @pytest.mark.parametrize(("year", "start"), [(2020, "2019-12-30"), (2014, "2013-12-29")])
 def test_week_53_selects_the_iso_or_the_mmwr_calendar(year, start):
     series = on(weeks([year], 53))
-    assert as_dates(series.index).equals(pd.date_range(start, periods=53, freq="7D"))
+    assert list(as_dates(series.index)) == list(pd.date_range(start, periods=53, freq="7D"))
 
 
 @pytest.mark.parametrize(
