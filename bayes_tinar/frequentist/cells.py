@@ -21,12 +21,22 @@ def threshold_of(problem: Problem, cell: int) -> tuple[int | None, int | None]:
     return int(candidates[candidates.searchsorted(problem.rows.previous[cut - 1])]), R
 
 
+def as_gain(search: str, criterion: Floats) -> Floats:
+    """A search's criterion with the sign that makes larger better."""
+    return -criterion if search.startswith("cls-") else criterion
+
+
+def splitting(problem: Problem) -> np.ndarray:
+    """Whether each cut leaves some rows in both regimes."""
+    return (problem.cells.cuts > 0) & (problem.cells.cuts < len(problem.rows.previous))
+
+
 def leaders(problem: Problem, gain: Floats, margin: float) -> list[int]:
     """The cells within `margin` of the largest gain, by r and then R. None has an empty regime."""
     cuts: Ints = problem.cells.cuts
-    usable = gain.reshape(-1, len(cuts))
+    usable: Floats = gain.reshape(-1, len(cuts))
     if problem.layout.has_threshold and (cuts[0] == 0 or cuts[-1] == len(problem.rows.previous)):
-        usable = np.where(problem.cells.splits, usable, np.nan)
+        usable = np.where(splitting(problem), usable, np.nan)
     usable = np.fmax(usable, -np.inf).ravel()
     near = (usable >= usable.max() - margin).nonzero()[0].tolist()
     return sorted(near, key=lambda cell: cell % len(cuts))

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
 
 from bayes_tinar.frequentist import flags as flag
 from bayes_tinar.frequentist.cells import leaders, locate
 from bayes_tinar.frequentist.flags import Estimate
+from bayes_tinar.frequentist.linear import invert
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.likelihood import score_products
 from bayes_tinar.model.maximise import likelihood_space, maximise
@@ -21,7 +21,6 @@ _CLOSE = 0.01
 _TIE = 1e-8
 # Information below this means a standard error over 1,000 times the parameter's scale.
 _FLAT = 1e-6
-_SINGULAR = 1e-11
 
 
 class Peak(NamedTuple):
@@ -62,7 +61,7 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
     bounded = ((peak.z <= space.low) | (peak.z >= space.high)).tolist()
     reasons = _without_effect(problem, bounded, theta, cut, R)
     free = [k for k in range(size) if not bounded[k] and k not in reasons]
-    covariance, flat = _invert(-peak.hessian, peak.z, free)
+    covariance, flat = _covariance(-peak.hessian, peak.z, free)
     reasons |= dict.fromkeys(flat, "the likelihood is flat in its direction")
     if layout.memory or space.link.any():
         jacobian = pull_back(s, space, peak.z, theta, np.zeros(size), np.zeros((size, size)))[2]
@@ -98,20 +97,11 @@ def _without_effect(
     return found
 
 
-def _invert(information: Floats, z: Floats, free: list[int]) -> tuple[Floats, list[int]]:
+def _covariance(information: Floats, z: Floats, free: list[int]) -> tuple[Floats, list[int]]:
     """The inverse over the `free` coordinates, and those of them that it cannot pin down."""
     diagonal, point = information.diagonal().tolist(), z.tolist()
     curved = [k for k in free if diagonal[k] * max(abs(point[k]), 1) ** 2 > _FLAT]
-    scale = np.array([d**-0.5 if k in curved else 0.0 for k, d in enumerate(diagonal)])
-    correlation = information * scale * scale[:, None]
-    correlation.flat[:: len(z) + 1] = 1.0
-    values, vectors, _ = dsyev(correlation)
-    flat = [k for k in free if k not in curved]
-    if values[0] < _SINGULAR:
-        null = values < _SINGULAR
-        flat += np.flatnonzero((vectors[:, null] ** 2).sum(axis=1) > 1e-6).tolist()
-        values[null] = np.inf
-    vectors *= scale[:, None]
-    covariance = (vectors / values) @ vectors.T
+    covariance, flat = invert(information, curved)
+    flat += [k for k in free if k not in curved]
     variances = covariance.diagonal().tolist()
     return covariance, flat + [k for k in free if variances[k] * _FLAT > max(abs(point[k]), 1) ** 2]

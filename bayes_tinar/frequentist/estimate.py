@@ -1,16 +1,21 @@
 """`fit`: from a model and a series to point estimates."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from bayes_tinar.data.arguments import check_choice
-from bayes_tinar.data.errors import warn
-from bayes_tinar.frequentist import cml
-from bayes_tinar.frequentist.cells import threshold_of
+from bayes_tinar.data.arguments import check_choice, check_number
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.frequentist.least_squares import check_linear, shares_lam
 from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import Model
+
+# Each method's choices, with the default first.
+_SEARCHES = {"cml": ("cml",), "cls": ("cls-variance", "cls-mean", "d-ness")}
+_ERRORS = {"cml": ("hessian", "sandwich"), "cls": ("sandwich",)}
 
 
 def fit(
@@ -18,23 +23,92 @@ def fit(
     y: Any,
     *,
     method: str = "cml",
+    search: str | None = None,
     covariates: Any = None,
     errors: str | None = None,
+    lam_grid: Iterable[float] | None = None,
 ) -> Fit:
-    """Estimate a model's parameters, and search for any r and R that it leaves open."""
-    result = fit_problem(make_problem(model, y, covariates), method=method, errors=errors)
+    """Estimate a model's parameters, and search for any r and R that it leaves open.
+
+    Parameters
+    ----------
+    model : Model
+    y : list, array or Series
+        The counts. Transitions that touch a gap are left out.
+    method : {"cml", "cls"}
+        Conditional maximum likelihood fits every model. Conditional least squares fits those
+        whose only parameters are rates and lams.
+    search : {"cml", "cls-variance", "cls-mean", "d-ness"}, optional
+        The criterion for r and R. CML uses the likelihood. CLS by default uses least squares on
+        the variance where the regimes have different laws, and on the mean otherwise. The mean
+        and D-NeSS say nothing of R, so they take the R with the higher likelihood at the CLS
+        estimates. Of tied thresholds, the smallest is taken.
+    covariates : DataFrame, optional
+        Columns that act on log lam, aligned with `y` by index.
+    errors : {"hessian", "sandwich"}, optional
+        CML's default is the inverse Hessian; the sandwich does not assume that the model's laws
+        are right. CLS has the sandwich only.
+    lam_grid : sequence of float, optional
+        The values of lam that D-NeSS tries. By default five, evenly spaced over the range of the
+        CLS estimates of lam at the candidate thresholds.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> fit = bt.fit(bt.BiNB(), bt.datasets.load("strikes"))
+    >>> fit.r, fit.R, fit.params.round(2).tolist()
+    (3, 0, [0.02, 0.49, 3.02])
+    """
+    problem = make_problem(model, y, covariates)
+    result = fit_problem(problem, method=method, search=search, errors=errors, lam_grid=lam_grid)
     for doubt in result.warnings:
         warn(doubt)
     return result
 
 
-def fit_problem(problem: Problem, *, method: str = "cml", errors: str | None = None) -> Fit:
+def fit_problem(
+    problem: Problem,
+    *,
+    method: str = "cml",
+    search: str | None = None,
+    errors: str | None = None,
+    lam_grid: Iterable[float] | None = None,
+) -> Fit:
     """`fit` for a checked problem. It issues no warning; they are in the result's `warnings`."""
-    check_choice("method", method, ("cml",))
-    errors = check_choice("errors", errors or "hessian", ("hessian", "sandwich"))
-    found = cml.estimate(problem, errors == "sandwich")
-    return Fit(
-        problem, method, "cml", errors, *threshold_of(problem, found.cell),
-        found.theta, found.covariance, tuple(found.flags), found.criterion, np.empty(0),
-        (*problem.doubts(), *found.doubts),
-    )  # fmt: skip
+    if check_choice("method", method, _SEARCHES) == "cls":
+        check_linear(problem)
+        laws = problem.layout.structure.laws.tolist()
+        if search is None and laws[0] == laws[1]:
+            search = "cls-mean"
+    search = _option("search", search, method, _SEARCHES)
+    errors = _option("errors", errors, method, _ERRORS)
+    if search == "d-ness" and not (problem.layout.has_threshold and shares_lam(problem)):
+        raise InputError(
+            f"search='d-ness' needs a threshold and one lam for both regimes, unlike "
+            f"{problem.model!r}. Use search='cls-mean'."
+        )
+    return Fit._estimate(problem, method, search, errors, _check_grid(lam_grid, search))
+
+
+def _option(name: str, value: str | None, method: str, choices: dict[str, Any]) -> str:
+    if value is None:
+        return str(choices[method][0])
+    for other, allowed in choices.items():
+        if isinstance(value, str) and value in allowed and value not in choices[method]:
+            raise InputError(f"{name}={value!r} goes with method={other!r}, not {method!r}.")
+    return check_choice(name, value, choices[method])
+
+
+def _check_grid(grid: Iterable[float] | None, search: str) -> Floats:
+    if grid is None:
+        return np.empty(0)
+    if search != "d-ness":
+        raise InputError("lam_grid goes with method='cls' and search='d-ness' only.")
+    values = [check_number("Each of lam_grid", v) for v in grid] if np.iterable(grid) else []
+    if not values or min(values) < 0:
+        raise InputError("lam_grid must list one or more values of lam, none of them below 0.")
+    return np.array(values)

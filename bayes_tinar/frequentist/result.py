@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_tinar.data.arguments import check_level
+from bayes_tinar.data.arguments import Seed, check_level
+from bayes_tinar.frequentist import cml, least_squares
+from bayes_tinar.frequentist.bootstrap import Bootstrap, run_bootstrap
+from bayes_tinar.frequentist.cells import threshold_of
 from bayes_tinar.frequentist.flags import BOUNDARY
 from bayes_tinar.model import table
 from bayes_tinar.model.compiled import Floats
@@ -58,6 +61,21 @@ class Fit(Result):
     _criterion: Floats
     _lam_grid: Floats
     warnings: tuple[str, ...]
+
+    @classmethod
+    def _estimate(
+        cls, problem: Problem, method: str, search: str, errors: str, lam_grid: Floats
+    ) -> "Fit":
+        """Run an estimator whose options have been checked. An empty grid means the default."""
+        if method == "cml":
+            found = cml.estimate(problem, errors == "sandwich")
+        else:
+            found = least_squares.estimate(problem, search, lam_grid)
+        return cls(
+            problem, method, search, errors, *threshold_of(problem, found.cell),
+            found.theta, found.covariance, tuple(found.flags), found.criterion, lam_grid,
+            (*problem.doubts(), *found.doubts),
+        )  # fmt: skip
 
     @cached_property
     def _mixture(self) -> Mixture:
@@ -158,6 +176,26 @@ class Fit(Result):
     def summary(self) -> pd.DataFrame:
         """Each parameter's `estimate`, `se`, 95% interval (`lower`, `upper`) and `flag`."""
         return pd.concat([self.params, self.bse, self.conf_int(), self.flags], axis=1)
+
+    def bootstrap(
+        self, replications: int = 999, *, random_seed: Seed = None, progressbar: bool = False
+    ) -> Bootstrap:
+        """Simulate series from the fit, and repeat the search and the estimation on each.
+
+        The series keep the first value, the gaps and the covariates of the data.
+
+        Examples
+        --------
+        >>> import bayes_tinar as bt
+        >>> fit = bt.fit(bt.BiNB(), bt.datasets.load("strikes"))
+        >>> fit.r in fit.bootstrap(99, random_seed=1).r_set(0.9)
+        True
+        """
+        return run_bootstrap(self, replications, random_seed, progressbar)
+
+    def _refit(self, problem: Problem) -> "Fit":
+        """The same estimator on other data."""
+        return Fit._estimate(problem, self.method, self.search, self.errors, self._lam_grid)
 
     def _headline(self) -> list[str]:
         return [

@@ -1,0 +1,163 @@
+"""A bootstrap test of "no threshold" that allows for the search and for overdispersion.
+
+The null family is INAR(1) with any thinning law and innovations of free dispersion. The statistic
+is the largest, over r, of the score statistic for a change at r in phi, lam and that dispersion.
+It is scaled by the scores' own products, so it depends little on the null's parameters, or on
+whether the null's laws are exactly right.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bayes_tinar.data.arguments import Seed
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.frequentist.bootstrap import over_replicates
+from bayes_tinar.frequentist.cells import leaders, threshold_of
+from bayes_tinar.frequentist.estimate import fit_problem
+from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.model import innovation, table, thinning
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.maximise import likelihood_space, maximise
+from bayes_tinar.model.parameters import Kind
+from bayes_tinar.model.problem import Problem, make_problem
+from bayes_tinar.model.space import to_theta
+from bayes_tinar.model.spec import INAR, BiNB, Thresholds
+from bayes_tinar.model.structure import ABSENT, NO_THRESHOLD
+
+_NULLS = tuple(
+    INAR(thins, arrives)
+    for thins in thinning.LAWS
+    for arrives, law in innovation.LAWS.items()
+    if law.shape and law.shape.kind is Kind.DISPERSION
+)
+# Of the four local parameters, all but the thinning's shape may change at r.
+_CHANGING = [0, 2, 3]
+# A ridge, so that a regime with one or two distinct previous counts adds only what it can.
+_RIDGE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ThresholdTest:
+    """The result of `threshold_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    r : int
+        The candidate with the largest statistic. `fit` estimates r better.
+    null : Fit
+        The model with no threshold from which the series were simulated.
+    replications : int
+    warnings : tuple of str
+    """
+
+    statistic: float
+    pvalue: float
+    r: int
+    null: Fit
+    replications: int
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        head = (
+            f"Test of no threshold: statistic {self.statistic:.3f} at r = {self.r:,}, p-value "
+            f"{self.pvalue:.3g} from {self.replications:,} series of {self.null.model!r}."
+        )
+        return "\n".join([head, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def _best_null(series: CountSeries) -> tuple[Problem, Floats]:
+    """The member of the null family with the least AIC, and its estimate."""
+    offers = []
+    for model in _NULLS:
+        problem = Problem(model, series, None, model._layout())
+        space = likelihood_space(problem)
+        z, loglik, _, converged = maximise(problem, space, 1e-6)
+        if converged[0] and np.isfinite(loglik[0]):
+            offers.append((loglik[0] - z.size, problem, space, z))
+    if not offers:
+        raise InputError("No model without a threshold could be fitted to the series.")
+    _, problem, space, z = max(offers, key=lambda offer: offer[0])
+    return problem, to_theta(problem.layout.structure, space, z)
+
+
+def _explained(gram: Floats, total: Floats) -> Floats:
+    """total' gram^-1 total over the last axes."""
+    ridged = gram + _RIDGE * np.eye(total.shape[-1])
+    return (total * np.linalg.solve(ridged, total[..., None])[..., 0]).sum(axis=-1)
+
+
+def score_statistics(null: Problem, theta: Floats, cuts: Ints) -> Floats:
+    """At each cut, what the scores of the rows below it add to those of the whole series."""
+    rows = null.rows
+    laws = null.laws(theta, np.array([NO_THRESHOLD]), np.array([0]))[0]
+    scores = table.scores(laws, rows.value.astype(float))
+    scores[null.layout.structure.slots[0] == ABSENT] = 0.0
+    scores /= np.sqrt(scores**2 @ rows.weight + 1e-300)[:, None]
+    columns = np.vstack([scores, np.ones(len(rows.value))])
+    ends = [0, *cuts.tolist(), len(rows.value)]
+    pieces = [slice(*pair) for pair in pairwise(ends)]
+    running = np.cumsum([(columns[:, p] * rows.weight[p]) @ columns[:, p].T for p in pieces], 0)
+    # Columns 0 to 3 are the scores of every row, and 4 to 6 those of the rows below the cut.
+    order = [0, 1, 2, 3, *_CHANGING, 4]
+    moments = running[:-1, order][:, :, order]
+    moments[:, :4, :4], moments[:, :4, -1] = running[-1, :4, :4], running[-1, :4, 4]
+    common = _explained(running[-1, :4, :4], running[-1, :4, 4])
+    return _explained(moments[:, :-1, :-1], moments[:, :-1, -1]) - common
+
+
+def _measure(split: Problem) -> tuple[float, int, Problem]:
+    null, theta = _best_null(split.series)
+    statistics = score_statistics(null, theta, split.cells.cuts)
+    cell = leaders(split, statistics, 1e-9)[0]
+    return max(float(statistics[cell]), 0.0), cell, null
+
+
+def threshold_test(
+    y: Any,
+    r: Thresholds = None,
+    *,
+    replications: int = 499,
+    random_seed: Seed = None,
+    progressbar: bool = False,
+) -> ThresholdTest:
+    """Test "no threshold" against a change in the mean or the variance at some unknown r.
+
+    The p-value comes from series simulated from the best INAR(1) model with free dispersion. The
+    choice of that model and the search over r are repeated on each. Both orders R of the regimes
+    are covered. The null has no season or drift, and either can also make the test reject.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    r : int, range or None
+        The candidates; by default from the 10% to the 90% quantile.
+    replications : int
+        The number of simulated series. The least p-value is 1 / (replications + 1).
+    random_seed : int or Generator, optional
+    progressbar : bool
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> y = bt.BiNB(r=6, R=0).process(phi1=0.4, phi2=0.2, lam=6).simulate(500, random_seed=1)
+    >>> bt.threshold_test(y, replications=99, random_seed=1).pvalue
+    0.01
+    """
+    split = make_problem(BiNB(r, 0), y)
+    statistic, cell, chosen = _measure(split)
+    null, doubts = fit_problem(chosen), split.doubts()
+
+    def measure(series: CountSeries) -> float:
+        return _measure(Problem(split.model, series, None, split.layout))[0]
+
+    simulated, more = over_replicates(null, measure, replications, random_seed, progressbar)
+    for doubt in doubts:
+        warn(doubt)
+    pvalue = (1 + sum(value >= statistic - 1e-9 for value in simulated)) / (1 + len(simulated))
+    best = threshold_of(split, cell)[0] or 0
+    return ThresholdTest(statistic, pvalue, best, null, len(simulated), (*doubts, *more))

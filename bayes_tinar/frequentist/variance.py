@@ -1,0 +1,134 @@
+"""The threshold search by least squares on the conditional variance, Section 3.3.
+
+The criterion is the sum of D^2, where D = (y - phi x - lam)^2 - Var(y | x) and x is the previous
+count. It is minimised over every parameter at each r. D is a quadratic in a regime's phi and lam,
+so the data enter through one 6 by 6 matrix per regime. To keep its precision with large counts,
+the quadratic is taken in (a, b), the distance of (phi, lam) from the line with no threshold.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from bayes_tinar.frequentist.linear import regress
+from bayes_tinar.model import table
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.layout import Layout
+from bayes_tinar.model.newton import _direction, _move
+from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.space import Space
+
+_MAX_STEPS = 200
+_MAX_HALVINGS = 40
+# The criterion often has several minima, so Newton also starts near each corner of the rates.
+_STARTING_RATES = ((0.05, 0.05), (0.05, 0.95), (0.95, 0.05), (0.95, 0.95))
+
+
+@lru_cache(maxsize=64)
+def variance_terms(layout: Layout) -> Floats:
+    """Per regime (v1, v2, w1, w2), where Var = (v1 phi + v2 phi^2) x + w1 lam + w2 lam^2."""
+    x, phi, lam = np.array([[1, 0.25, 1], [1, 0.5, 1], [0, 0.5, 1], [0, 0.5, 2]]).T
+    laws = np.ones((2, 4, table.WIDTH))
+    laws[..., [table.THINNING, table.INNOVATION]] = layout.structure.laws[:, None]
+    laws[..., table.PREVIOUS], laws[..., table.PHI], laws[..., table.LAM] = x, phi, lam
+    variances = table.variances(laws.reshape(8, -1)).reshape(2, 4)
+    return np.linalg.solve(np.array([phi * x, phi**2 * x, lam, lam**2]).T, variances.T).T.copy()
+
+
+@compiled
+def _running_grams(
+    x: Ints, u: Floats, weight: Floats, ends: Ints, terms: Floats, phi: float, lam: float
+) -> Floats:
+    """Per regime, the sum of f f' up to each end, where D = f . (1, a, b, aa, ab, bb)."""
+    out, f = np.zeros((2, len(ends), 6, 6)), np.empty(6)
+    for regime in range(2):
+        v1, v2, w1, w2 = terms[regime, 0], terms[regime, 1], terms[regime, 2], terms[regime, 3]
+        total, k = np.zeros((6, 6)), 0
+        for place in range(len(ends)):
+            while k < ends[place]:
+                f[0] = u[k] * u[k] - (v1 + v2 * phi) * phi * x[k] - (w1 + w2 * lam) * lam
+                f[1] = -(2 * u[k] + v1 + 2 * v2 * phi) * x[k]
+                f[2] = -(2 * u[k] + w1 + 2 * w2 * lam)
+                f[3], f[4], f[5] = (x[k] - v2) * x[k], 2.0 * x[k], 1 - w2
+                for p in range(6):
+                    for q in range(6):
+                        total[p, q] += weight[k] * f[p] * f[q]
+                k += 1
+            for p in range(6):
+                for q in range(6):
+                    out[regime, place, p, q] = total[p, q]
+    return out
+
+
+@inner
+def _expand(grams: Floats, slots: Ints, z: Floats, gradient: Floats, hessian: Floats) -> float:
+    """Return the criterion at z, and write the derivatives of its negative."""
+    gradient[:], hessian[:], value = 0.0, 0.0, 0.0
+    for regime in range(2):
+        i, j = slots[regime, 0], slots[regime, 2]
+        a, b = z[i], z[j]
+        powers = (1.0, a, b, a * a, a * b, b * b)
+        by_a, by_b = (0.0, 1.0, 0.0, 2 * a, b, 0.0), (0.0, 0.0, 1.0, 0.0, a, 2 * b)
+        for p in range(6):
+            g = grams[regime, p]
+            along = g[0] + a * (g[1] + a * g[3] + b * g[4]) + b * (g[2] + b * g[5])
+            along_a, along_b = g[1] + 2 * a * g[3] + b * g[4], g[2] + a * g[4] + 2 * b * g[5]
+            value += powers[p] * along
+            gradient[i] -= 2 * by_a[p] * along
+            gradient[j] -= 2 * by_b[p] * along
+            hessian[i, i] -= 2 * (by_a[p] * along_a + 2 * (p == 3) * along)
+            hessian[j, j] -= 2 * (by_b[p] * along_b + 2 * (p == 5) * along)
+            hessian[i, j] -= 2 * (by_a[p] * along_b + (p == 4) * along)
+        hessian[j, i] = hessian[i, j]
+    return value
+
+
+@compiled
+def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats) -> Floats:
+    """The least value that bounded Newton steps reach from any start, in each cell."""
+    size = starts.shape[1]
+    out, z, trial, step = np.empty(len(grams)), np.empty(size), np.empty(size), np.zeros(size)
+    gradient, hessian = np.empty(size), np.empty((size, size))
+    for cell in range(len(grams)):
+        out[cell] = np.inf
+        for start in range(len(starts)):
+            step[:] = 0.0
+            _move(space, starts[start], step, 0.0, z)
+            value = _expand(grams[cell], slots, z, gradient, hessian)
+            for _ in range(_MAX_STEPS):
+                slope, share, _pure = _direction(space, z, gradient, hessian, step)
+                if not slope > 1e-11 * abs(value):
+                    break
+                for _ in range(_MAX_HALVINGS):
+                    _move(space, z, step, share, trial)
+                    new = _expand(grams[cell], slots, trial, gradient, hessian)
+                    if new <= value - 1e-4 * share * slope:
+                        break
+                    share *= 0.5
+                else:
+                    break
+                z, trial, value = trial, z, new
+            out[cell] = min(out[cell], value)
+    return out
+
+
+def variance_criterion(problem: Problem) -> Floats:
+    """The least value of the criterion in each of `problem.cells`."""
+    layout, rows, cells = problem.layout, problem.rows, problem.cells
+    pooled = regress(np.array([rows.previous, np.ones(len(rows.value))]), rows.value, rows.weight)
+    phi, lam = pooled.coefficients.tolist()
+    ends, terms = np.append(cells.cuts, len(rows.value)), variance_terms(layout)
+    running = _running_grams(rows.previous, pooled.residuals, rows.weight, ends, terms, phi, lam)
+    sides = running[:, :-1], running[:, -1:] - running[:, :-1]
+    grams = [np.stack([sides[R][0], sides[1 - R][1]], axis=1) for R in cells.R_values.tolist()]
+
+    size, rates = len(layout.parameters), layout.rates
+    origin, high = np.full(size, lam), np.full(size, np.inf)
+    origin[rates], high[rates] = phi, 1 - phi
+    space = Space(
+        np.zeros(size, np.int64), origin, np.ones(size), -origin, high,
+        np.zeros((size, 4)), problem.cycle,
+    )  # fmt: skip
+    starts = np.zeros((1 + len(_STARTING_RATES), size))
+    starts[1:, rates] = np.array(_STARTING_RATES)[:, rates] - phi
+    return _minima(np.concatenate(grams), layout.structure.slots, space, starts)

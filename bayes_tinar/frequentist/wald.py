@@ -1,0 +1,229 @@
+"""The Wald tests of Section 3.4: do the regimes differ in their mean, or in their variance?"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from bayes_tinar.data.arguments import check_level
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.frequentist.estimate import fit_problem
+from bayes_tinar.frequentist.least_squares import regress_mean
+from bayes_tinar.frequentist.linear import Regression, regress
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.problem import Problem, make_problem
+from bayes_tinar.model.spec import BiNB, Thresholds
+
+_SEARCHED = (
+    "r was estimated from the same data, so the Wald p-value is too small. "
+    "threshold_test allows for the search."
+)
+_NOT_JOINT = (
+    "The paper's statistic adds two correlated squares, so it is not chi-square: it rejects about "
+    "8% of true hypotheses at the 5% level. joint=True holds the level."
+)
+_VARIANCE_NAMES = ["sigma2_1", "sigma2_2", "b1", "b2"]
+_DIFFERENCES = np.array([[1.0, -1, 0, 0], [0, 0, 1, -1]])
+_FEW_IN_REGIME = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WaldTest:
+    """A Wald test at one threshold.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : int
+        The degrees of freedom of the chi-square law.
+    r, R : int
+    params, bse : pandas.Series
+        The least squares estimates that are compared, not clipped, and their sandwich errors.
+    hypothesis : str
+    notes : tuple of str
+        Reasons to doubt the p-value.
+    """
+
+    statistic: float
+    pvalue: float
+    df: int
+    r: int
+    R: int
+    params: pd.Series
+    bse: pd.Series
+    hypothesis: str
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        head = (
+            f"Wald test of {self.hypothesis} at r = {self.r:,}, R = {self.R}: statistic "
+            f"{self.statistic:.3f}, df {self.df}, p-value {self.pvalue:.3g}."
+        )
+        estimates = pd.concat([self.params, self.bse], axis=1).round(4).to_string()
+        return "\n".join([head, *(f"Note: {text}" for text in self.notes), estimates])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WaldTwoStep:
+    """The paper's two-step procedure.
+
+    Attributes
+    ----------
+    reject : bool
+        Whether either step finds that the regimes differ.
+    level : float
+        The level of each step. Together they reject a true hypothesis up to twice as often.
+    mean : WaldTest
+    variance : WaldTest or None
+        None where the first step settles it.
+    """
+
+    reject: bool
+    level: float
+    mean: WaldTest
+    variance: WaldTest | None
+
+    def __repr__(self) -> str:
+        found = "The regimes differ in their " + ("variance" if self.variance else "mean")
+        head = found if self.reject else "Neither step finds that the regimes differ"
+        steps = (repr(step) for step in (self.mean, self.variance) if step)
+        return "\n".join([f"{head}, at the level {self.level:g} for each step.", *steps])
+
+
+def regress_variance(problem: Problem, cut: int, R: int, mean: Regression) -> Regression:
+    """Theorem 3.3: the squared residuals on a line of their own in each regime."""
+    rows = problem.rows
+    design = np.zeros((4, len(rows.value)))
+    for regime, side in ((R, slice(cut)), (1 - R, slice(cut, None))):
+        design[regime, side], design[2 + regime, side] = rows.previous[side], 1.0
+    return regress(design, mean.residuals**2, rows.weight)
+
+
+def _check(line: Regression, spread: Floats, what: str) -> None:
+    if line.flat:
+        raise InputError(
+            f"The {what} test cannot be made at this r: the previous counts in one regime vary "
+            "too little to give a slope. Choose an r nearer the middle of the series."
+        )
+    if not (spread > 1e-20 * (line.coefficients @ line.coefficients)).all():
+        raise InputError(f"The {what} test cannot be made: its regression fits the data exactly.")
+
+
+def mean_statistic(line: Regression) -> float:
+    """The paper's T(Wald-E)."""
+    contrast = _DIFFERENCES[0, :3]
+    spread = contrast @ line.covariance @ contrast
+    _check(line, spread, "mean")
+    return float((contrast @ line.coefficients) ** 2 / spread)
+
+
+def variance_statistic(line: Regression, joint: bool) -> float:
+    """The quadratic form in the two differences, or the paper's sum of their squares."""
+    covariance = _DIFFERENCES @ line.covariance @ _DIFFERENCES.T
+    spread = covariance.diagonal()
+    _check(line, spread, "variance")
+    slope, intercept = (_DIFFERENCES @ line.coefficients / np.sqrt(spread)).tolist()
+    rho = covariance[0, 1] / np.sqrt(spread.prod()) if joint else 0.0
+    _check(line, np.where(abs(rho) < 1 - 1e-12, spread, 0), "variance")
+    return float((slope**2 - 2 * rho * slope * intercept + intercept**2) / (1 - rho**2))
+
+
+class _Split:
+    """A series at one threshold, with its CLS line."""
+
+    def __init__(self, y: Any, r: Thresholds, R: int | None) -> None:
+        self.problem = problem = make_problem(BiNB(r, R), y)
+        cells, self.notes = problem.cells, problem.doubts()
+        self.r, self.R = int(cells.r_values[0]), int(cells.R_values[0])
+        if len(cells.r) > 1:
+            best = fit_problem(problem)
+            self.r, self.R = best.r or 0, best.R or 0
+        if len(cells.cuts) > 1:
+            self.notes.append(_SEARCHED)
+        self.cut = int(problem.rows.previous.searchsorted(self.r, side="right"))
+        low = int(problem.rows.weight[: self.cut].sum())
+        if (fewest := min(low, problem.n_transitions - low)) < _FEW_IN_REGIME:
+            self.notes.append(f"One regime has {fewest} transitions, too few for a Wald p-value.")
+        self.line = regress_mean(problem, self.cut, self.R)
+        for note in self.notes:
+            warn(note)
+
+    def _result(
+        self, statistic: float, df: int, line: Regression, names: list[str], *text: str
+    ) -> WaldTest:
+        params = pd.Series(line.coefficients, names, name="estimate")
+        bse = pd.Series(np.sqrt(line.covariance.diagonal()), names, name="se")
+        pvalue, notes = float(chdtrc(df, statistic)), (*self.notes, *text[1:])
+        return WaldTest(statistic, pvalue, df, self.r, self.R, params, bse, text[0], notes)
+
+    def mean(self) -> WaldTest:
+        statistic, names = mean_statistic(self.line), self.problem.layout.names
+        return self._result(statistic, 1, self.line, names, "phi1 = phi2")
+
+    def variance(self, joint: bool) -> WaldTest:
+        line = regress_variance(self.problem, self.cut, self.R, self.line)
+        text = ["sigma2_1 = sigma2_2 and b1 = b2"] + ([] if joint else [_NOT_JOINT])
+        return self._result(variance_statistic(line, joint), 2, line, _VARIANCE_NAMES, *text)
+
+
+def wald_mean(y: Any, r: Thresholds = None, R: int | None = None) -> WaldTest:
+    """Test phi1 = phi2 from the CLS estimates of `BiNB` and their sandwich covariance.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    r : int, range or None
+        The p-value holds for an r that was chosen before seeing the data. None or a range takes
+        the CML estimate, and warns.
+    R : 0, 1 or None
+        It only names the regimes. None takes the CML estimate.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> bt.wald_mean(bt.datasets.load("strikes"), r=4, R=0).df
+    1
+    """
+    return _Split(y, r, R).mean()
+
+
+def wald_variance(
+    y: Any, r: Thresholds = None, R: int | None = None, *, joint: bool = True
+) -> WaldTest:
+    """Test that Var(count | previous) = sigma2 * previous + b is the same line in both regimes.
+
+    Parameters
+    ----------
+    y, r, R
+        See `wald_mean`.
+    joint : bool
+        True gives the quadratic form in both differences. False gives the paper's sum of two
+        squares, which ignores their correlation, rejects too often and has less power.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> bt.wald_variance(bt.datasets.load("strikes"), r=4, R=0).params.index.tolist()
+    ['sigma2_1', 'sigma2_2', 'b1', 'b2']
+    """
+    return _Split(y, r, R).variance(joint)
+
+
+def wald_two_step(
+    y: Any, r: Thresholds = None, R: int | None = None, *, level: float = 0.05, joint: bool = True
+) -> WaldTwoStep:
+    """Run `wald_mean`, and then `wald_variance` if the first does not reject at `level`.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> y = bt.BiNB(r=6, R=0).process(phi1=0.4, phi2=0.4, lam=6).simulate(1000, random_seed=1)
+    >>> bt.wald_two_step(y, r=6, R=0).reject
+    True
+    """
+    level, split = check_level(level), _Split(y, r, R)
+    mean = split.mean()
+    variance = None if mean.pvalue <= level else split.variance(joint)
+    return WaldTwoStep((variance or mean).pvalue <= level, level, mean, variance)
