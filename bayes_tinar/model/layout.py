@@ -56,7 +56,8 @@ class Layout:
         """The season's columns of the design at some times."""
         out = np.empty((len(time), len(self.waves)))
         for column, (wave, k) in enumerate(self.waves):
-            out[:, column] = getattr(np, wave)(2 * np.pi * k * (time % self.season) / self.season)
+            period = self.season or 1
+            out[:, column] = getattr(np, wave)(2 * np.pi * k * (time % period) / period)
         return out
 
     def cycle(self) -> Floats:

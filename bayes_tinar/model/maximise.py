@@ -1,7 +1,6 @@
 """The best parameters in every (r, R) cell: of the likelihood, or with a prior."""
 
 import numpy as np
-from scipy.special import logit
 
 from bayes_tinar.model import space as links
 from bayes_tinar.model.compiled import Floats
@@ -35,16 +34,19 @@ def likelihood_space(problem: Problem) -> Space:
 
 
 def to_z(space: Space, u: Floats) -> Floats:
-    """The inverse of the links, along the last axis. What lies outside their range is moved in."""
+    """The inverse of the links, along the last axis."""
     z = (u - space.origin) / space.width
     for k, link in enumerate(space.link.tolist()):
-        if link == links.RECIPROCAL:
-            z[..., k] = 1 / z[..., k]
-        elif link == links.EXP:
-            z[..., k] = np.log(np.maximum(z[..., k], EDGE))
-        elif link == links.SIGMOID:
-            z[..., k] = logit(np.clip(z[..., k], EDGE, 1 - EDGE))
+        if link != links.IDENTITY:
+            z[..., k] = links.unlink(link, z[..., k])
     return z
+
+
+def from_box(problem: Problem, u: Floats) -> Floats:
+    """theta for each row of u."""
+    space = likelihood_space(problem)
+    plain = space._replace(link=np.full_like(space.link, links.IDENTITY))
+    return links.to_theta(problem.layout.structure, plain, np.array(u, order="C"))
 
 
 def _start(problem: Problem, rate: float, dispersion: float, beta: float, delta: float) -> Floats:

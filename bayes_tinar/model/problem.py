@@ -130,7 +130,7 @@ class Problem:
         return np.concatenate([(part * self.rows.weight).sum(axis=1) for part in parts])
 
     def reported(self, theta: Floats) -> Floats:
-        """theta in the user's units: gamma per unit of a covariate, lam and beta at covariates 0."""
+        """theta in the user's units: gamma per unit of covariate, lam and beta at covariates 0."""
         if self.covariates is None:
             return theta
         centre, scale = self.scaling

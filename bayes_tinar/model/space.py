@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.structure import ABSENT, Structure, factor_at
@@ -38,6 +39,15 @@ class Space(NamedTuple):
 def features(z: Floats) -> Floats:
     """Beta, gamma, normal and log-normal log densities in z are all sums of these."""
     return np.stack([z, -z * z, -np.logaddexp(0, z), -np.exp(np.minimum(z, 700))], axis=-1)
+
+
+def unlink(link: int, inner: Floats) -> Floats:
+    """The z whose link is `inner`. What lies outside the link's range is moved just inside."""
+    if link == RECIPROCAL:
+        return 1 / inner
+    if link == EXP:
+        return np.log(np.maximum(inner, 1e-8))
+    return logit(np.clip(inner, 1e-8, 1 - 1e-8)) if link == SIGMOID else inner
 
 
 @inner

@@ -103,7 +103,7 @@ class Model:
         object.__setattr__(self, name, bool(value))
 
     def __repr__(self) -> str:
-        ordered = sorted(fields(self), key=lambda field: field.kw_only)
+        ordered = sorted(fields(self), key=lambda field: field.kw_only is True)
         changed = [f.name for f in ordered if getattr(self, f.name) != f.default]
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
 

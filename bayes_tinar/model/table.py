@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayes_tinar.model import innovation, kernel, thinning
-from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.compiled import Floats, compiled, inner
 from bayes_tinar.model.innovation import Innovation
 from bayes_tinar.model.thinning import Thinning
 
@@ -103,17 +103,5 @@ def draw_next(t: Thinning, z: Innovation, previous: int, rng: np.random.Generato
 
 @inner
 def regime_of(previous: int, r: int, R: int) -> int:
-    """0 where the paper's indicator I1 is 1, and 1 where I2 is. Works on arrays too."""
+    """0 where the paper's indicator I1 is 1, and 1 where I2 is."""
     return (previous > r) ^ R
-
-
-@compiled
-def draw_chains(tables: Floats, r: Ints, R: Ints, start: Ints, rng: np.random.Generator) -> Ints:
-    """Run chains whose two regimes at each step are given, as (chain, step, regime, column)."""
-    out = np.empty(r.shape, np.int64)
-    for chain in range(len(start)):
-        value = start[chain]
-        for step in range(r.shape[1]):
-            t, z = laws_at(tables[chain, step], regime_of(value, r[chain, step], R[chain, step]))
-            value = out[chain, step] = draw_next(t, z, value, rng)
-    return out

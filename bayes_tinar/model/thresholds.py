@@ -40,6 +40,9 @@ class Cells:
         """The cell of each state."""
         return (len(self.cuts) * np.arange(len(self.R_values))[:, None] + self._cut_of_r).ravel()
 
+    def state_of(self, r: Ints, R: Ints) -> Ints:
+        return self.R_values.searchsorted(R) * len(self.r_values) + self.r_values.searchsorted(r)
+
     def why_empty(self) -> str:
         """Name the candidates that leave a regime empty."""
         empty, low, high = self.r_values[~self.splits], self._previous[0], self._previous[-1]

@@ -96,7 +96,10 @@ class _Outlook:
         tallies = (
             np.unique(paths.value, return_counts=True) for paths in self.simulate(count, rng)
         )
-        return [Distribution(v, n * (self.draws.share / count), raw=True) for v, n in tallies]
+        return [
+            Distribution(v, n.astype(float) * self.draws.share / count, raw=True)
+            for v, n in tallies
+        ]
 
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""

@@ -80,14 +80,14 @@ def diagnose(residuals: Floats, times: Ints, lags: int) -> Diagnostics:
     acf, n = autocorrelations(x, known, lags), len(times)
     pairs = np.array([(known[k:] & known[:-k]).sum() for k in range(1, lags + 1)])
     statistic = float(n * (n + 2) * (acf**2 / np.maximum(pairs, 1)).sum())
-    df = max(np.count_nonzero(pairs) - 1, 1)
+    df = max(int(np.count_nonzero(pairs)) - 1, 1)
     index = pd.RangeIndex(1, lags + 1, name="lag")
     return Diagnostics(
         float(residuals.mean()),
         float(residuals.var(ddof=1)),
         pd.Series(acf, index, name="acf"),
         pd.Series(partial_autocorrelations(acf), index, name="pacf"),
-        LjungBox(statistic, float(chdtrc(df, statistic)), int(df)),
+        LjungBox(statistic, float(chdtrc(df, statistic)), df),
     )
 
 

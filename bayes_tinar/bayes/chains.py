@@ -1,0 +1,60 @@
+"""Run PyMC's chains on one of the package's models."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_tinar.bayes.backend import interpreted, pm
+from bayes_tinar.bayes.graph import build
+from bayes_tinar.bayes.groups import variable_name
+from bayes_tinar.bayes.jump import Plan, ThresholdJump
+from bayes_tinar.bayes.proposal import Proposal
+from bayes_tinar.bayes.target import Target
+from bayes_tinar.data.progress import progress
+from bayes_tinar.model.compiled import Floats, Ints
+
+if TYPE_CHECKING:
+    from bayes_tinar.bayes.sampling import Settings
+
+# A chain starts at a mode and every jump is global, so it forgets its start within a few draws.
+_TUNE = 30
+
+
+def run_chains(
+    target: Target,
+    proposal: Proposal,
+    efficiency: float,
+    settings: "Settings",
+    rng: np.random.Generator,
+) -> tuple[Floats, Ints, Ints]:
+    """The (chain, draw) values of u, r and R."""
+    cells = target.problem.cells
+    total = settings.chains * (settings.draws + _TUNE)
+    with interpreted(), progress("Sampling", total, settings.progressbar) as advance:
+        model = build(target.problem, target.priors)
+        free = [rv.name for rv in model.free_RVs]
+        states = np.column_stack([cells.r, cells.R])[:, [name in free for name in ("r", "R")]]
+        step = ThresholdJump(model=model, _plan=Plan(states, proposal, efficiency))
+        drawn = pm.sample(
+            settings.draws,
+            tune=_TUNE,
+            chains=settings.chains,
+            cores=settings.cores,
+            mp_ctx="spawn",
+            step=step,
+            model=model,
+            var_names=free,
+            random_seed=rng,
+            quiet=True,
+            callback=lambda **_: advance(1),
+            compute_convergence_checks=False,
+        ).posterior
+    shape = settings.chains, settings.draws
+    if (drawn.sizes["chain"], drawn.sizes["draw"]) != shape:
+        raise KeyboardInterrupt  # PyMC swallows it and returns short chains
+    u = np.stack([drawn[variable_name(name)].values for name in target.priors.continuous], axis=-1)
+    r, R = (
+        np.array(drawn[name].values if name in free else np.full(shape, fixed[0]), np.int64)
+        for name, fixed in (("r", cells.r_values), ("R", cells.R_values))
+    )
+    return u, r, R

@@ -1,0 +1,87 @@
+"""Every difference between the two stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1.
+
+ArviZ is imported inside the functions, because importing it takes seconds.
+"""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.model.compiled import Floats
+
+
+@cache
+def _is_old() -> bool:
+    return version("arviz").startswith("0.")
+
+
+def import_arviz() -> Any:
+    """ArviZ, without the old release's daily notice about its successor."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+    return arviz
+
+
+def _array_statistics() -> Any:
+    if _is_old():
+        return import_arviz()
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
+def prepare_pymc_import() -> None:
+    """PyMC 5 imports ArviZ itself, and would show its notice."""
+    if _is_old():
+        import_arviz()
+
+
+def effective_size(chains: Floats) -> float:
+    """The bulk effective sample size of a (chain, draw) array."""
+    return float(_array_statistics().ess(chains))
+
+
+def r_hat(chains: Floats) -> float:
+    """The rank-normalised split R-hat. One chain is compared with itself, half against half."""
+    if len(chains) == 1:
+        chains = chains[0, : chains.size // 2 * 2].reshape(2, -1)
+    return float(_array_statistics().rhat(chains))
+
+
+def pareto_smooth(log_weights: Floats) -> tuple[Floats, float]:
+    """Pareto-smoothed log weights, up to a constant, and the shape k of their tail."""
+    with np.errstate(all="ignore"):
+        smoothed, k = _array_statistics().psislw(log_weights.copy() if _is_old() else -log_weights)
+    return np.asarray(smoothed), float(k)
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """xarray datasets as the container that the installed ArviZ works on."""
+    if _is_old():
+        return import_arviz().InferenceData(**groups)
+    import xarray
+
+    return xarray.DataTree.from_dict(dict(groups))
+
+
+def loo_table(idata: Mapping[str, Any]) -> pd.DataFrame:
+    """`arviz.compare` under one set of column names, with elpd_diff 0 for the best model and
+    negative for the others."""
+    az = import_arviz()
+    table = az.compare(dict(idata)) if _is_old() else az.compare(dict(idata), round_to="none")
+    table = table.rename(columns={"elpd": "elpd_loo", "p": "p_loo"})
+    table["elpd_diff"] = -table["elpd_diff"].abs() + 0.0
+    return table[["rank", "elpd_loo", "p_loo", "elpd_diff", "weight", "se", "dse"]]
+
+
+def with_gradient(op_class: Any) -> Any:
+    """Give an Op's `pullback` the name `L_op` as well, where PyTensor 2 looks for it."""
+    if version("pytensor").startswith("2."):
+        op_class.L_op = op_class.pullback
+    return op_class

@@ -1,0 +1,179 @@
+"""The model's likelihood as PyMC distributions."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_tinar.bayes import numba_backend, variables
+from bayes_tinar.bayes.backend import pm, pt
+from bayes_tinar.bayes.ops import CODES
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.values import count_values
+from bayes_tinar.model.spec import BiNB, Model, check_model
+from bayes_tinar.model.structure import ABSENT
+
+numba_backend.register()
+
+
+def _counts(name: str, given: Any) -> Any:
+    """A symbolic value as it is, or data checked to be counts without gaps."""
+    if isinstance(given, pt.TensorVariable):
+        return given
+    values = np.asanyarray(given)
+    try:
+        counts = count_values(values.ravel())
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if (counts < 0).any():
+        raise InputError(
+            f"{name} is missing at position {int(np.argmax(counts < 0))}. Leave out the "
+            "transitions that touch a missing value, from both previous and observed."
+        )
+    return pt.as_tensor(counts.reshape(values.shape))
+
+
+def _inputs(family: Model | None, r: Any, R: Any, given: dict[str, Any]) -> list[Any]:
+    """r, R and both regimes, from the family's parameters. Takes those out of `given`."""
+    family = BiNB() if family is None else check_model(family)
+    layout = family._layout()
+    if layout.varying:
+        raise InputError("family takes no season or memory here: build them into a vector lam.")
+    # PyMC keeps the keyword `size` for the number of draws.
+    names = ["innovation_size" if name == "size" else name for name in layout.names]
+    missing = [name for name in names if name not in given]
+    fixed_r, fixed_R = family._thresholds()
+    if not layout.has_threshold:
+        if r is not None or R is not None:
+            raise InputError(f"{family!r} has no threshold, so it takes no r or R.")
+        fixed_r = 0
+    r = fixed_r if r is None and isinstance(fixed_r, int) else r
+    R = fixed_R if R is None else R
+    missing += [name for name, value in (("r", r), ("R", R)) if value is None]
+    if missing:
+        raise InputError(f"The distribution for {family!r} also needs {', '.join(missing)}.")
+    theta = [pt.as_tensor(given.pop(name)).astype("float64") for name in names]
+    one, inputs = pt.as_tensor(np.float64(1)), [pt.as_tensor(r), pt.as_tensor(R)]
+    for (thins, arrives), slots in zip(layout.structure.laws, layout.structure.slots, strict=True):
+        phi, concentration, lam, shape = (one if slot == ABSENT else theta[slot] for slot in slots)
+        lam = shape * phi if slots[2] == ABSENT else lam
+        inputs += [pt.as_tensor(thins * CODES + arrives), phi, concentration, lam, shape]
+    return inputs
+
+
+class MixtureThinning(pm.distributions.Discrete):
+    r"""One step of a threshold INAR model: the law of a count given the `previous` one.
+
+    .. math::
+
+        X_t = (\phi_1 \circ X_{t-1} + Z_{1,t}) I_{1,t} + (\phi_2 * X_{t-1} + Z_{2,t}) I_{2,t}
+
+    With R = 0, I1 is 1 where previous <= r; with R = 1, where previous > r; and I2 = 1 - I1.
+
+    | | I1 = 1 | I2 = 1 |
+    |---|---|---|
+    | Support | 0, 1, 2, ... | 0, 1, 2, ... |
+    | Mean | phi1 previous + lam | phi2 previous + lam |
+    | Variance | phi1 (1 - phi1) previous + lam | phi2 (1 + phi2) previous + lam (1 + lam) |
+
+    All arguments broadcast, so lam may be a vector over time. Draws are one-step replicates:
+    each starts from its own `previous`. For free-running ones see `MixtureThinningPath`.
+
+    Parameters
+    ----------
+    previous : array or tensor of counts
+    phi1, phi2, lam : tensor-like
+        Or the parameters of `family` under their own names. A negative binomial size is passed
+        as `innovation_size`, since PyMC reserves `size`.
+    r, R : tensor-like
+        Numbers or discrete variables. Sample variables with `ThresholdJump`.
+    family : Model, optional
+        Whose laws to use, such as `SETINAR()` or `INAR()`. The default is `BiNB()`.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt, pymc as pm
+    >>> step = bt.MixtureThinning.dist(previous=0, phi1=0.4, phi2=0.2, lam=3, r=4, R=0)
+    >>> float(pm.logp(step, 0).eval(mode="FAST_COMPILE"))
+    -3.0
+    """
+
+    rv_op = variables.StepRV()
+
+    @classmethod
+    def dist(
+        cls,
+        previous: Any,
+        *,
+        r: Any = None,
+        R: Any = None,
+        family: Model | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """The distribution outside a model."""
+        inputs = _inputs(family, r, R, kwargs)
+        return super().dist([_counts("previous", previous), *inputs], **kwargs)
+
+    logp = staticmethod(variables.log_probability)
+
+    @staticmethod
+    def support_point(rv: Any, size: Any, *inputs: Any) -> Any:
+        return pt.full(rv.shape, variables.typical_value(*inputs))
+
+
+class MixtureThinningPath(pm.distributions.Discrete):
+    """A whole series after a given `initial` value, with time along the last axis.
+
+    Its log probability, one per time point, is that of `MixtureThinning`. Its draws are
+    free-running: each value is thinned from the one drawn before it. Use it for prior and
+    posterior predictive checks of dispersion, zeros and autocorrelation.
+
+    Parameters
+    ----------
+    initial : count or tensor
+        The value before the path's first.
+    steps : int, optional
+        The length. By default it comes from `shape`, `dims` or `observed`.
+    phi1, phi2, lam, r, R, family
+        As for `MixtureThinning`. The last axis of each runs over time.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt, pymc as pm
+    >>> path = bt.MixtureThinningPath.dist(initial=3, steps=50, phi1=0.4, phi2=0.2, lam=3, r=4, R=0)
+    >>> pm.draw(path, random_seed=1, mode="FAST_COMPILE").shape
+    (50,)
+    """
+
+    rv_op = variables.PathRV()
+
+    @classmethod
+    def dist(
+        cls,
+        initial: Any,
+        *,
+        steps: Any = None,
+        r: Any = None,
+        R: Any = None,
+        family: Model | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """The distribution outside a model."""
+        inputs = _inputs(family, r, R, kwargs)
+        steps = pm.distributions.shape_utils.get_support_shape_1d(steps, shape=kwargs.get("shape"))
+        if steps is None:
+            raise InputError("A path needs its length: pass steps, shape, dims or observed.")
+        in_time = [x + pt.zeros((steps,), x.dtype) for x in inputs]
+        return super().dist([_counts("initial", initial), *in_time], **kwargs)
+
+    @staticmethod
+    def support_point(rv: Any, size: Any, initial: Any, *inputs: Any) -> Any:
+        return pt.full(rv.shape, variables.typical_value(initial[..., None], *inputs))
+
+
+@pm.logprob.abstract._logprob.register(variables.PathRV)
+def _path_logp(
+    op: Any, values: list[Any], rng: Any, size: Any, initial: Any, *inputs: Any, **_: Any
+) -> Any:
+    value, first = pt.broadcast_arrays(values[0], initial[..., None])
+    previous = pt.concatenate([first[..., :1], value[..., :-1]], axis=-1)
+    return variables.log_probability(value, pt.maximum(previous, pt.minimum(first, 0)), *inputs)

@@ -1,0 +1,109 @@
+"""The package's operations for PyTensor's Numba backend, which nutpie and PyMC 6 use."""
+
+from collections.abc import Callable
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from bayes_tinar.bayes import ops, variables
+from bayes_tinar.model import table
+from bayes_tinar.model.compiled import FINGERPRINT, Floats
+
+_PREVIOUS, _PHI, _CONCENTRATION, _LAM, _SHAPE = ops.COLUMNS[1:]
+
+
+@numba.njit
+def _spread(x: Any, shape: tuple[int, ...], out: Floats) -> None:
+    for position, item in enumerate(np.broadcast_to(x, shape).flat):
+        out[position] = item
+
+
+@numba.njit
+def _as_table(
+    value: Any, code: Any, previous: Any, phi: Any, conc: Any, lam: Any, extra: Any
+) -> Any:
+    shape = np.broadcast_shapes(
+        value.shape, code.shape, previous.shape, phi.shape, conc.shape, lam.shape, extra.shape
+    )
+    count = 1
+    for size in shape:
+        count *= size
+    values, laws = np.empty(count), np.empty((count, table.WIDTH))
+    _spread(value, shape, values)
+    _spread(code, shape, laws[:, table.THINNING])
+    _spread(previous, shape, laws[:, _PREVIOUS])
+    _spread(phi, shape, laws[:, _PHI])
+    _spread(conc, shape, laws[:, _CONCENTRATION])
+    _spread(lam, shape, laws[:, _LAM])
+    _spread(extra, shape, laws[:, _SHAPE])
+    return ops.decode(laws), values, shape
+
+
+def _log_transition(op: Any) -> Callable[..., Any]:
+    def log_transition(*inputs: Any) -> Any:
+        laws, values, shape = _as_table(*inputs)
+        return table.log_probabilities(laws, values).reshape(shape)
+
+    return log_transition
+
+
+def _scores(op: Any) -> Callable[..., Any]:
+    def scores(*inputs: Any) -> Any:
+        laws, values, shape = _as_table(*inputs)
+        d = table.scores(laws, values)
+        return d[0].reshape(shape), d[1].reshape(shape), d[2].reshape(shape), d[3].reshape(shape)
+
+    return scores
+
+
+def _level(op: Any) -> Callable[..., Any]:
+    order = op.order
+
+    def level(values: Any, delta: Any) -> Any:
+        rows = ops.level_rows(values.copy(), np.asarray(delta).flatten(), order)
+        return rows.reshape(np.shape(delta) + (len(values) + 1,))  # noqa: RUF005
+
+    return level
+
+
+def _step(rng: Any, previous: Any, *parameters: Any) -> Any:
+    steps, column = np.empty((1, 1, variables.STEP_WIDTH)), 0
+    for x in numba.literal_unroll(parameters):
+        steps[0, 0, column] = np.asarray(x).item()
+        column += 1
+    return variables.run_chains(np.full(1, int(np.asarray(previous).item())), steps, rng)[0, 0]
+
+
+def _path(rng: Any, initial: Any, *parameters: Any) -> Any:
+    steps, column = np.empty((1, len(parameters[0]), variables.STEP_WIDTH)), 0
+    for x in numba.literal_unroll(parameters):
+        _spread(x, x.shape, steps[0, :, column])
+        column += 1
+    return variables.run_chains(np.full(1, int(np.asarray(initial).item())), steps, rng)[0]
+
+
+@cache
+def register() -> None:
+    """Tell PyTensor about them. Its cache of compiled graphs is keyed by this package's source."""
+    from pytensor.link.numba.dispatch import basic, random
+
+    sources = b"".join(
+        Path(str(file)).read_bytes() for file in (__file__, ops.__file__, variables.__file__)
+    )
+    key = int(sha256(FINGERPRINT.encode() + sources).hexdigest()[:15], 16)
+    for op_type, make in (
+        (ops.LogTransition, _log_transition),
+        (ops.Scores, _scores),
+        (ops.Level, _level),
+    ):
+        basic.register_funcify_default_op_cache_key(op_type)(
+            lambda op, make=make, **_: (basic.numba_njit(make(op)), key)
+        )
+    for rv_type, core in ((variables.StepRV, _step), (variables.PathRV, _path)):
+        random.numba_core_rv_funcify.register(rv_type)(
+            lambda op, node, core=core: (basic.numba_njit(core), key)
+        )

@@ -1,0 +1,94 @@
+"""A user's PyMC distributions as priors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import lsq_linear
+from scipy.special import expit, log_expit
+
+from bayes_tinar.bayes.backend import evaluator, interpreted, pm, pt
+from bayes_tinar.bayes.priors import Prior, link_of
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.model import space
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.parameters import Kind
+
+_PROBES = 2_000
+
+
+def _log_density(name: str, dist: Any, dtype: str, example: str) -> Callable[[Any], Floats]:
+    wanted = (
+        f"The prior for {name} must be a scalar PyMC distribution made with .dist, as {example}"
+    )
+    if not isinstance(dist, pt.TensorVariable) or dist.ndim or not dist.dtype.startswith(dtype[:3]):
+        raise InputError(f"{wanted}.")
+    value = pt.vector(dtype=dtype)
+    try:
+        pm.util.check_dist_not_registered(dist)
+        logp = pm.logp(dist, value, warn_rvs=False)
+        pm.logprob.utils.assert_no_rvs([logp])
+    except (ValueError, NotImplementedError, AssertionError) as error:
+        raise InputError(f"{wanted}, with fixed parameters.") from error
+    return evaluator([value], logp)
+
+
+def discrete_weights(name: str, dist: Any, candidates: Ints) -> Floats:
+    """The prior's probabilities at the candidates, up to a factor."""
+    logp = _log_density(name, dist, "int64", "pm.Poisson.dist(5); or a dict of weights")(candidates)
+    return np.exp(logp - logp.max()) if np.isfinite(logp.max()) else np.zeros(len(candidates))
+
+
+def _support(dist: Any) -> tuple[float, float]:
+    transform = pm.distributions.transforms._default_transform(dist.owner.op, dist)
+    if transform is None:
+        return -np.inf, np.inf
+    end = pt.dscalar()
+    backward = evaluator([end], transform.backward(end, *dist.owner.inputs))
+    low, high = sorted(float(backward(z)) for z in (-1e300, 1e300))
+    return (low if low > -1e299 else -np.inf), (high if high < 1e299 else np.inf)
+
+
+def continuous_prior(name: str, dist: Any, kind: Kind) -> Prior:
+    """Check that a prior is proper and stays inside its parameter's domain."""
+    logp = _log_density(name, dist, "float64", "pm.Beta.dist(2, 2)")
+    try:
+        with interpreted():
+            draws = pm.draw(
+                pm.distributions.shape_utils.change_dist_size(dist, _PROBES), random_seed=0
+            )
+    except (NotImplementedError, ValueError) as error:
+        raise InputError(f"The prior for {name} must be proper, with valid parameters.") from error
+    (floor, ceiling), (low, high) = kind.domain, _support(dist)
+    if ((draws < floor) | (draws > ceiling)).any():
+        raise InputError(
+            f"The prior for {name} reaches outside {floor:g} to {ceiling:g}, where {name} is "
+            "defined. Choose another, or cut it down with pm.Truncated.dist."
+        )
+    low, high = max(low, floor), min(high, ceiling)
+    link, origin, width = link_of(low, high)
+
+    def log_density(z: Floats) -> Floats:
+        if link == space.SIGMOID:
+            inner, log_slope = expit(z), log_expit(z) + log_expit(-z)
+        else:
+            inner, log_slope = (np.exp(np.minimum(z, 700)), z) if link == space.EXP else (z, 0 * z)
+        return logp(origin + width * inner) + log_slope + np.log(abs(width))
+
+    z = space.unlink(link, (draws - origin) / width)
+    text = pm.printing.str_for_dist(dist, formatting="plain").split("~")[-1].strip()
+    return Prior(low, high, _closest_weights(link, z, log_density(z)), log_density, dist, text)
+
+
+def _closest_weights(link: int, z: Floats, log_density: Floats) -> Floats:
+    """The concave sum of `space.features` that best matches a log density at its own draws."""
+    used = {space.IDENTITY: [0, 1], space.SIGMOID: [0, 1, 2], space.EXP: [0, 1, 3]}[link]
+    finite = np.isfinite(log_density)
+    columns = space.features(z[finite])[:, used]
+    scale = columns.std(axis=0)
+    target = log_density[finite] - log_density[finite].mean()
+    bounds = ([-np.inf] + [0.0] * (len(used) - 1), np.inf)
+    fit = lsq_linear((columns - columns.mean(axis=0)) / scale, target, bounds, method="bvls")
+    weights = np.zeros(4)
+    weights[used] = fit.x / scale
+    return weights

@@ -1,0 +1,5 @@
+class Auto:
+    pass
+
+
+AutoPosterior = sample_auto = None

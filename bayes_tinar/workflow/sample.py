@@ -1,0 +1,93 @@
+"""The front door to Bayesian inference."""
+
+from collections.abc import Mapping
+from typing import Any, overload
+
+from bayes_tinar.bayes.posterior import Posterior
+from bayes_tinar.bayes.sampling import Pilot, Settings
+from bayes_tinar.data.arguments import Seed, make_rng
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.spec import Model
+from bayes_tinar.workflow.auto import Auto, AutoPosterior, sample_auto
+
+
+@overload
+def sample(model: Auto, y: Any, **options: Any) -> AutoPosterior: ...
+@overload
+def sample(model: Model, y: Any, **options: Any) -> Posterior: ...
+def sample(  # type: ignore[misc]
+    model: Model | Auto,
+    y: Any,
+    *,
+    draws: int = 1_000,
+    chains: int = 4,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+    sampler: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    covariates: Any = None,
+    cores: int = 1,
+) -> Posterior | AutoPosterior:
+    """Sample the posterior of a model's parameters, r and R included.
+
+    Parameters
+    ----------
+    model : Model or Auto
+    y : list, array or Series
+        The counts. Transitions that touch a missing value or a skipped date are left out.
+    draws, chains : int
+        The number of draws in each chain, and of chains.
+    random_seed : int or Generator, optional
+        The same seed repeats a run.
+    progressbar : bool
+    sampler : "pymc" or "direct"
+        "pymc" runs `ThresholdJump` on the model of `to_pymc`. "direct" uses the same proposal for
+        Pareto-smoothed importance resampling; it is faster and needs no PyMC graph. The default
+        is "pymc" for a single model and "direct" for `Auto`.
+    priors : dict, optional
+        Replaces defaults by name, as in ``{"phi1": pm.Beta.dist(2, 2), "r": {3: 1, 4: 2}}``.
+        Continuous parameters take a PyMC ``.dist``. r and R take one too, or a dict of weights,
+        cut down to the model's candidates; R also takes the chance that it is 1.
+    covariates : DataFrame, optional
+        Columns that act on log lam, aligned with `y` by index.
+    cores : int
+        Processes for PyMC's chains, started by spawning. Starting them takes seconds, so more
+        than 1 pays only for long runs.
+
+    Returns
+    -------
+    Posterior or AutoPosterior
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> y = bt.datasets.load("strikes")
+    >>> post = bt.sample(bt.BiNB(), y, sampler="direct", random_seed=1, progressbar=False)
+    >>> post.threshold_probabilities().loc[0, ["R", "r"]].tolist()
+    [0.0, 3.0]
+    """
+    if sampler is None:
+        sampler = "direct" if isinstance(model, Auto) else "pymc"
+    settings = Settings(sampler, draws, chains, cores, progressbar)
+    result = sample_quietly(model, y, covariates, priors, settings, random_seed)
+    for doubt in result.warnings:
+        warn(doubt)
+    return result
+
+
+def sample_quietly(
+    model: Model | Auto,
+    y: Any,
+    covariates: Any,
+    priors: Mapping[str, Any] | None,
+    settings: Settings,
+    random_seed: Seed,
+) -> Posterior | AutoPosterior:
+    """`sample`, with its doubts left in the result's `warnings`."""
+    rng = make_rng(random_seed)
+    if not isinstance(model, Auto):
+        return Pilot(make_problem(model, y, covariates), priors, rng).run(settings)
+    if priors is not None:
+        raise InputError("Auto uses the default priors. To set priors, sample a single model.")
+    return sample_auto(model, y, covariates, settings, rng)
