@@ -35,7 +35,7 @@ def _parts(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     parts = {"threshold": tables["threshold"]}
     for frame, column in ((tables["estimation"], "threshold"), (wald, "measure")):
         parts |= {str(name): part.drop(columns=column) for name, part in frame.groupby(column)}
-    return {title: parts[name] for name, title in _TITLES.items() if name in parts}
+    return {title: parts[name] for name, title in _TITLES.items() if len(parts.get(name, ()))}
 
 
 def _comparison(part: pd.DataFrame) -> str:
