@@ -21,6 +21,7 @@ _CLOSE = 0.01
 _TIE = 1e-8
 # Information below this means a standard error over 1,000 times the parameter's scale.
 _FLAT = 1e-6
+_STILL_LEVEL = "delta is 1, so the level never moves and only lam + beta * level counts"
 
 
 class Peak(NamedTuple):
@@ -63,6 +64,8 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
     free = [k for k in range(size) if not bounded[k] and k not in reasons]
     covariance, flat = _covariance(-peak.hessian, peak.z, free)
     reasons |= dict.fromkeys(flat, "the likelihood is flat in its direction")
+    if reasons.get(s.beta) == _STILL_LEVEL and problem.series.values[problem.series.observed][0]:
+        reasons |= dict.fromkeys(layout.scaled, _STILL_LEVEL)
     if layout.memory or space.link.any():
         jacobian = pull_back(s, space, peak.z, theta, np.zeros(size), np.zeros((size, size)))[2]
         covariance = jacobian @ covariance @ jacobian.T
@@ -87,6 +90,8 @@ def _without_effect(
     s, previous, found = problem.layout.structure, problem.rows.previous, {}
     if s.beta != ABSENT and bounded[s.beta] and theta[s.beta] < 1e-6:
         found[s.beta + 1] = "beta is 0, so the level has no effect"
+    elif s.beta != ABSENT and bounded[s.beta + 1] and theta[s.beta + 1] > 0.5:
+        found[s.beta] = _STILL_LEVEL
     slots = s.slots.tolist()
     if previous[cut - 1] == 0 and slots[R][2] != ABSENT:
         found[slots[R][0]] = "every previous count in its regime is 0, so nothing is thinned"

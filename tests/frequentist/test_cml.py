@@ -187,6 +187,17 @@ def test_delta_is_unidentified_when_beta_is_zero():
     assert {fit.flags.delta for fit in without} == {"unidentified"}
 
 
+def test_a_level_that_never_moves_confounds_beta_with_lam_and_spares_phi():
+    series = [bt.INAR().process(phi=0.4, lam=3).simulate(200, random_seed=k) for k in range(30)]
+    fits = (quiet(bt.INAR(memory=True), y) for y in series)
+    still = [fit for fit in fits if fit.params.delta == 1 and fit.params.beta > 0]
+    assert still
+    for fit in still:
+        assert fit.flags[["lam", "beta"]].tolist() == ["unidentified"] * 2
+        if not fit.flags.phi:
+            assert fit.bse.phi == pytest.approx(quiet(bt.INAR(), fit.y).bse.phi, rel=0.01)
+
+
 def test_a_covariate_that_separates_zeros_gets_no_ordinary_error():
     y, closed = binb(200), np.arange(200) % 5 == 0
     y[closed] = 0
