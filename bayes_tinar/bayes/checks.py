@@ -18,8 +18,8 @@ _PILE = 0.3
 _ODDS_BEYOND = 0.02
 
 
-def sampling_doubts(posterior: Posterior, sample: Weighted, target: Target) -> list[str]:
-    return [*_weights(posterior, sample), *_mixing(posterior), *_pile_up(posterior, target)]
+def sampling_doubts(posterior: Posterior, sample: Weighted) -> list[str]:
+    return [*_weights(posterior, sample), *_mixing(posterior)]
 
 
 def _weights(posterior: Posterior, sample: Weighted) -> list[str]:
@@ -53,7 +53,7 @@ def _mixing(posterior: Posterior) -> list[str]:
     return [f"Poor mixing for {', '.join(poor)}. Take more draws."] if poor else []
 
 
-def _pile_up(posterior: Posterior, target: Target) -> list[str]:
+def pile_up(posterior: Posterior, target: Target) -> list[str]:
     """An end of r's range that holds much of the posterior. If the thresholds beyond it fit far
     worse, r is simply certain and happens to lie at the end."""
     candidates = target.problem.cells.r_values[target.priors.r > 0]
@@ -68,9 +68,9 @@ def _pile_up(posterior: Posterior, target: Target) -> list[str]:
             beyond = splits[splits > end] if at else splits[splits <= end][:-1]
             if len(beyond) and _odds_beyond(target, end, beyond) > _ODDS_BEYOND:
                 found.append(
-                    f"r piles up at the {side} end of its range: {share:.0%} of the posterior is at "
-                    f"r = {end}. The threshold may lie beyond it, or there may be none. Widen the "
-                    f"range, as in r=range({previous[0]}, {previous[-1]}), and compare with INAR()."
+                    f"r piles up at the {side} end of its range: {share:.0%} of the posterior is "
+                    f"at r = {end}. The threshold may lie beyond it, or there may be none. Widen "
+                    f"the range, as in r=range({previous[0]}, {previous[-1]}), or compare with INAR()."
                 )
     return found
 

@@ -74,10 +74,12 @@ def loo_table(idata: Mapping[str, Any]) -> pd.DataFrame:
     """`arviz.compare` under one set of column names, with elpd_diff 0 for the best model and
     negative for the others."""
     az = import_arviz()
-    table = az.compare(dict(idata)) if _is_old() else az.compare(dict(idata), round_to="none")
+    loo = {name: az.loo(one, pointwise=True) for name, one in idata.items()}
+    table = az.compare(loo) if _is_old() else az.compare(loo, round_to="none")
+    table["warning"] = [bool(loo[name].warning) for name in table.index]
     table = table.rename(columns={"elpd": "elpd_loo", "p": "p_loo"})
     table["elpd_diff"] = -table["elpd_diff"].abs() + 0.0
-    return table[["rank", "elpd_loo", "p_loo", "elpd_diff", "weight", "se", "dse"]]
+    return table[["rank", "elpd_loo", "p_loo", "elpd_diff", "weight", "se", "dse", "warning"]]
 
 
 def with_gradient(op_class: Any) -> Any:

@@ -1,5 +1,6 @@
 """A posterior as the xarray datasets that ArviZ reads."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from xarray.core import indexing
 from bayes_tinar._version import __version__
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.priors import sampled_names
-from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.problem import Problem
 
 MAX_EAGER_ENTRIES = 10_000_000
 
@@ -19,12 +21,14 @@ def variable_name(name: str) -> str:
     return name.replace("/", "_per_").replace("::", "_").rstrip(": ")
 
 
-class _LogLikelihood(xr.backends.BackendArray):
+class LogLikelihood(xr.backends.BackendArray):
     """The (chain, draw, time) log probabilities, computed for the part that is read."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._problem, self._flat = posterior._problem, posterior._flat
-        self.shape = (*posterior._r.shape, posterior.n_transitions)
+    def __init__(self, parts: Sequence[Posterior], part: Ints, draw: Ints) -> None:
+        """Each (chain, draw) is the flat position `draw` in the posterior `parts[part]`."""
+        self._sources = [(posterior._problem, posterior._flat) for posterior in parts]
+        self._part, self._draw = part, draw
+        self.shape = (*part.shape, parts[0].n_transitions)
         self.dtype = np.dtype(float)
 
     def __getitem__(self, key: Any) -> Floats:
@@ -32,31 +36,40 @@ class _LogLikelihood(xr.backends.BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.compute)
 
     def compute(self, key: tuple[Any, ...]) -> Floats:
-        draws = np.arange(len(self._flat[0])).reshape(self.shape[:2])[key[:2]]
-        rows = self._problem.row_of_time[key[2]]
-        out = np.empty((draws.size, *rows.shape))
-        for part in self._problem.chunks(draws.size):
-            chosen = (column[draws.ravel()[part]] for column in self._flat)
-            out[part] = self._problem.log_probabilities(*chosen)[:, rows]
-        return out.reshape(draws.shape + rows.shape)
+        part, draw = self._part[key[:2]], self._draw[key[:2]].ravel()
+        times = np.arange(self.shape[2])[key[2]]
+        out = np.empty((len(draw), *times.shape))
+        for number, (problem, flat) in enumerate(self._sources):
+            mine = np.flatnonzero(part.ravel() == number)
+            for at in (mine[chunk] for chunk in problem.chunks(len(mine))):
+                logp = problem.log_probabilities(*(column[draw[at]] for column in flat))
+                out[at] = logp[:, problem.row_of_time[times]]
+        return out.reshape(part.shape + times.shape)
 
 
-def posterior_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+def make_groups(
+    problem: Problem, variables: dict[str, Any], loglik: LogLikelihood
+) -> dict[str, xr.Dataset]:
     """`time` is the position in the series of each transition's value."""
-    problem, (chains, draws) = posterior._problem, posterior._r.shape
-    sample = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    sample = {"chain": np.arange(loglik.shape[0]), "draw": np.arange(loglik.shape[1])}
     time, values = {"time": problem.times}, problem.series.values
-    variables = dict(posterior._variables)
-    for k, name in enumerate(sampled_names(problem)):
-        variables.setdefault(name, posterior._sampled[..., k])
-    lazy = _LogLikelihood(posterior)
-    huge = chains * draws * problem.n_transitions > MAX_EAGER_ENTRIES
-    loglik = indexing.LazilyIndexedArray(lazy) if huge else lazy.compute((slice(None),) * 3)
+    huge = np.prod(loglik.shape) > MAX_EAGER_ENTRIES
+    pointwise = indexing.LazilyIndexedArray(loglik) if huge else loglik.compute((slice(None),) * 3)
     attrs = {"inference_library": "bayes_tinar", "inference_library_version": __version__}
     named = {variable_name(name): (tuple(sample), v.copy()) for name, v in variables.items()}
     return {
         "posterior": xr.Dataset(named, sample, attrs),
-        "log_likelihood": xr.Dataset({"y": xr.Variable((*sample, "time"), loglik)}, sample | time),
+        "log_likelihood": xr.Dataset(
+            {"y": xr.Variable((*sample, "time"), pointwise)}, sample | time
+        ),
         "observed_data": xr.Dataset({"y": ("time", values[problem.times])}, time),
         "constant_data": xr.Dataset({"previous": ("time", values[problem.times - 1])}, time),
     }
+
+
+def posterior_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    variables = dict(posterior._variables)
+    for k, name in enumerate(sampled_names(posterior._problem)):
+        variables.setdefault(name, posterior._sampled[..., k])
+    draw = np.arange(posterior._r.size).reshape(posterior._r.shape)
+    return make_groups(posterior._problem, variables, LogLikelihood([posterior], 0 * draw, draw))

@@ -94,7 +94,7 @@ class Weighted:
 def tune(
     target: LogDensity, proposal: Proposal, rng: np.random.Generator
 ) -> tuple[Proposal, Weighted]:
-    """Adapt the proposal once, and on while its weights are poor. Returns it with a pilot sample."""
+    """Adapt the proposal once, and on while its weights are poor. Returns a pilot with it."""
     count = 1_000 + 150 * proposal.centres.shape[1]
     pilot = Weighted.draw(target, proposal, count, rng)
     if not np.isfinite(pilot.log_weights).any():

@@ -74,7 +74,7 @@ def _step(rng: Any, previous: Any, *parameters: Any) -> Any:
     steps, column = np.empty((1, 1, variables.STEP_WIDTH)), 0
     for x in numba.literal_unroll(parameters):
         steps[0, 0, column] = np.asarray(x).item()
-        column += 1
+        column += 1  # noqa: SIM113 - Numba cannot enumerate an unrolled tuple
     return variables.run_chains(np.full(1, int(np.asarray(previous).item())), steps, rng)[0, 0]
 
 
@@ -82,7 +82,7 @@ def _path(rng: Any, initial: Any, *parameters: Any) -> Any:
     steps, column = np.empty((1, len(parameters[0]), variables.STEP_WIDTH)), 0
     for x in numba.literal_unroll(parameters):
         _spread(x, x.shape, steps[0, :, column])
-        column += 1
+        column += 1  # noqa: SIM113 - Numba cannot enumerate an unrolled tuple
     return variables.run_chains(np.full(1, int(np.asarray(initial).item())), steps, rng)[0]
 
 

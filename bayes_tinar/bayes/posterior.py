@@ -92,9 +92,12 @@ class Posterior(Result):
         An `InferenceData` under ArviZ 0.23 and a `DataTree` under ArviZ 1. A log-likelihood of
         more than 10 million entries is computed only when, and as far as, something reads it.
         """
+        return compat.inference_data(self._groups())
+
+    def _groups(self) -> dict[str, Any]:
         from bayes_tinar.bayes.groups import posterior_groups
 
-        return compat.inference_data(posterior_groups(self))
+        return posterior_groups(self)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Mean, standard deviation, median, equal-tailed interval and diagnostics.

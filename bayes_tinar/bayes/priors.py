@@ -56,14 +56,16 @@ def _normal(kind: Kind, name: str, mu: float, sigma: float) -> Prior:
     return _default(kind, weights, constant, name, mu=mu, sigma=sigma)
 
 
-def default_prior(parameter: Parameter, mean: float) -> Prior:
-    """The default, given the series' mean."""
-    kind = parameter.kind
+def default_prior(parameter: Parameter, problem: Problem) -> Prior:
+    kind, mean = parameter.kind, problem.mean
     if parameter.name == "v":
         return _normal(kind, "LogNormal", math.log(mean), 1.5)
     if kind is Kind.RATE:
-        return _beta(1, 1)
+        # A level that forgets at once repeats phi, and one that never forgets repeats lam.
+        return _beta(4, 2) if parameter.name == "delta" else _beta(1, 1)
     if kind is Kind.INTENSITY:
+        # With memory, lam is (1 - phi - beta) times the mean, and that factor's prior mean is 1/4.
+        mean /= 4 if problem.layout.memory else 1
         return _default(kind, [1, 0, 0, 1 / mean], -math.log(mean), "Exponential", scale=mean)
     if kind is Kind.DISPERSION:
         return _normal(kind, "LogNormal", 2, 2)
@@ -118,7 +120,7 @@ def make_priors(problem: Problem, given: Mapping[str, Any] | None) -> Priors:
 
             continuous[name] = continuous_prior(name, given[name], parameter.kind)
         else:
-            continuous[name] = default_prior(parameter, problem.mean)
+            continuous[name] = default_prior(parameter, problem)
     return Priors(
         continuous,
         _chances("r", given.get("r"), cells.r_values),
@@ -151,7 +153,7 @@ def _chances(name: str, given: Any, candidates: Ints) -> Floats:
             if not at.any() or check_number(f"The prior weight of {name} = {value}", weight) < 0:
                 raise InputError(
                     f"The prior for {name} gives {value} the weight {weight}. Weights must not be "
-                    f"negative, and the model's candidates run from {candidates[0]} to {candidates[-1]}."
+                    f"negative, and the candidates run from {candidates[0]} to {candidates[-1]}."
                 )
             weights[at] = weight
     else:

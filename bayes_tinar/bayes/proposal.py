@@ -1,8 +1,8 @@
 """The joint proposal for (r, R) and the continuous parameters.
 
-A cell is proposed by its approximate evidence. The warped parameters are then centre + root @ e, with the
-cell's own centre and root, and e from a mixture of Student t laws that all cells share. It starts
-as a Laplace approximation with one standard t, and `adapted` refits it to weighted draws.
+A cell is proposed by its approximate evidence. The warped parameters are then centre + root @ e,
+with the cell's own centre and root, and e from a mixture of Student t laws that all cells share.
+It starts as a Laplace approximation, and `adapted` refits it to weighted draws.
 """
 
 import math
@@ -137,7 +137,7 @@ class Proposal:
 
     @staticmethod
     def root_of(hessians: Floats) -> Floats:
-        """The square root of the covariance that a Hessian implies, made proper where it is flat."""
+        """The root of the covariance that a Hessian implies, made proper where it is flat."""
         return _power(-np.nan_to_num(hessians), -0.5, _WIDEST_SD**-2)
 
     @cached_property

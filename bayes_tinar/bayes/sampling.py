@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_tinar.bayes import importance
-from bayes_tinar.bayes.checks import sampling_doubts
+from bayes_tinar.bayes.checks import pile_up, sampling_doubts
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.priors import Priors, make_priors
 from bayes_tinar.bayes.target import Target
@@ -49,7 +49,7 @@ class Pilot:
             self.target.log_density, self.target.laplace(), rng
         )
 
-    def run(self, settings: Settings) -> Posterior:
+    def run(self, settings: Settings, *, check_range: bool = True) -> Posterior:
         """The posterior. Its doubts are in its `warnings`, for the caller to issue."""
         problem, rng, direct = self.target.problem, self.rng, settings.sampler == "direct"
         shape = settings.chains, settings.draws
@@ -75,7 +75,9 @@ class Pilot:
             priors=_describe(problem, self.target.priors),
             _importance_size=sample.effective_size,
         )  # fmt: skip
-        doubts = problem.doubts() + sampling_doubts(posterior, sample, self.target)
+        doubts = problem.doubts() + sampling_doubts(posterior, sample)
+        if check_range:
+            doubts += pile_up(posterior, self.target)
         return posterior._with_warnings(doubts)
 
 

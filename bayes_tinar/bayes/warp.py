@@ -15,7 +15,7 @@ from bayes_tinar.model.compiled import Floats
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """Masks of the coordinates that are logits of rates and logs of means. Others stay as they are."""
+    """Masks of the coordinates that are logits of rates and logs of means; others are kept."""
 
     rates: np.ndarray
     means: np.ndarray

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 
@@ -17,11 +18,11 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
     """Return `value` as an int if it is a whole number from `low` to `high`."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        whole = isinstance(value, Integral) or float(value).is_integer()
-        number = math.floor(value) if whole else None
-        if number is not None and low <= number and (high is None or number <= high):
-            return int(number)
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if whole and not isinstance(value, bool):
+        number = int(cast(float, value))
+        if low <= number and (high is None or number <= high):
+            return number
     span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
     raise InputError(f"{name} must be a whole number {span}, not {_shown(value)}.")
 
@@ -53,6 +54,16 @@ def make_rng(random_seed: Seed) -> np.random.Generator:
     if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
         return np.random.default_rng(random_seed)
     return np.random.default_rng(check_integer("random_seed", random_seed, 0))
+
+
+def stream(entropy: int, *key: int) -> np.random.Generator:
+    """One of many independent generators. It depends on its `key`, not on the order of use."""
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+
+def make_entropy(random_seed: Seed) -> int:
+    """The number that `stream` starts from."""
+    return int(make_rng(random_seed).integers(2**63))
 
 
 def _shown(value: object) -> str:

@@ -38,14 +38,19 @@ def next_level(level: float, value: int, delta: float) -> float:
     return level if value < 0 else delta * level + (1 - delta) * value
 
 
+@inner
+def _first_observed(values: Ints) -> float:
+    for value in values:
+        if value >= 0:
+            return float(value)
+    return math.nan
+
+
 @compiled
 def levels(values: Ints, delta: float) -> Floats:
     """The level at times 0 to n (row 0), and its two derivatives in delta."""
     out = np.zeros((3, len(values) + 1))
-    for value in values:
-        if value >= 0:
-            out[0, 0] = value
-            break
+    out[0, 0] = _first_observed(values)
     for t, value in enumerate(values):
         level, slope, curve = out[0, t], out[1, t], out[2, t]
         if value >= 0:
@@ -158,9 +163,11 @@ def regime_laws(s: Structure, paths: Paths, design: Floats) -> Floats:
 
 @compiled
 def _last_levels(values: Ints, delta: Floats) -> Floats:
-    out = np.empty(len(delta))
-    for draw in range(len(delta)):
-        out[draw] = levels(values, delta[draw])[0, -1]
+    """The level after the last value, for each delta."""
+    out = np.full(len(delta), _first_observed(values))
+    for value in values:
+        for draw in range(len(delta)):
+            out[draw] = next_level(out[draw], value, delta[draw])
     return out
 
 

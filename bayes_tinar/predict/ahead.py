@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import logsumexp
 
+from bayes_tinar.data.calendar import is_positional
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
@@ -157,6 +159,13 @@ def _future_design(
         raise InputError(
             f"The forecast needs future values of the covariates {', '.join(map(repr, names))}: "
             f"pass covariates= with a row for each of the {steps} steps."
+        )
+    labels = getattr(given, "index", None)
+    numbered = isinstance(history.index, pd.RangeIndex) and not is_positional(history.index)
+    if numbered and isinstance(labels, pd.Index) and is_positional(labels) and len(labels) != steps:
+        raise InputError(
+            f"The series is labelled from {history.index[0]} and the covariates from 0, so their "
+            f"rows cannot be matched. Label them alike, or pass just the {steps} future rows."
         )
     future = align_covariates(given, history.future_index(steps), columns=names).to_numpy()
     in_gap = problem.covariates.to_numpy()[last + 1 : len(history)]

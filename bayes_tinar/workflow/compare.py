@@ -1,0 +1,117 @@
+"""Set several results for one series side by side."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_tinar.bayes import compat
+from bayes_tinar.data import calendar
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.predict.result import Result
+
+_MAX_LOO_ENTRIES = 200_000_000
+
+
+def compare(results: Mapping[Any, Result]) -> pd.DataFrame:
+    """Compare posteriors, or fits, of the same series. The best comes first.
+
+    For posteriors, the table is ArviZ's PSIS-LOO comparison: `rank`, `elpd_loo`, `p_loo`,
+    `elpd_diff` (0 for the best, negative for the rest), the stacking `weight`, `se` and `dse`.
+    `warning` marks a model whose LOO is unreliable. Beside them stand `log_evidence` and
+    `probability`, each model's posterior probability if all were equally likely beforehand.
+
+    LOO leaves out one transition at a time, so later values inform the parameters: it measures
+    one-step fit, not forecasting. For that, see `backtest`. The evidence depends on the priors.
+
+    For fits, the table is the paper's, ordered by AIC: `r`, `R`, `loglik`, `rms`, `aic`, `bic`,
+    then each estimate with its standard error. A cell is empty where a model has no such
+    parameter, or where `flags` gives the reason.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> y = bt.datasets.load("strikes")
+    >>> fits = {"inar": bt.fit(bt.INAR(), y), "binb": bt.fit(bt.BiNB(), y)}
+    >>> bt.compare(fits).index.tolist()
+    ['binb', 'inar']
+    """
+    if not isinstance(results, Mapping) or len(results) < 2:
+        raise InputError('compare takes a dict of two or more results, as {"a": one, "b": other}.')
+    for name, result in results.items():
+        if not isinstance(result, Result):
+            raise InputError(
+                f"{name!r} is a {type(result).__name__}, not a result of fit or sample."
+            )
+    _check_same_data(results)
+    fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
+    if not fits:
+        return _compare_posteriors(results)
+    if len(fits) < len(results):
+        raise InputError(
+            f"{next(iter(fits))!r} is a fit, and others are posteriors. Compare one kind."
+        )
+    return _compare_fits(fits)
+
+
+def _check_same_data(results: Mapping[Any, Result]) -> None:
+    (first, one), *rest = ((name, result._problem.series) for name, result in results.items())
+    for name, other in rest:
+        pair = f"{first!r} and {name!r} were fitted to different"
+        if len(one) != len(other):
+            raise InputError(f"{pair} data: {len(one):,} and {len(other):,} values.")
+        if (differs := one.values != other.values).any():
+            at = int(differs.argmax())
+            what = "data" if one.observed[at] and other.observed[at] else "rows of the data"
+            raise InputError(
+                f"{pair} {what}: they differ first at {calendar.label(one.index, at)}."
+            )
+        undated = calendar.is_positional(one.index) or calendar.is_positional(other.index)
+        if not undated and not calendar.as_dates(one.index).equals(calendar.as_dates(other.index)):
+            raise InputError(f"{pair} data: the counts agree, but not their dates.")
+
+
+def _compare_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
+    rows = []
+    for fit in fits.values():
+        row: dict[str, Any] = {
+            n: getattr(fit, n) for n in ("r", "R", "loglik", "rms", "aic", "bic")
+        }
+        for name, estimate, error in zip(fit.params.index, fit.params, fit.bse, strict=True):
+            row |= {name: estimate, f"se_{name}": error}
+        rows.append(row)
+    table = pd.DataFrame(rows, index=list(fits)).astype({"r": "Int64", "R": "Int64"})
+    table["flags"] = [
+        "; ".join(f"{n}: {flag}" for n, flag in f.flags.items() if flag) for f in fits.values()
+    ]
+    return table.sort_values("aic", kind="stable")
+
+
+def _compare_posteriors(posteriors: Mapping[Any, Any]) -> pd.DataFrame:
+    names = list(posteriors)
+    idata = {str(number): post.idata for number, post in enumerate(posteriors.values())}
+    entries = max(one["log_likelihood"]["y"].size for one in idata.values())
+    if entries > _MAX_LOO_ENTRIES:
+        raise InputError(
+            f"LOO would need {entries:,} log-likelihoods for one model; the limit is "
+            f"{_MAX_LOO_ENTRIES:,}. Take fewer draws, or compare the results' log_evidence."
+        )
+    # ArviZ's warnings do not say which model they are about; the one below does.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", UserWarning)
+        table = compat.loo_table(idata)
+    order = table.index.astype(int)
+    evidence = np.array([post.log_evidence for post in posteriors.values()])
+    table = table.assign(log_evidence=evidence[order], probability=softmax(evidence)[order])
+    table.index = pd.Index([names[number] for number in order])
+    if table["warning"].any():
+        warn(
+            f"LOO is unreliable for {', '.join(map(repr, table.index[table['warning']]))}: a few "
+            "values are far out under the model (Pareto k is too high). Rely on the evidence or a "
+            "backtest."
+        )
+    return table
