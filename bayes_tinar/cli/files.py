@@ -1,0 +1,63 @@
+"""The files that commands write. Each place is checked before any long work."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_tinar.cli.shell import Options, tell
+from bayes_tinar.data.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def _check_writable(folder: Path, target: Path) -> None:
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {target}: {error.strerror} ({folder}).") from None
+
+
+def check_file(path: Path | None, options: Options) -> None:
+    """Refuse a file that cannot be written, or that is one of the command's inputs."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give a file name.")
+    if not path.exists():
+        _check_writable(path.parent, path)
+        return
+    if not os.access(path, os.W_OK):
+        raise InputError(f"Cannot write to {path}: Permission denied.")
+    for source in (options.get("file"), options.get("new")):
+        if source and os.path.exists(source) and path.samefile(source):
+            raise InputError(f"{path} is the input, and would be overwritten. Choose another name.")
+
+
+def check_folder(folder: Path | None, options: Options, *names: str) -> None:
+    """Refuse a folder that cannot be made, or in which `names` cannot be written."""
+    if folder is None:
+        return
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write to {folder}: {nearest} is not a folder.")
+    _check_writable(nearest, folder)
+    for name in names if nearest == folder else ():
+        check_file(folder / name, options)
+
+
+def _as_text(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table without its index."""
+    words = table.columns[[dtype.kind == "O" for dtype in table.dtypes]]
+    safe = table.assign(**{name: table[name].map(_as_text) for name in words})
+    # With CRLF line ends, a cell that holds either character is quoted.
+    with path.open("w", encoding="utf-8", newline="") as file:
+        safe.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\r\n")
+    tell(f"Wrote {path}")

@@ -1,0 +1,83 @@
+"""From a command's options to its model and its result."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from bayes_tinar.bayes.sampling import Settings
+from bayes_tinar.cli.inputs import Data
+from bayes_tinar.cli.shell import Options, refuse_given
+from bayes_tinar.data import calendar
+from bayes_tinar.data.arguments import make_rng
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.model.spec import INAR, NBTINAR, RCTINAR, SETINAR, BiNB, Model
+from bayes_tinar.predict.result import Result
+from bayes_tinar.workflow.auto import Auto
+from bayes_tinar.workflow.estimator import Estimator
+
+CLASSES: dict[str, Any] = {
+    kind.__name__.lower(): kind for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, Auto)
+}
+SETTINGS = ("thinning", "innovation", "r", "R", "season", "harmonics", "memory")
+
+
+def _takes(name: str) -> set[str]:
+    return {field.name for field in fields(CLASSES[name])}
+
+
+def check_settings(names: Sequence[str]) -> None:
+    """Refuse an option that none of the named models takes."""
+    unused = set(SETTINGS).difference(*map(_takes, names))
+    refuse_given(" ".join(unused), f"to --model {' or '.join(names)}")
+
+
+def _season(name: str, options: Options, indexes: Sequence[pd.Index]) -> float | None:
+    given = options["season"]
+    if given == "none" or (given is None and name != "auto"):
+        return None
+    if given not in (None, "dates"):
+        return float(given)
+    periods = {calendar.season_of(index) for index in indexes} or {None}
+    if len(periods) > 1:
+        raise InputError("The series' dates have different steps. Give --season N or none.")
+    if given and periods == {None}:
+        raise InputError("No season can be read from the dates. Give its period, as --season 12.")
+    return periods.pop()
+
+
+def build(name: str, options: Options, indexes: Sequence[pd.Index]) -> Model | Auto:
+    """A model with those of the options that it takes, for series with these indexes."""
+    given = {key: options[key] for key in _takes(name) if options[key] is not None}
+    given["season"] = _season(name, options, indexes)
+    if given["season"] is None and options["harmonics"] != 1:
+        raise InputError("--harmonics needs a season, such as --season 12.")
+    model: Model | Auto = CLASSES[name](**given)
+    return model
+
+
+def read_model(options: Options, *indexes: pd.Index) -> Model | Auto:
+    """The one model that the options describe."""
+    check_settings([options["model"]])
+    return build(options["model"], options, indexes)
+
+
+def read_estimator(options: Options, model: Model | Auto, *, progressbar: bool = True) -> Estimator:
+    """The way to fit `model` that the options describe."""
+    auto, method = isinstance(model, Auto), options["method"]
+    if method != "bayes":
+        refuse_given("sampler draws chains", f"to --method {method}, only to --method bayes")
+        if auto:
+            raise InputError(f"--model auto needs --method bayes, not {method}.")
+    sampler = options["sampler"] or ("direct" if auto else "pymc")
+    settings = Settings(sampler, options["draws"], options["chains"], progressbar=progressbar)
+    return Estimator(model, method, settings)
+
+
+def estimate(options: Options, model: Model | Auto, data: Data) -> Result:
+    """Fit or sample, and issue the result's doubts."""
+    result = read_estimator(options, model)(data.y, data.known, make_rng(options["seed"]))
+    for doubt in result.warnings:
+        warn(doubt)
+    return result

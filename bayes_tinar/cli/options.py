@@ -1,0 +1,193 @@
+"""The options that several commands share."""
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+MODELS = ("binb", "setinar", "nbtinar", "rctinar", "inar", "auto")
+READING = "column date dayfirst decimal repeated skip sheet encoding"
+HORIZON = 12
+PATH = click.Path(path_type=Path)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """One decorator that adds several options, in order."""
+
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _names(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",")]
+    if not all(names):
+        raise ValueError(f"{text!r} is not a list of names parted by commas.")
+    return names
+
+
+def _thresholds(text: str) -> int | range:
+    found = re.fullmatch(r"([0-9]{1,9})(?:(?::|-|\.\.)([0-9]{1,9}))?", text.strip())
+    if not found or (found[2] and int(found[2]) < int(found[1])):
+        raise ValueError(f"{text!r} is not a count such as 4, or a rising range such as 3:8.")
+    return range(int(found[1]), int(found[2]) + 1) if found[2] else int(found[1])
+
+
+def _season(text: str) -> float | str:
+    if text.lower() in ("dates", "none"):
+        return text.lower()
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a period such as 12, 'dates' or 'none'.") from None
+
+
+def _level(text: str) -> float:
+    if not 0 < (level := click.FLOAT(text)) < 1:
+        raise ValueError(f"{text} does not lie between 0 and 1, as 0.9 does.")
+    return float(level)
+
+
+def _count(text: str) -> float:
+    if not 0 <= (count := click.FLOAT(text)) < math.inf:
+        raise ValueError(f"{text} is not a count, 0 or more.")
+    return float(count)
+
+
+def assignment(text: str) -> tuple[str, float]:
+    """NAME=VALUE."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"{text!r} is not NAME=VALUE, such as lam=3.")
+    return name.strip(), click.FLOAT(value)
+
+
+def parsed(*flags: str, by: Callable[[str], Any], metavar: str, **more: Any) -> Decorator:
+    """An option whose text `by` converts. The message of its ValueError is shown."""
+
+    def convert(_: click.Context, __: click.Parameter, given: Any) -> Any:
+        try:
+            if isinstance(given, tuple):
+                return [by(one) for one in given]
+            return None if given is None else by(given)
+        except ValueError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return click.option(*flags, callback=convert, metavar=metavar, **more)
+
+
+def whole(flag: str, low: int, help: str, default: int | None = None) -> Decorator:
+    """An option that takes a whole number of at least `low`."""
+    kind = click.IntRange(min=low)
+    kind.name = "whole number"
+    return click.option(flag, type=kind, metavar="N", default=default, help=help)
+
+
+data = together(
+    click.argument("file", required=False),
+    click.option(
+        "--example",
+        metavar="NAME",
+        help="A bundled series in place of FILE: strikes, discoveries or van_drivers.",
+    ),
+    click.option("--column", metavar="NAME", help="The column of counts."),
+    click.option("--date", metavar="NAMES", help="The column of dates, or several: year,week."),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--repeated", type=click.Choice(["sum"]), help="Add up rows that share a date."),
+    parsed(
+        "--skip",
+        by=lambda text: [click.INT(line) for line in text.split(",")],
+        metavar="LINES",
+        multiple=True,
+        help="Lines to leave out, such as 3,110. The last is -1.",
+    ),
+    click.option("--sheet", metavar="NAME", help="A workbook's sheet."),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1250."),
+    parsed(
+        "--covariates",
+        by=_names,
+        metavar="NAMES",
+        help="Columns that act on lam. Their future values go in rows with an empty count.",
+    ),
+)
+
+
+def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
+    """The options that specify a model. `how` replaces the settings of --model."""
+    how = how or {"default": "binb", "help": "The model."}
+    return together(
+        click.option("--model", type=click.Choice(choices, case_sensitive=False), **how),
+        click.option("--thinning", metavar="LAW", help="For inar. A wrong name lists the laws."),
+        click.option("--innovation", metavar="LAW", help="For inar, likewise."),
+        parsed(
+            "--r",
+            by=_thresholds,
+            metavar="N|LOW:HIGH",
+            help="The threshold, or its candidates with both ends included.",
+        ),
+        click.option(
+            "--R",
+            "R",
+            type=click.Choice([0, 1]),
+            help="For binb: 0 puts the binomial regime at or below r, and 1 above.",
+        ),
+        parsed(
+            "--season",
+            by=_season,
+            metavar="N|dates|none",
+            help="The period in steps. The default is dates for auto, and otherwise none.",
+        ),
+        whole("--harmonics", 1, "Sine and cosine pairs in the season.", 1),
+        click.option("--memory", is_flag=True, help="Let lam follow the series' recent level."),
+    )
+
+
+def method(default: str | None, note: str = "") -> Decorator:
+    """--method."""
+    return click.option(
+        "--method",
+        type=click.Choice(["bayes", "cml", "cls"], case_sensitive=False),
+        default=default,
+        help=f"The posterior, maximum likelihood or least squares. {note}".strip(),
+    )
+
+
+def sampling(sampler: str | None) -> Decorator:
+    """--sampler, --draws and --chains."""
+    return together(
+        click.option(
+            "--sampler",
+            type=click.Choice(["pymc", "direct"], case_sensitive=False),
+            default=sampler,
+            help="direct is faster." + ("" if sampler else " The default is pymc, but for auto."),
+        ),
+        whole("--draws", 8, "Draws in each chain.", 1_000),
+        whole("--chains", 1, "The number of chains.", 4),
+    )
+
+
+level = parsed(
+    "--level", by=_level, metavar="P", default="0.9", help="The level of the forecasts' intervals."
+)
+ahead = together(
+    click.option("--horizon", type=int, metavar="N", help=f"Steps ahead.  [default: {HORIZON}]"),
+    level,
+    parsed("--exceed", by=_count, metavar="COUNT", help="Also give the chance of a higher count."),
+)
+workers = together(
+    whole("--jobs", 1, "Local processes. The default is one per core."),
+    click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask scheduler instead."),
+)
+common = together(
+    whole("--seed", 0, "The same seed repeats a run."),
+    click.option("--json", is_flag=True, help="Print the results as JSON."),
+)

@@ -1,0 +1,118 @@
+"""How a command meets the shell: results on standard output, all else on standard error."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import click
+
+from bayes_tinar.data.errors import InputError, ResultWarning
+
+Options = dict[str, Any]
+
+
+class Output(NamedTuple):
+    """A command's result for people and for programs. Only the form that is asked for is made."""
+
+    text: Callable[[], str]
+    record: Callable[[], dict[str, Any]]
+    failure: str = ""
+
+
+def tell(message: object) -> None:
+    """Write one line to standard error."""
+    click.echo(" ".join(str(message).split()), err=True)
+
+
+@contextmanager
+def _told_warnings() -> Iterator[list[str]]:
+    """Show each warning once, as one line, and list them."""
+    seen: list[str] = []
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.append(str(message))
+            tell(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ResultWarning)
+        warnings.showwarning = show
+        yield seen
+
+
+def execute(job: Callable[[Options], Output], options: Options) -> None:
+    """Run a job and print its result."""
+    with _told_warnings() as doubts:
+        output = job(options)
+        if options["json"]:
+            text = json.dumps(output.record() | {"warnings": doubts}, allow_nan=False)
+        else:
+            text = output.text()
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if text:
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+    if output.failure:
+        raise InputError(output.failure)
+
+
+def _describe(error: OSError) -> str:
+    reason = error.strerror or str(error)
+    return f"{error.filename}: {reason}." if error.filename else f"{reason}."
+
+
+def _abandon_output() -> None:
+    """Keep Python from failing again when it flushes standard output on its way out."""
+    with suppress(OSError, ValueError):
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+class Program(click.Group):
+    """A group of commands in which every mistake ends in one line."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # click would exit without a word
+            raise OSError("The output was closed before all of it was written") from None
+
+    def main(self, *args: Any, **extra: Any) -> Any:
+        try:
+            sys.exit(super().main(*args, **extra | {"standalone_mode": False}))
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(error.exit_code)
+        except click.UsageError as error:
+            command = error.ctx.command_path if error.ctx else self.name
+            status, message = 2, f"{error.format_message()} See '{command} --help'."
+        except InputError as error:
+            status, message = 1, str(error)
+        except OSError as error:
+            _abandon_output()
+            status, message = 1, _describe(error)
+        except MemoryError:
+            status, message = 1, "There is not enough memory. Take fewer draws or fewer steps."
+        except click.Abort:
+            status, message = 130, "Interrupted."
+        with suppress(OSError):
+            tell(f"Error: {message}")
+        sys.exit(status)
+
+
+def refuse_given(names: str, why: str) -> None:
+    """Refuse any of the named options that the user gave, so that none is ignored in silence."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        source = context.get_parameter_source(option.name or "")
+        if option.name in names.split() and source is click.core.ParameterSource.COMMANDLINE:
+            flags = "/".join(option.opts + option.secondary_opts)
+            raise click.UsageError(f"{flags} does not apply {why}.")
