@@ -37,7 +37,8 @@ def share(trial, runs):
 def intervals_cover(design, rng):
     """r and R are searched. A flagged estimate has no interval, and counts as a miss."""
     ends = bt.fit(bt.BiNB(), design.process().simulate(800, random_seed=rng)).conf_int(0.95)
-    return ((ends.lower <= design[:3]) & (ends.upper >= design[:3])).to_numpy()
+    truth = np.array(design[:3])
+    return (ends.lower.to_numpy() <= truth) & (truth <= ends.upper.to_numpy())
 
 
 def set_covers(design, rng):

@@ -118,6 +118,18 @@ def test_intervals_cover_season_memory_and_covariate_parameters():
     assert np.abs(np.mean(covered, axis=0) - 0.9).max() < 3.5 * np.sqrt(0.09 / runs)
 
 
+def test_cml_and_the_posterior_agree_on_a_long_series():
+    y = binb(20_000)
+    fit = bt.fit(bt.BiNB(), y)
+    draws = bt.sample(bt.BiNB(), y, sampler="direct", random_seed=1, progressbar=False).idata
+    for name, estimate in fit.params.items():
+        values = draws.posterior[name].to_numpy()
+        assert values.mean() == pytest.approx(estimate, abs=0.15 * fit.bse[name])
+        assert values.std() == pytest.approx(fit.bse[name], rel=0.07)
+    assert (draws.posterior["r"] == fit.r).all()
+    assert (draws.posterior["R"] == fit.R).all()
+
+
 def test_the_profile_is_the_maximum_at_each_candidate():
     y = binb(150)
     fit = bt.fit(bt.BiNB(range(2, 7)), y)
