@@ -9,10 +9,13 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayes_tinar.data import calendar
+from bayes_tinar.data.calendar.recognise import are_years
+from bayes_tinar.model.compiled import Ints
 from bayes_tinar.model.spec import INAR, Model
 from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.predict.result import Result
 from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.workflow.backtest import Backtest
 
 _MOST_PAIRS = 10
 _ENOUGH = 0.99
@@ -66,6 +69,11 @@ def threshold_interval(pairs: pd.DataFrame) -> tuple[int, int]:
     return int(low), int(high)
 
 
+def counts_steps(index: pd.Index) -> bool:
+    """Whether an index holds step numbers, and neither dates nor years."""
+    return isinstance(index, pd.RangeIndex) and not are_years(index)
+
+
 def date_column(index: pd.Index) -> Any:
     """Labels for a table. Step numbers and years stay numbers."""
     return index.to_numpy() if isinstance(index, pd.RangeIndex) else calendar.labels(index)
@@ -88,3 +96,9 @@ class Outlook:
         if self.exceed is not None:
             table["exceedance"] = self.forecast.exceedance(self.exceed).to_numpy()
         return table
+
+
+def score_positions(backtest: Backtest) -> Ints:
+    """Where in the series each scored value lies."""
+    dates = backtest.scores.index.get_level_values("date")
+    return np.asarray(backtest.y.index.to_flat_index().get_indexer(dates.to_flat_index()))

@@ -1,0 +1,74 @@
+"""`bayes-tinar compare`."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayes_tinar.cli import display, models
+from bayes_tinar.cli.inputs import read_data
+from bayes_tinar.cli.shell import Options, Output, refuse_given
+from bayes_tinar.data.arguments import make_entropy, stream
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.progress import progress
+from bayes_tinar.model.spec import Model
+from bayes_tinar.report.digest import model_name
+from bayes_tinar.report.rivals import simpler_models
+from bayes_tinar.workflow.auto import Auto
+from bayes_tinar.workflow.compare import compare
+
+_NOTES = {
+    "bayes": "Ranked by LOO, which measures one-step fit. probability comes from the evidence, "
+    "which depends on the priors.",
+    "cml": "Ranked by AIC, which does not count r and R, and so flatters a threshold.",
+    "cls": "Ranked by AIC at the least squares estimates. It does not count r and R.",
+}
+
+
+def _named(chosen: Sequence[Model | Auto]) -> dict[str, Model | Auto]:
+    return {"Auto" if isinstance(one, Auto) else model_name(one): one for one in chosen}
+
+
+def _candidates(options: Options, index: pd.Index) -> dict[str, Model | Auto]:
+    if names := list(dict.fromkeys(options["model"])):
+        if len(names) < 2:
+            raise InputError("Give --model for two or more different models, or leave it out.")
+        models.check_settings(names)
+        return _named([models.build(name, options, [index]) for name in names])
+    refuse_given("thinning innovation", "without --model inar")
+    first = models.build("binb", options, [index])
+    assert isinstance(first, Model)
+    names = ["setinar", "nbtinar", "rctinar"]
+    if first.season or first.memory or options["covariates"]:
+        names.remove("nbtinar")  # it has no lam for them to act on
+    others = [models.build(name, options, [index]) for name in names]
+    return _named([first, *others, *simpler_models(first)])
+
+
+def run(options: Options) -> Output:
+    data = read_data(options)
+    estimators = {
+        name: models.read_estimator(options, model, progressbar=False)
+        for name, model in _candidates(options, data.y.index).items()
+    }
+    entropy, results, refusals = make_entropy(options["seed"]), {}, {}
+    with progress("Fitting", len(estimators), True) as advance:
+        for number, (name, estimator) in enumerate(estimators.items()):
+            try:
+                results[name] = estimator(data.y, data.known, stream(entropy, number))
+            except InputError as error:
+                if options["model"]:
+                    raise
+                refusals[name] = error
+            advance(1)
+    if len(results) < 2:
+        raise next(iter(refusals.values()))
+    for name, refusal in refusals.items():
+        warn(f"{name} is left out. {refusal}")
+    for name, result in results.items():
+        for doubt in result.warnings:
+            warn(f"{name}: {doubt}")
+    table, method = compare(results), options["method"]
+    return Output(
+        lambda: f"{_NOTES[method]}\n{display.text_table(table, index=True)}",
+        lambda: {"method": method, "models": display.plain(display.named(table, "model"))},
+    )

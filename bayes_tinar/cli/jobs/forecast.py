@@ -1,0 +1,147 @@
+"""`bayes-tinar forecast`. Whatever it is given, it makes the table of `forecast_many`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.cli import display, files, inputs, models
+from bayes_tinar.cli.inputs import Data
+from bayes_tinar.cli.options import READING
+from bayes_tinar.cli.shell import Options, Output, refuse_given
+from bayes_tinar.data import calendar
+from bayes_tinar.data.covariates import align_covariates
+from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.reading import read_table
+from bayes_tinar.predict.result import Result
+from bayes_tinar.report.digest import Outlook, date_column
+from bayes_tinar.workflow.many import forecast_many
+from bayes_tinar.workflow.storage import is_saved_result, load
+
+_FITTING = " ".join(["example id covariates model method draws jobs scheduler", *models.SETTINGS])
+
+
+def run(options: Options) -> Output:
+    inputs.read_horizon(options)
+    files.check_file(options["out"], options)
+    if options["file"] is not None and _is_saved(options["file"]):
+        table = _from_saved(options)
+    else:
+        refuse_given("new", "to a file of counts, only to a saved result")
+        table = _from_counts(options | {"sampler": "direct", "chains": 1})
+    if options["out"]:
+        files.write_csv(table, options["out"])
+    head = {"level": options["level"], "exceed": options["exceed"]}
+    return Output(
+        lambda: "" if options["out"] else _text(table, options),
+        lambda: display.plain(head | {"forecast": table}),
+        "" if (table["error"] == "").any() else "No series could be forecast.",
+    )
+
+
+def _is_saved(path: str) -> bool:
+    """A damaged .nc file is for `load` to describe."""
+    return path.lower().endswith(".nc") or is_saved_result(path)
+
+
+def _text(table: pd.DataFrame, options: Options) -> str:
+    failed = table["error"] != ""
+    lines = [f"{row.series} failed: {row.error}" for row in table[failed].itertuples()]
+    if not failed.all():
+        title = display.forecast_title(options["level"], options["exceed"], "")
+        shown = table[~failed].drop(columns=["warning", "error"])
+        lines = [title, display.text_table(shown), *lines]
+    return "\n".join(lines)
+
+
+def _table(result: Result, options: Options, horizon: int, **given: Any) -> pd.DataFrame:
+    forecast = result.forecast(horizon, **given)
+    table = Outlook(forecast, options["level"], options["exceed"]).table
+    table.insert(0, "series", result.y.name or "count")
+    return table.assign(method=forecast.method, warning=" ".join(result.warnings), error="")
+
+
+def _from_saved(options: Options) -> pd.DataFrame:
+    refuse_given(_FITTING, "to a saved result")
+    result = load(options["file"])
+    names = list(result._problem.layout.covariates)
+    if options["new"] is not None:
+        data = _extended(result, inputs.read_file(options["new"], options, names))
+    elif names:
+        raise InputError(
+            f"The forecast needs future values of {', '.join(map(repr, names))}. Give --new a "
+            "file that ends with them, in rows with an empty count."
+        )
+    else:
+        refuse_given(READING, "to a saved result without --new")
+        data = Data(result.y, None)
+    horizon = inputs.reachable(options, data, needed=True)
+    for doubt in result.warnings:
+        warn(doubt)
+    ahead = None if data.covariates is None else data.covariates.iloc[len(result.y) :]
+    return _table(result, options, horizon, new_values=data.y, covariates=ahead)
+
+
+def _extended(result: Result, new: Data) -> Data:
+    """The saved series with the new values, and the new covariates on the same index."""
+    known = result._problem.series
+    # A bare column that is shorter than the series follows it. A longer one must repeat it.
+    follows = calendar.is_positional(new.y.index) and len(new.y) < len(known)
+    series = known.extended(new.y.to_numpy(float, na_value=np.nan) if follows else new.y)
+    if new.covariates is None:
+        return Data(series.to_pandas(), None)
+    index = calendar.window(series.index, 0, len(series) + len(new.covariates))
+    if calendar.is_positional(new.y.index):
+        start = len(known) if follows else 0
+        rows = new.covariates.set_axis(index[start : start + len(new.covariates)])
+        return Data(series.to_pandas(), rows.reindex(index))
+    unneeded = np.zeros(len(index), bool)
+    return Data(series.to_pandas(), align_covariates(new.covariates, index, needed=unneeded))
+
+
+def _from_counts(options: Options) -> pd.DataFrame:
+    if options["example"] is not None or options["covariates"]:
+        refuse_given("id", "with --covariates, which takes one series")
+        return _one(options, inputs.read_data(options))
+    panel = read_table(
+        options["file"],
+        id=options["id"],
+        column=options["column"],
+        **inputs.reader_options(options),
+    )
+    if len(panel) > 1:
+        return _many(options, panel)
+    (y,) = panel.values()
+    if isinstance(y, InputError):
+        raise y
+    return _one(options, Data(y, None))
+
+
+def _one(options: Options, data: Data) -> pd.DataFrame:
+    model = models.read_model(options, data.y.index)
+    horizon = inputs.reachable(options, data, needed=True)
+    return _table(models.estimate(options, model, data), options, horizon, covariates=data.future)
+
+
+def _many(options: Options, panel: dict[str, Any]) -> pd.DataFrame:
+    refuse_given("exceed", "to many series")
+    indexes = {name: y.index for name, y in panel.items() if isinstance(y, pd.Series)}
+    model, horizon = models.read_model(options, *indexes.values()), inputs.read_horizon(options)
+    table = forecast_many(
+        model,
+        panel,
+        horizon,
+        method=models.read_estimator(options, model).method,
+        level=options["level"],
+        draws=options["draws"],
+        random_seed=options["seed"],
+        n_jobs=options["jobs"],
+        scheduler=options["scheduler"],
+    )
+    dates: list[Any] = []
+    for name, error in table.drop_duplicates("series")[["series", "error"]].to_numpy():
+        if error:
+            dates.append(None)
+        else:
+            dates.extend(date_column(calendar.window(indexes[name], len(indexes[name]), horizon)))
+    return table.assign(date=pd.Series(dates, dtype=object))

@@ -1,0 +1,154 @@
+"""The numbers behind the report: the CML fit, the tests, the checks and the rivals."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_tinar.bayes.sampling import Settings
+from bayes_tinar.data.arguments import Seed, make_entropy, stream
+from bayes_tinar.data.errors import InputError, ResultWarning
+from bayes_tinar.data.progress import progress
+from bayes_tinar.frequentist.estimate import fit_problem
+from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.frequentist.threshold import ThresholdTest, threshold_test
+from bayes_tinar.frequentist.wald import WaldTest, wald_mean, wald_variance
+from bayes_tinar.model.spec import BiNB, Model
+from bayes_tinar.predict.diagnostics import Diagnostics
+from bayes_tinar.predict.result import Result
+from bayes_tinar.report.digest import Outlook, has_threshold, leading, model_name
+from bayes_tinar.report.rivals import extras, simpler_models
+from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.workflow.compare import compare
+from bayes_tinar.workflow.sample import sample_quietly
+
+_Part = TypeVar("_Part")
+_RIVAL_SETTINGS = Settings("direct", draws=500, chains=4)
+_MAX_LOO_ENTRIES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A posterior and all that the report sets beside it. A part that failed is None or absent.
+
+    Attributes
+    ----------
+    models : dict
+        The posteriors that are compared, the report's own among them.
+    comparison : DataFrame
+        A row for each, by falling `log_evidence`, with `threshold` and `probability`; and with
+        `elpd_diff`, `dse` and `warning` where there is LOO.
+    omitted : dict
+        Why each failed part is missing, by its name.
+    """
+
+    posterior: Result
+    outlook: Outlook | None
+    fit: Fit | None
+    threshold_test: ThresholdTest | None
+    wald: dict[str, WaldTest]
+    diagnostics: Diagnostics
+    predictive_check: pd.DataFrame | None
+    models: dict[str, Any]
+    comparison: pd.DataFrame
+    omitted: dict[str, str]
+
+
+class _Parts:
+    """Runs optional parts, and keeps the reason for any that is refused."""
+
+    def __init__(self, advance: Callable[[int], None]) -> None:
+        self.omitted: dict[str, str] = {}
+        self._advance = advance
+
+    def attempt(self, name: str, work: Callable[[], _Part]) -> _Part | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ResultWarning)  # the page shows them in place
+                return work()
+        except InputError as error:
+            self.omitted[name] = str(error)
+            return None
+        finally:
+            self._advance(1)
+
+
+def _rivals(posterior: Result, own: dict[str, Any]) -> dict[str, Model]:
+    """The simpler models; and BiNB, if nothing else could speak for a threshold."""
+    model = leading(posterior)[1].model
+    rivals = simpler_models(model)
+    if not any(map(has_threshold, own.values())):
+        rivals.append(BiNB(**extras(model)))
+    # Only Auto's rows differ in season and memory, so only there do names need to show them.
+    shown = ("memory", "season") if isinstance(posterior, AutoPosterior) else ()
+    suffix = "".join(f" + {extra}" for extra in shown if getattr(model, extra))
+    present = [member.model for member in own.values()]
+    return {model_name(rival) + suffix: rival for rival in rivals if rival not in present}
+
+
+def _loo(models: dict[str, Any]) -> pd.DataFrame:
+    entries = max(one._r.size * one.n_transitions for one in models.values())
+    if entries > _MAX_LOO_ENTRIES:
+        raise InputError(
+            f"It would need {entries:,} log-likelihoods for one model, and the report stops at "
+            f"{_MAX_LOO_ENTRIES:,}. The comparison rests on the evidence."
+        )
+    return compare(models)[["elpd_diff", "dse", "warning"]]
+
+
+def _comparison(models: dict[str, Any], loo: pd.DataFrame | None) -> pd.DataFrame:
+    evidence = [one.log_evidence for one in models.values()]
+    columns = {
+        "threshold": [has_threshold(one) for one in models.values()],
+        "log_evidence": evidence,
+        "probability": softmax(evidence),
+    }
+    table = pd.DataFrame(columns, index=list(models))
+    return (table if loo is None else table.join(loo)).sort_values("log_evidence", ascending=False)
+
+
+def analyse(
+    posterior: Result,
+    outlook: Outlook | None,
+    *,
+    random_seed: Seed = None,
+    progressbar: bool = False,
+) -> Analysis:
+    """Fit, test and compare. For `Auto`, the CML fit is that of its heaviest model."""
+    (name, best), entropy = leading(posterior), make_entropy(random_seed)
+    models = dict(posterior.members) if isinstance(posterior, AutoPosterior) else {name: best}
+    rivals, y, covariates = (
+        _rivals(posterior, models),
+        best._problem.series,
+        best._problem.covariates,
+    )
+    r = getattr(best.model, "r", None)
+    with progress("Checking", len(rivals) + 6, progressbar) as advance:
+        parts = _Parts(advance)
+        for number, (label, rival) in enumerate(rivals.items(), 2):
+            rng = stream(entropy, number)
+            work = partial(sample_quietly, rival, y, covariates, None, _RIVAL_SETTINGS, rng)
+            if (found := parts.attempt(label, work)) is not None:
+                models[label] = found
+        loo = parts.attempt("LOO", partial(_loo, models))
+        fit = parts.attempt("The CML fit", partial(fit_problem, best._problem))
+        test = parts.attempt(
+            "The test of no threshold",
+            partial(threshold_test, y, r, random_seed=stream(entropy, 0)),
+        )
+        wald = {
+            what: parts.attempt(f"The Wald test of the {what}", partial(run, y, r))
+            for what, run in (("mean", wald_mean), ("variance", wald_variance))
+        }
+        check = parts.attempt(
+            "The predictive check",
+            partial(posterior.predictive_check, random_seed=stream(entropy, 1)),
+        )
+    return Analysis(
+        posterior, outlook, fit, test, {what: one for what, one in wald.items() if one},
+        posterior.diagnostics(), check, models, _comparison(models, loo), parts.omitted,
+    )  # fmt: skip

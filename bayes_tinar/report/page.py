@@ -1,0 +1,78 @@
+"""The report as one HTML page that needs no other file and no network."""
+
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from bayes_tinar._version import __version__
+from bayes_tinar.data import calendar
+from bayes_tinar.report import digest, wording
+from bayes_tinar.report.analysis import Analysis
+from bayes_tinar.report.findings import findings
+from bayes_tinar.report.pictures import pictures
+from bayes_tinar.workflow.auto import AutoPosterior
+
+_MOST_STEPS = 60
+
+
+def _estimates(analysis: Analysis) -> list[dict[str, Any]]:
+    """Each parameter's posterior summary, with any CML estimate."""
+    fit = analysis.fit
+    classical = {} if fit is None else fit.summary().to_dict("index")
+    posterior = digest.leading(analysis.posterior)[1].summary().to_dict("index")
+    return [
+        {"name": name, "bayes": row, "cml": classical.get(name), "whole": name in ("r", "R")}
+        for name, row in posterior.items()
+    ]
+
+
+def _rows(table: pd.DataFrame | None) -> list[dict[str, Any]]:
+    return [] if table is None else list(table.rename_axis("name").reset_index().to_dict("records"))
+
+
+def _rival_doubts(analysis: Analysis) -> list[str]:
+    posterior = analysis.posterior
+    own = list(posterior.members.values()) if isinstance(posterior, AutoPosterior) else [posterior]
+    return [
+        f"{name}: {doubt}"
+        for name, rival in analysis.models.items()
+        for doubt in rival.warnings
+        if rival not in own and doubt not in posterior.warnings
+    ]
+
+
+def render(analysis: Analysis) -> str:
+    """The page. Every value is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayes_tinar.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": wording.number, "p_value": wording.p_value}
+    posterior, outlook = analysis.posterior, analysis.outlook
+    y, (name, best) = posterior.y, digest.leading(posterior)
+    pairs = digest.threshold_table(posterior)
+    return environment.get_template("report.html").render(
+        analysis=analysis,
+        title=y.name if y.name not in (None, "", "count") else "Count series",
+        length=len(y),
+        dates=[]
+        if digest.counts_steps(y.index)
+        else [calendar.label(y.index, at) for at in (0, len(y) - 1)],
+        best=best,
+        best_name=name,
+        covariates=best._problem.layout.covariates,
+        weights=posterior.weights.to_dict() if isinstance(posterior, AutoPosterior) else {},
+        findings=findings(analysis),
+        pictures=pictures(analysis),
+        pairs=[] if pairs is None else _rows(digest.likely_thresholds(pairs)),
+        steps=_rows(outlook.table.head(_MOST_STEPS)) if outlook else [],
+        estimates=_estimates(analysis),
+        checks=_rows(analysis.predictive_check),
+        comparison=_rows(analysis.comparison),
+        rival_doubts=_rival_doubts(analysis),
+        version=__version__,
+    )

@@ -1,0 +1,156 @@
+"""Where the threshold lies: in the series, in the posterior, and in the search."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_tinar.bayes.posterior import Posterior
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.predict.result import Result
+from bayes_tinar.report import digest
+from bayes_tinar.report.plots import style, timeline
+from bayes_tinar.workflow.auto import AutoPosterior
+
+_MOST_MARKED = 400
+_MOST_BARS = 50
+_BARS = (
+    {"facecolor": style.NAVY, "edgecolor": style.NAVY},
+    {"facecolor": "white", "edgecolor": style.ORANGE, "hatch": "////"},
+)
+_LINES = ("-", "--")
+_CRITERIA = {
+    "cml": "log-likelihood",
+    "cls-mean": "least squares on the mean",
+    "cls-variance": "least squares on the variance",
+    "d-ness": "D-NeSS criterion",
+}
+
+
+def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
+    """The series, its threshold, and the regime that made each count.
+
+    A count's regime is set by the count before it. A posterior shows its most likely r and the
+    95% interval of r. `Auto` shows its heaviest model. With no threshold, only the series is drawn.
+
+    Parameters
+    ----------
+    result : Fit, Posterior or AutoPosterior
+    ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> bt.plot_series(bt.fit(bt.BiNB(), bt.datasets.load("strikes"))).get_ylabel()
+    'strikes'
+    """
+    style.require(result, Result, "plot_series", "a result of fit or sample")
+    ax, y, best = style.axes(ax, 9), result.y, digest.leading(result)[1]
+    x, values = timeline.time_axis(ax, y.index), timeline.floats(y)
+    timeline.trace(
+        ax, x, values, "_count", style.GREY if digest.has_threshold(best) else style.NAVY
+    )
+    if digest.has_threshold(best):
+        r = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best)
+        ax.axhline(r, color=style.INK, linestyle="--", linewidth=1, label=f"threshold r = {r:,}")
+        if len(y) <= _MOST_MARKED:
+            _mark_regimes(ax, x, values, r)
+    if ax.get_legend_handles_labels()[1]:
+        style.legend(ax)
+    style.label_counts(ax.yaxis, y.name)
+    ax.margins(x=0.01)
+    return ax
+
+
+def _show_uncertainty(ax: Axes, posterior: Posterior) -> int:
+    pairs = posterior.threshold_probabilities()
+    low, high = digest.threshold_interval(pairs)
+    if low < high:
+        ax.axhspan(low, high, color=style.PALE, zorder=0, label="95% interval of r")
+    return int(pairs["r"].iloc[0])
+
+
+def _mark_regimes(ax: Axes, x: Floats, values: Floats, r: int) -> None:
+    size = np.clip(ax.bbox.width * 72 / ax.figure.dpi / len(x), 2.8, 5)
+    sides = {"after a count ≤ r": values[:-1] <= r, "after a count > r": values[:-1] > r}
+    for (label, side), marks in zip(sides.items(), style.MARKS, strict=True):
+        ax.plot(x[1:][side], values[1:][side], linestyle="", markersize=size, label=label, **marks)
+
+
+def plot_threshold(posterior: Posterior | AutoPosterior, *, ax: Axes | None = None) -> Axes:
+    """The posterior probability of each (r, R). For `Auto`, it is given that there is a threshold.
+
+    Parameters
+    ----------
+    posterior : Posterior or AutoPosterior
+    ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> y = bt.datasets.load("strikes")
+    >>> post = bt.sample(bt.BiNB(), y, sampler="direct", random_seed=1, progressbar=False)
+    >>> bt.plot_threshold(post).get_xlabel()
+    'threshold r'
+    """
+    wanted = "a result of sample (for a fit, use plot_profile)"
+    style.require(posterior, Posterior | AutoPosterior, "plot_threshold", wanted)
+    pairs = digest.threshold_table(posterior)
+    if pairs is None:
+        raise InputError(f"{posterior.model!r} has no threshold to plot.")
+    ax, low, high = style.axes(ax), pairs["r"].min(), pairs["r"].max()
+    table = pairs.pivot(index="r", columns="R", values="probability").fillna(0.0)
+    (_bars if high - low < _MOST_BARS else _stems)(ax, table)
+    margin = max(0.8, 0.03 * (high - low))
+    given = ", given a threshold" if isinstance(posterior, AutoPosterior) else ""
+    ax.set(xlabel="threshold r", ylabel=f"probability{given}", xlim=(low - margin, high + margin))
+    ax.set_ylim(bottom=0)
+    style.whole_ticks(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+def _bars(ax: Axes, table: pd.DataFrame) -> None:
+    width = 0.8 / table.shape[1]
+    for k, (R, chances) in enumerate(table.items()):
+        x = table.index + width * (k + 0.5) - 0.4
+        ax.bar(x, chances, width, linewidth=0.8, label=f"R = {R}", **_BARS[int(R)])
+
+
+def _stems(ax: Axes, table: pd.DataFrame) -> None:
+    for R, column in table.items():
+        chances, marks = column[column > 0], style.MARKS[int(R)]
+        ax.vlines(chances.index, 0, chances, color=marks["color"], linewidth=0.6)
+        ax.plot(chances.index, chances, linestyle="", markersize=3.5, label=f"R = {R}", **marks)
+
+
+def plot_profile(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The search's criterion at each candidate r, with a line for each R.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> bt.plot_profile(bt.fit(bt.BiNB(), bt.datasets.load("strikes"))).get_ylabel()
+    'log-likelihood'
+    """
+    style.require(fit, Fit, "plot_profile", "a result of fit (for a posterior, use plot_threshold)")
+    if fit.r is None:
+        raise InputError(f"{fit.model!r} has no threshold, so there was no search to plot.")
+    ax = style.axes(ax)
+    for R, rows in fit.profile.groupby("R"):
+        ax.plot(
+            rows["r"], rows["criterion"], linestyle=_LINES[R], linewidth=1.2, markersize=4,
+            markevery=-(-len(rows) // 25), label=f"R = {R}", **style.MARKS[R],
+        )  # fmt: skip
+    ax.axvline(fit.r, color=style.INK, linestyle=":", linewidth=1, label=f"r = {fit.r:,}")
+    ax.set(xlabel="threshold r", ylabel=_CRITERIA[fit.search])
+    ax.ticklabel_format(axis="y", useOffset=False)
+    style.whole_ticks(ax.xaxis)
+    style.legend(ax)
+    return ax
