@@ -1,10 +1,10 @@
+from . import datasets as datasets
 from ._version import __version__ as __version__
 from .bayes.distributions import MixtureThinning as MixtureThinning
 from .bayes.distributions import MixtureThinningPath as MixtureThinningPath
 from .bayes.graph import to_pymc as to_pymc
 from .bayes.jump import ThresholdJump as ThresholdJump
 from .bayes.posterior import Posterior as Posterior
-from .data import datasets as datasets
 from .data.errors import InputError as InputError
 from .data.errors import ResultWarning as ResultWarning
 from .data.reading import read_counts as read_counts

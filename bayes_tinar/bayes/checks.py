@@ -70,7 +70,8 @@ def pile_up(posterior: Posterior, target: Target) -> list[str]:
                 found.append(
                     f"r piles up at the {side} end of its range: {share:.0%} of the posterior is "
                     f"at r = {end}. The threshold may lie beyond it, or there may be none. Widen "
-                    f"the range, as in r=range({previous[0]}, {previous[-1]}), or compare with INAR()."
+                    f"the range, to r=range({previous[0]}, {previous[-1]}) at most, or compare "
+                    "with INAR()."
                 )
     return found
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba import literal_unroll
 
 from bayes_tinar.bayes import ops, variables
 from bayes_tinar.model import table
@@ -70,20 +71,22 @@ def _level(op: Any) -> Callable[..., Any]:
     return level
 
 
-def _step(rng: Any, previous: Any, *parameters: Any) -> Any:
-    steps, column = np.empty((1, 1, variables.STEP_WIDTH)), 0
-    for x in numba.literal_unroll(parameters):
-        steps[0, 0, column] = np.asarray(x).item()
+@numba.njit
+def _chain(rng: Any, initial: Any, parameters: tuple[Any, ...], length: int) -> Any:
+    steps, column = np.empty((1, length, variables.STEP_WIDTH)), 0
+    for x in literal_unroll(parameters):
+        _spread(x, (length,), steps[0, :, column])
         column += 1  # noqa: SIM113 - Numba cannot enumerate an unrolled tuple
-    return variables.run_chains(np.full(1, int(np.asarray(previous).item())), steps, rng)[0, 0]
+    return variables.run_chains(np.full(1, int(np.asarray(initial).item())), steps, rng)[0]
+
+
+# The slices turn star arguments into plain tuples, which Numba can unroll.
+def _step(rng: Any, previous: Any, *parameters: Any) -> Any:
+    return _chain(rng, previous, parameters[:1] + parameters[1:], 1)[0]
 
 
 def _path(rng: Any, initial: Any, *parameters: Any) -> Any:
-    steps, column = np.empty((1, len(parameters[0]), variables.STEP_WIDTH)), 0
-    for x in numba.literal_unroll(parameters):
-        _spread(x, x.shape, steps[0, :, column])
-        column += 1  # noqa: SIM113 - Numba cannot enumerate an unrolled tuple
-    return variables.run_chains(np.full(1, int(np.asarray(initial).item())), steps, rng)[0]
+    return _chain(rng, initial, parameters[:1] + parameters[1:], len(parameters[0]))
 
 
 @cache

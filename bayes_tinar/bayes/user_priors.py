@@ -27,9 +27,10 @@ def _log_density(name: str, dist: Any, dtype: str, example: str) -> Callable[[An
     try:
         pm.util.check_dist_not_registered(dist)
         logp = pm.logp(dist, value, warn_rvs=False)
-        pm.logprob.utils.assert_no_rvs([logp])
-    except (ValueError, NotImplementedError, AssertionError) as error:
-        raise InputError(f"{wanted}, with fixed parameters.") from error
+    except (ValueError, NotImplementedError) as error:
+        raise InputError(f"{wanted}.") from error
+    if pm.pytensorf.rvs_in_graph(logp):
+        raise InputError(f"{wanted}, with fixed parameters.")
     return evaluator([value], logp)
 
 

@@ -193,18 +193,19 @@ class Process:
     @cached_property
     def _chain(self) -> tuple[Floats, Floats]:
         """The transition matrix on enough states, and its stationary law."""
-        states = 32
-        while True:
+        self._laws("A transition matrix or stationary law", np.zeros(1, np.int64))
+        # A simulation shows at once how far the law reaches at the least.
+        states = int(self.simulate(20_000, random_seed=0).max()) + 16
+        while states < _MAX_STATES:
+            states = min(states * 3 // 2, _MAX_STATES)
             matrix = self._matrix(states)
             law = bands.stationary_law(matrix)
             if law @ (1 - matrix.sum(axis=1)) < _LOST_MASS * max(1, states / 500):
                 return matrix, law
-            if states == _MAX_STATES:
-                raise InputError(
-                    f"The stationary law of {self!r} reaches past {_MAX_STATES:,}, which is too "
-                    "large for a matrix. Use simulate."
-                )
-            states = min(states * 3 // 2, _MAX_STATES)
+        raise InputError(
+            f"The stationary law of {self!r} reaches past {_MAX_STATES:,}, which is too large "
+            "for a matrix. Use simulate."
+        )
 
     def _persistence(self, design: Floats) -> float:
         """The slowest rate at which the process forgets its start; refuses 1 and above."""

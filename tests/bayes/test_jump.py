@@ -1,0 +1,90 @@
+"""ThresholdJump in a user's own model, against quadrature."""
+
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_tinar as bt
+from bayes_tinar.bayes.backend import interpreted, pm
+from tests import oracle
+
+Y = bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.4, lam=1.2).simulate(60, random_seed=1)
+THRESHOLDS = range(1, 6)
+PRIORS = {
+    "prior_phi1": stats.beta(9, 2),
+    "prior_phi2": stats.uniform(0.1, 0.4),
+    "prior_lam": stats.gamma(8, scale=0.15),
+}
+
+
+def own_model(r=lambda: pm.DiscreteUniform("r", 1, 5), extra=lambda: 0, previous=lambda: Y[:-1]):
+    with pm.Model() as model:
+        phi1, phi2 = pm.Beta("phi1", 9, 2), pm.Uniform("phi2", 0.1, 0.5)
+        lam, R = pm.Gamma("lam", 8, 1 / 0.15), pm.Bernoulli("R", 0.5)
+        extra()
+        bt.MixtureThinning(
+            "y", previous=previous(), phi1=phi1, phi2=phi2, lam=lam, r=r(), R=R, observed=Y[1:]
+        )
+    return model
+
+
+def run(model, draws=1_500, mode=interpreted, **options):
+    defaults = {"chains": 2, "cores": 1, "tune": 100, "random_seed": 1, "quiet": True}
+    with model, mode():
+        step = bt.ThresholdJump()
+        return pm.sample(
+            draws, step=step, compute_convergence_checks=False, **defaults | options
+        ).posterior
+
+
+def assert_exact(drawn, weights=1, thresholds=THRESHOLDS):
+    exact, _, phi1 = oracle.binb_posterior(Y, thresholds, **PRIORS)
+    if np.ndim(weights):
+        exact = exact * weights / (exact * weights).sum()
+    else:
+        assert float(drawn["phi1"].mean()) == pytest.approx(phi1, abs=0.015)
+    assert oracle.total_variation(exact, thresholds, drawn["r"].values, drawn["R"].values) < 0.05
+
+
+def test_the_users_priors_give_their_exact_posterior():
+    assert_exact(run(own_model(previous=lambda: pm.Data("previous", Y[:-1]))))
+
+
+def test_an_unbounded_prior_on_r():
+    drawn = run(own_model(r=lambda: pm.Poisson("r", 3)))
+    assert_exact(drawn, stats.poisson.pmf(np.arange(16), 3), range(16))
+
+
+def test_r_chosen_through_an_index():
+    def r():
+        return pm.Deterministic("r", 5 - pm.Categorical("which", np.full(5, 0.2)))
+
+    assert_exact(run(own_model(r=r)))
+
+
+def test_a_hierarchy_and_other_discrete_variables_get_local_moves_and_stay_exact():
+    def extra():
+        pm.Normal("effects", 0, pm.LogNormal("spread", 0, 0.2), shape=3)
+        pm.Bernoulli("coin", 0.3)
+
+    model = own_model(extra=extra)
+    assert {v.name for v in bt.ThresholdJump(model=model).vars} == {"r", "R"}
+    drawn = run(model, 1_200, mode=nullcontext)
+    assert_exact(drawn)
+    assert float(drawn["effects"].std()) == pytest.approx(1.04, abs=0.1)
+
+
+def test_spawned_chains_repeat_sequential_ones():
+    spawned = run(own_model(), 50, cores=2, mp_ctx="spawn")
+    np.testing.assert_array_equal(spawned["lam"], run(own_model(), 50)["lam"])
+    assert not np.array_equal(*spawned["lam"].values)
+
+
+def test_unsuitable_models_are_refused():
+    with pm.Model(), pytest.raises(ValueError, match="needs a model with a MixtureThinning"):  # noqa: PT012
+        pm.Normal("x")
+        bt.ThresholdJump()
+    with pytest.raises(ValueError, match="r is a vector"):
+        bt.ThresholdJump(model=own_model(r=lambda: pm.DiscreteUniform("r", 1, 5, shape=59)))

@@ -1,0 +1,103 @@
+"""Slow, plain answers from SciPy, written without the package's own code."""
+
+import itertools
+
+import numpy as np
+from scipy import stats
+from scipy.special import logsumexp
+
+import bayes_tinar as bt
+
+THINNINGS = {
+    "binomial": lambda m, i, p: stats.binom.logpmf(m, i, p["phi"]),
+    "negbinomial": lambda m, i, p: stats.nbinom.logpmf(m, i, 1 / (1 + p["phi"])),
+    "betabinomial": lambda m, i, p: stats.betabinom.logpmf(
+        m, i, p["phi"] * p["concentration"], (1 - p["phi"]) * p["concentration"]
+    ),
+}
+INNOVATIONS = {
+    "poisson": lambda k, p: stats.poisson.logpmf(k, p["lam"]),
+    "geometric": lambda k, p: stats.nbinom.logpmf(k, 1, 1 / (1 + p["lam"])),
+    "negbinomial": lambda k, p: stats.nbinom.logpmf(
+        k, p["size"], p["size"] / (p["size"] + p["lam"])
+    ),
+}
+TYPICAL = {"phi": 0.45, "lam": 2.5, "concentration": 4.0, "size": 1.7}
+LAWS = list(itertools.product(THINNINGS, INNOVATIONS))
+
+A1 = bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.2, lam=3)
+B3 = bt.BiNB(r=7, R=1).process(phi1=0.3, phi2=0.6, lam=5)
+
+
+def parameters_of(laws, values=TYPICAL):
+    return {name: values[name] for name in bt.INAR(*laws)._layout().names}
+
+
+def logpmf(laws, value, previous, parameters):
+    """The convolution, term by term."""
+    m = np.arange(value + 1)
+    survive = THINNINGS[laws[0]](m, previous, parameters) if previous else np.where(m, -np.inf, 0)
+    return logsumexp(survive + INNOVATIONS[laws[1]](value - m, parameters))
+
+
+def binb_logpmf(value, previous, phi1, phi2, lam, r, R):
+    if (previous <= r) == (R == 0):
+        return logpmf(("binomial", "poisson"), value, previous, {"phi": phi1, "lam": lam})
+    return logpmf(("negbinomial", "geometric"), value, previous, {"phi": phi2, "lam": lam})
+
+
+def intensities(y, p, season=None, x=None):
+    """lam[t] for t = 0 to len(y), by the recursion in the docs. None in y is a gap."""
+    level, out = next(v for v in y if v is not None), []
+    for t in range(len(y) + 1):
+        log_factor = 0.0 if x is None else sum(p[f"gamma_{c}"] * x[c].iloc[t] for c in x)
+        if season:
+            angle = 2 * np.pi * t / season
+            log_factor += p["sin1"] * np.sin(angle) + p["cos1"] * np.cos(angle)
+        out.append((p["lam"] + p.get("beta", 0) * level) * np.exp(log_factor))
+        if t < len(y) and y[t] is not None:
+            level = p.get("delta", 0) * level + (1 - p.get("delta", 0)) * y[t]
+    return np.array(out)
+
+
+def binb_posterior(y, thresholds, prior_phi1=None, prior_phi2=None, prior_lam=None, points=40):
+    """P(R, r | y) as an array [R, r], the log evidence and the mean of phi1, by Gauss quadrature.
+
+    The priors are frozen SciPy laws; r and R are uniform.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    unit, weights = (nodes + 1) / 2, np.log(weights / 2)
+    priors = prior_phi1 or stats.uniform(), prior_phi2 or stats.uniform()
+    prior_lam = prior_lam or stats.expon(scale=np.mean(y))
+    top = min(prior_lam.support()[1], 1.6 * np.mean(y))
+    lam, log_lam = top * unit, weights + np.log(top) + prior_lam.logpdf(top * unit)
+    pairs, counts = np.unique(np.column_stack([y[:-1], y[1:]]), axis=0, return_counts=True)
+    grids, tables = [], []
+    for laws, prior in zip(
+        [("binomial", "poisson"), ("negbinomial", "geometric")], priors, strict=True
+    ):
+        low, high = prior.support()
+        phi = low + (high - low) * unit
+        grids.append((phi, weights + np.log(high - low) + prior.logpdf(phi)))
+        p, rows = {"phi": phi[:, None, None], "lam": lam[None, :, None]}, []
+        for i, j in pairs:
+            m = np.arange(j + 1)
+            survive = THINNINGS[laws[0]](m, i, p) if i else np.where(m, -np.inf, 0) + 0 * p["phi"]
+            rows.append(logsumexp(survive + INNOVATIONS[laws[1]](j - m, p), axis=-1))
+        tables.append(np.array(rows) * counts[:, None, None])
+    evidence, phi1 = np.empty((2, 2, len(thresholds)))
+    for R, (k, r) in itertools.product((0, 1), enumerate(thresholds)):
+        first = (pairs[:, 0] <= r) == (R == 0)
+        second = logsumexp(tables[1][~first].sum(axis=0) + grids[1][1][:, None], axis=0)
+        joint = tables[0][first].sum(axis=0) + grids[0][1][:, None] + second + log_lam
+        evidence[R, k] = logsumexp(joint)
+        phi1[R, k] = np.exp(joint - evidence[R, k]).sum(axis=1) @ grids[0][0]
+    total = logsumexp(evidence)
+    chances = np.exp(evidence - total)
+    return chances, total - np.log(evidence.size), (chances * phi1).sum()
+
+
+def total_variation(exact, thresholds, r, R):
+    """Between an array [R, r] and draws."""
+    found = [[np.mean((r == one) & (side == R)) for one in thresholds] for side in (0, 1)]
+    return np.abs(exact - found).sum() / 2 + (1 - np.sum(found)) / 2
