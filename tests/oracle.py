@@ -21,8 +21,12 @@ INNOVATIONS = {
     "negbinomial": lambda k, p: stats.nbinom.logpmf(
         k, p["size"], p["size"] / (p["size"] + p["lam"])
     ),
+    "zipoisson": lambda k, p: np.logaddexp(
+        np.where(k, -np.inf, np.log(p["inflation"])),
+        np.log1p(-p["inflation"]) + stats.poisson.logpmf(k, p["lam"] / (1 - p["inflation"])),
+    ),
 }
-TYPICAL = {"phi": 0.45, "lam": 2.5, "concentration": 4.0, "size": 1.7}
+TYPICAL = {"inflation": 0.3, "phi": 0.45, "lam": 2.5, "concentration": 4.0, "size": 1.7}
 LAWS = list(itertools.product(THINNINGS, INNOVATIONS))
 
 A1 = bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.2, lam=3)

@@ -17,11 +17,12 @@ from bayes_tinar.model.compiled import compiled, inner
 from bayes_tinar.model.parameters import Kind, Law, Parameter
 from bayes_tinar.model.special import log1p_gap, log_factorial, log_rising, log_rising_derivatives
 
-POISSON, GEOMETRIC, NEGBINOMIAL = range(3)
+POISSON, GEOMETRIC, NEGBINOMIAL, ZIPOISSON = range(4)
 LAWS = {
     "poisson": Law(POISSON),
     "geometric": Law(GEOMETRIC),
     "negbinomial": Law(NEGBINOMIAL, Parameter("size", Kind.DISPERSION)),
+    "zipoisson": Law(ZIPOISSON, Parameter("inflation", Kind.RATE)),
 }
 
 Derivatives = tuple[float, float, float, float, float]
@@ -45,6 +46,11 @@ class Innovation(NamedTuple):
 def prepare(law: int, lam: float, shape: float) -> Innovation:
     if law == POISSON:
         return Innovation(law, lam, shape, 0.0, 0, lam, 0.0, math.log(lam), -lam)
+    if law == ZIPOISSON:  # 0 with the chance `shape`, and otherwise Poisson with mean mu
+        mu, log_rest = lam / (1 - shape), math.log1p(-shape)
+        return Innovation(
+            law, lam, shape, shape / (1 - shape), 1, mu, 0.0, math.log(mu), log_rest - mu
+        )
     size = 1.0 if law == GEOMETRIC else shape
     a, log_rest = lam / (1 + lam / size), math.log1p(lam / size)
     log_a = math.log(lam) - log_rest
@@ -56,6 +62,8 @@ def logpmf(z: Innovation, k: int) -> float:
     total = z.log_scale + k * z.log_a
     if z.law == GEOMETRIC:
         return total
+    if z.law == ZIPOISSON and k == 0 and z.shape > 0:
+        return math.log(z.shape + math.exp(total))
     if z.law == NEGBINOMIAL:
         total += log_rising(z.shape, k)
     return total - log_factorial(k)
@@ -80,8 +88,29 @@ def has_shape(z: Innovation) -> bool:
 
 
 @inner
+def _zipoisson_derivatives(z: Innovation, k: int) -> Derivatives:
+    per_lam, per_rest = 1 / z.lam, 1 + z.excess
+    by_lam, by_zero = k * per_lam - per_rest, (k - 1 - z.a) * per_rest
+    mixed, zero_zero = -(per_rest**2), (k - 1 - 2 * z.a) * per_rest**2
+    if k:
+        return by_lam, by_zero, -k * per_lam**2, mixed, zero_zero
+    log_zero = logpmf(z, 0)
+    share = math.exp(z.log_scale - log_zero)  # of the zeros, those that the Poisson part makes
+    first, second = share * by_lam, share * by_zero + math.exp(-log_zero)
+    return (
+        first,
+        second,
+        share * by_lam**2 - first**2,
+        share * (mixed + by_lam * by_zero) - first * second,
+        share * (zero_zero + by_zero**2) - second**2,
+    )
+
+
+@inner
 def derivatives(z: Innovation, k: int) -> Derivatives:
     """Derivatives of `logpmf`."""
+    if z.law == ZIPOISSON:
+        return _zipoisson_derivatives(z, k)
     per_lam, damped = 1 / z.lam, 1 / (1 + z.excess * z.lam)
     slope = (k - z.lam) * per_lam * damped
     curve = z.excess * (1 + z.excess * k) * damped * damped - k * per_lam * per_lam
@@ -101,6 +130,8 @@ def derivatives(z: Innovation, k: int) -> Derivatives:
 @inner
 def ratio_derivatives(z: Innovation, k: int) -> Derivatives:
     """Derivatives of the log of `ratio`."""
+    if z.law == ZIPOISSON:
+        return 1 / z.lam, 1 + z.excess, -1 / z.lam**2, 0.0, (1 + z.excess) ** 2
     per_lam, damped = 1 / z.lam, 1 / (1 + z.excess * z.lam)
     per_sum = damped * z.excess
     slope, curve = per_lam * damped, per_sum * per_sum - per_lam * per_lam
@@ -118,6 +149,8 @@ def variance(z: Innovation) -> float:
 
 @compiled
 def draw(z: Innovation, rng: np.random.Generator) -> int:
+    if z.law == ZIPOISSON:
+        return 0 if rng.random() < z.shape else rng.poisson(z.a)
     mean = z.lam
     if z.law != POISSON:
         mean *= rng.standard_gamma(z.shape) / z.shape
