@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -66,7 +68,7 @@ def test_every_law_has_its_logp_and_gradient(laws):
 
     def plain(at):
         p = dict(zip(values, at, strict=True))
-        return sum(oracle.logpmf(laws, j, i, p) for i, j in zip(Y[:-1], Y[1:], strict=True))
+        return sum(oracle.logpmf(laws, j, i, p) for i, j in pairwise(Y))
 
     assert value == pytest.approx(plain(point))
     slopes = [(plain(point + h) - plain(point - h)) / 2e-5 for h in 1e-5 * np.eye(len(point))]

@@ -1,4 +1,5 @@
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ Y = oracle.A1.simulate(60, random_seed=1)
 
 @given(st.lists(st.none() | st.integers(0, 6) | st.integers(0, 900), min_size=8, max_size=60))
 def test_rows_count_each_pair_that_touches_no_gap(y):
-    pairs = [pair for pair in zip(y[:-1], y[1:], strict=True) if None not in pair]
+    pairs = [pair for pair in pairwise(y) if None not in pair]
     assume(len(pairs) > 4 and len(set(y) - {None}) > 1)
     problem = make_problem(bt.INAR(), y)
     rows = problem.rows
