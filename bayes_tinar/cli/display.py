@@ -35,7 +35,7 @@ def named(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def text_table(table: pd.DataFrame, *, index: bool = False) -> str:
     """Every row and column, with an empty cell where there is no value."""
-    cells = table.astype(object).map(number)
+    cells = table.round({"weight": 3, "probability": 3}).astype(object).map(number)
     return "\n".join(map(str.rstrip, cells.to_string(index=index, index_names=False).splitlines()))
 
 

@@ -168,7 +168,8 @@ def sampling(sampler: str | None) -> Decorator:
             "--sampler",
             type=click.Choice(["pymc", "direct"], case_sensitive=False),
             default=sampler,
-            help="direct is faster." + ("" if sampler else " The default is pymc, but for auto."),
+            help="direct is faster."
+            + ("" if sampler else " The default is pymc; for auto, direct."),
         ),
         whole("--draws", 8, "Draws in each chain.", 1_000),
         whole("--chains", 1, "The number of chains.", 4),

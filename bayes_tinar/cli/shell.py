@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import click
 
 from bayes_tinar.data.errors import InputError, ResultWarning
+from bayes_tinar.report.advice import as_flags
 
 Options = dict[str, Any]
 
@@ -36,7 +37,7 @@ def _told_warnings() -> Iterator[list[str]]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.append(str(message))
-            tell(f"Warning: {message}")
+            tell(f"Warning: {as_flags(str(message))}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ResultWarning)
@@ -49,7 +50,9 @@ def execute(job: Callable[[Options], Output], options: Options) -> None:
     with _told_warnings() as doubts:
         output = job(options)
         if options["json"]:
-            text = json.dumps(output.record() | {"warnings": doubts}, allow_nan=False)
+            text = json.dumps(
+                output.record() | {"warnings": list(map(as_flags, doubts))}, allow_nan=False
+            )
         else:
             text = output.text()
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
@@ -86,8 +89,9 @@ class Program(click.Group):
             raise OSError("The output was closed before all of it was written") from None
 
     def main(self, *args: Any, **extra: Any) -> Any:
+        extra["standalone_mode"] = False
         try:
-            sys.exit(super().main(*args, **extra | {"standalone_mode": False}))
+            sys.exit(super().main(*args, **extra))
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             sys.exit(error.exit_code)
@@ -95,7 +99,7 @@ class Program(click.Group):
             command = error.ctx.command_path if error.ctx else self.name
             status, message = 2, f"{error.format_message()} See '{command} --help'."
         except InputError as error:
-            status, message = 1, str(error)
+            status, message = 1, as_flags(str(error))
         except OSError as error:
             _abandon_output()
             status, message = 1, _describe(error)

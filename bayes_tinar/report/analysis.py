@@ -1,11 +1,13 @@
 """The numbers behind the report: the CML fit, the tests, the checks and the rivals."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
@@ -13,11 +15,13 @@ from bayes_tinar.bayes.sampling import Settings
 from bayes_tinar.data.arguments import Seed, make_entropy, stream
 from bayes_tinar.data.errors import InputError, ResultWarning
 from bayes_tinar.data.progress import progress
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.frequentist.threshold import ThresholdTest, threshold_test
 from bayes_tinar.frequentist.wald import WaldTest, wald_mean, wald_variance
-from bayes_tinar.model.spec import BiNB, Model
+from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.spec import INAR, BiNB, Model, Thresholds
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.digest import Outlook, has_threshold, leading, model_name
@@ -29,6 +33,9 @@ from bayes_tinar.workflow.sample import sample_quietly
 _Part = TypeVar("_Part")
 _RIVAL_SETTINGS = Settings("direct", draws=500, chains=4)
 _MAX_LOO_ENTRIES = 20_000_000
+# The bootstrap's replications, by the most work that one may take. Work is counted, not timed, so
+# that a report is the same on every machine.
+_REPLICATIONS = {3_000: 499, 15_000: 199, 100_000: 99}
 
 
 @dataclass(frozen=True)
@@ -100,6 +107,18 @@ def _loo(models: dict[str, Any]) -> pd.DataFrame:
     return compare(models)[["elpd_diff", "dse", "warning"]]
 
 
+def _bootstrap(y: CountSeries, r: Thresholds, rng: np.random.Generator) -> ThresholdTest:
+    plain = make_problem(INAR(), y)
+    work = len(plain.rows.value) * math.sqrt(plain.mean + 1) + len(y) / 100
+    for most, replications in _REPLICATIONS.items():
+        if work <= most:
+            return threshold_test(y, r, replications=replications, random_seed=rng)
+    raise InputError(
+        "With so many values and such large counts it would take minutes. To run it all the same, "
+        "call bayes_tinar.threshold_test in Python."
+    )
+
+
 def _comparison(models: dict[str, Any], loo: pd.DataFrame | None) -> pd.DataFrame:
     evidence = [one.log_evidence for one in models.values()]
     columns = {
@@ -120,7 +139,7 @@ def analyse(
 ) -> Analysis:
     """Fit, test and compare. For `Auto`, the CML fit is that of its heaviest model."""
     (name, best), entropy = leading(posterior), make_entropy(random_seed)
-    models = dict(posterior.members) if isinstance(posterior, AutoPosterior) else {name: best}
+    models: dict[str, Any] = dict(getattr(posterior, "members", {name: best}))
     rivals, y, covariates = (
         _rivals(posterior, models),
         best._problem.series,
@@ -138,7 +157,7 @@ def analyse(
         fit = parts.attempt("The CML fit", partial(fit_problem, best._problem))
         test = parts.attempt(
             "The test of no threshold",
-            partial(threshold_test, y, r, random_seed=stream(entropy, 0)),
+            partial(_bootstrap, y, r, stream(entropy, 0)),
         )
         wald = {
             what: parts.attempt(f"The Wald test of the {what}", partial(run, y, r))

@@ -62,6 +62,12 @@ def likely_thresholds(pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.head(min(enough, _MOST_PAIRS))
 
 
+def likeliest(pairs: pd.DataFrame, name: str) -> tuple[int, float]:
+    """The most likely value of "r" or of "R", with its probability."""
+    chances = pairs.groupby(name)["probability"].sum()
+    return int(chances.idxmax()), float(chances.max())
+
+
 def threshold_interval(pairs: pd.DataFrame) -> tuple[int, int]:
     """The equal-tailed 95% interval of r."""
     cumulative = pairs.groupby("r")["probability"].sum().cumsum()

@@ -16,11 +16,7 @@ _POSITIVE, _STRONG = math.log(3), math.log(20)
 # Several checks are made, so each needs a low level before it condemns a model.
 _CHECK_LEVEL = 0.01
 _FEW_TRANSITIONS = 30
-_FEATURES = {
-    "dispersion": "dispersion",
-    "zeros": "share of zeros",
-    "autocorrelation": "autocorrelation",
-}
+_FEATURES = {"zeros": "share of zeros"}
 
 
 class Finding(NamedTuple):
@@ -52,7 +48,9 @@ def verdict(log_odds: float, loo_lead: float | None, pvalue: float | None) -> Ve
         return Verdict(False, "A model with no threshold does better by LOO, but not by evidence.")
     if log_odds < _POSITIVE:
         return Verdict(False, "The data cannot tell: a model with no threshold does about as well.")
-    if pvalue is None or pvalue > _LEVEL:
+    if pvalue is None:
+        return Verdict(False, "A threshold fits better, but no bootstrap test could confirm it.")
+    if pvalue > _LEVEL:
         return Verdict(
             False, "A threshold fits better, but the bootstrap test does not confirm it."
         )
@@ -110,26 +108,28 @@ def _other_causes(analysis: Analysis, supported: bool) -> list[str]:
 
 def _where(analysis: Analysis, supported: bool) -> Finding | None:
     pairs = digest.threshold_table(analysis.posterior)
+    if pairs is None and supported:  # the report's own model has none, but its best rival has
+        pairs = digest.threshold_table(analysis.models[analysis.comparison.index[0]])
     if pairs is None:
         return None
-    r, R = int(pairs["r"].iloc[0]), int(pairs["R"].iloc[0])
-    chances = pairs.groupby("r")["probability"].sum()
-    if len(chances) == 1:
+    r, chance = digest.likeliest(pairs, "r")
+    if pairs["r"].nunique() == 1:
         answer = f"The only candidate was r = {r:,}."
         grounds = []
     else:
         opening = "Most" if supported else "If there is one, it is most"
-        answer = f"{opening} likely at r = {r:,}, with probability {percent(chances[r])}."
+        answer = f"{opening} likely at r = {r:,}, with probability {percent(chance)}."
         grounds = [
             f"The 95% interval of r is {span(*digest.threshold_interval(pairs))}; the candidates "
-            f"were {span(chances.index[0], chances.index[-1])}."
+            f"were {span(pairs['r'].min(), pairs['r'].max())}."
         ]
     grounds.append(f"The regime changes when the previous count is above {r:,}.")
     if pairs["R"].nunique() > 1:
-        chance = percent(pairs["probability"][pairs["R"] == R].sum())
+        R, chance = digest.likeliest(pairs, "R")
         side = "high" if R == 0 else "low"
         grounds.append(
-            f"The more variable regime follows {side} counts (R = {R}), with probability {chance}."
+            f"The more variable regime follows {side} counts (R = {R}), with probability "
+            f"{percent(chance)}."
         )
     return Finding("where", "Where is it?", answer, grounds)
 
@@ -150,8 +150,8 @@ def _faults(analysis: Analysis) -> list[str]:
         )
     rows: Any = () if analysis.predictive_check is None else analysis.predictive_check.itertuples()
     faults += [
-        f"The series' {_FEATURES[row.Index]} is {row.observed:,.2f}, where the model gives "
-        f"{row.lower:,.2f} to {row.upper:,.2f}."
+        f"The series' {_FEATURES.get(row.Index, row.Index)} is {row.observed:,.2f}, where the "
+        f"model gives {row.lower:,.2f} to {row.upper:,.2f}."
         for row in rows
         if min(row.p_greater, 1 - row.p_greater) < _CHECK_LEVEL
     ]

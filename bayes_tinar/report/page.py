@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_tinar._version import __version__
 from bayes_tinar.data import calendar
 from bayes_tinar.report import digest, wording
+from bayes_tinar.report.advice import as_flags
 from bayes_tinar.report.analysis import Analysis
 from bayes_tinar.report.findings import findings
 from bayes_tinar.report.pictures import pictures
@@ -48,31 +49,38 @@ def render(analysis: Analysis) -> str:
         loader=jinja2.PackageLoader("bayes_tinar.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": wording.number, "p_value": wording.p_value}
+    environment.filters |= {
+        "number": wording.number,
+        "p_value": wording.p_value,
+        "as_flags": as_flags,
+    }
     posterior, outlook = analysis.posterior, analysis.outlook
     y, (name, best) = posterior.y, digest.leading(posterior)
     pairs = digest.threshold_table(posterior)
-    return environment.get_template("report.html").render(
-        analysis=analysis,
-        title=y.name if y.name not in (None, "", "count") else "Count series",
-        length=len(y),
-        dates=[]
-        if digest.counts_steps(y.index)
-        else [calendar.label(y.index, at) for at in (0, len(y) - 1)],
-        best=best,
-        best_name=name,
-        covariates=best._problem.layout.covariates,
-        weights=posterior.weights.to_dict() if isinstance(posterior, AutoPosterior) else {},
-        findings=findings(analysis),
-        pictures=pictures(analysis),
-        pairs=[] if pairs is None else _rows(digest.likely_thresholds(pairs)),
-        steps=_rows(outlook.table.head(_MOST_STEPS)) if outlook else [],
-        estimates=_estimates(analysis),
-        checks=_rows(analysis.predictive_check),
-        comparison=_rows(analysis.comparison),
-        rival_doubts=_rival_doubts(analysis),
-        version=__version__,
+    return (
+        environment.get_template("report.html")
+        .render(
+            analysis=analysis,
+            title=y.name if y.name not in (None, "", "count") else "Count series",
+            length=len(y),
+            dates=[]
+            if digest.counts_steps(y.index)
+            else [calendar.label(y.index, at) for at in (0, len(y) - 1)],
+            best=best,
+            best_name=name,
+            covariates=best._problem.layout.covariates,
+            weights=posterior.weights.to_dict() if isinstance(posterior, AutoPosterior) else {},
+            findings=findings(analysis),
+            pictures=pictures(analysis),
+            pairs=[] if pairs is None else _rows(digest.likely_thresholds(pairs)),
+            steps=_rows(outlook.table.head(_MOST_STEPS)) if outlook else [],
+            estimates=_estimates(analysis),
+            checks=_rows(analysis.predictive_check),
+            comparison=_rows(analysis.comparison),
+            rival_doubts=_rival_doubts(analysis),
+            version=__version__,
+        )
+        .lstrip()
     )

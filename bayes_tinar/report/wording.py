@@ -27,7 +27,7 @@ def percent(chance: float) -> str:
 
 def p_value(p: float) -> str:
     """Such as "p = 0.032"."""
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    return ("p < 0.001" if p < 0.001 else f"p = {p:.3f}").replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def odds(log_ratio: float) -> str:

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayes_tinar.cli import display, files
 from bayes_tinar.cli.inputs import reachable, read_data
 from bayes_tinar.cli.models import estimate, read_model
@@ -58,8 +60,7 @@ def _write(
 
     table, saved, page = (folder / name for name in FILES)
     folder.mkdir(parents=True, exist_ok=True)
-    if outlook:
-        files.write_csv(outlook.table, table)
+    files.write_csv(outlook.table if outlook else pd.DataFrame(columns=["step", "date"]), table)
     save(posterior, saved)
     tell(f"Wrote {saved}")
     analysis = analyse(posterior, outlook, random_seed=seed, progressbar=True)

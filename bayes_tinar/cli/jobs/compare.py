@@ -1,6 +1,7 @@
 """`bayes-tinar compare`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from bayes_tinar.data.progress import progress
 from bayes_tinar.model.spec import Model
 from bayes_tinar.report.digest import model_name
 from bayes_tinar.report.rivals import simpler_models
+from bayes_tinar.report.wording import number
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.compare import compare
 
@@ -44,6 +46,18 @@ def _candidates(options: Options, index: pd.Index) -> dict[str, Model | Auto]:
     return _named([first, *others, *simpler_models(first)])
 
 
+def _text(table: pd.DataFrame, results: dict[str, Any]) -> str:
+    """Fits have few parameters in common, so each one's estimates get a line, not columns."""
+    if "aic" not in table:
+        return display.text_table(table, index=True)
+    lines = [display.text_table(table.loc[:, :"bic"], index=True), "", "Estimates (errors)"]
+    for name in table.index:
+        rows = results[name].summary().itertuples()
+        cells = (f"{r.Index} {number(r.estimate)} ({r.flag or number(r.se)})" for r in rows)
+        lines.append(f"{name}: {', '.join(cells)}")
+    return "\n".join(lines)
+
+
 def run(options: Options) -> Output:
     data = read_data(options)
     estimators = {
@@ -52,9 +66,9 @@ def run(options: Options) -> Output:
     }
     entropy, results, refusals = make_entropy(options["seed"]), {}, {}
     with progress("Fitting", len(estimators), True) as advance:
-        for number, (name, estimator) in enumerate(estimators.items()):
+        for key, (name, estimator) in enumerate(estimators.items()):
             try:
-                results[name] = estimator(data.y, data.known, stream(entropy, number))
+                results[name] = estimator(data.y, data.known, stream(entropy, key))
             except InputError as error:
                 if options["model"]:
                     raise
@@ -69,6 +83,6 @@ def run(options: Options) -> Output:
             warn(f"{name}: {doubt}")
     table, method = compare(results), options["method"]
     return Output(
-        lambda: f"{_NOTES[method]}\n{display.text_table(table, index=True)}",
+        lambda: f"{_NOTES[method]}\n{_text(table, results)}",
         lambda: {"method": method, "models": display.plain(display.named(table, "model"))},
     )

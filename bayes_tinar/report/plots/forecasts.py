@@ -50,7 +50,8 @@ def plot_forecast(forecast: Forecast, *, level: float = 0.9, ax: Axes | None = N
     shown = min(len(y), closing_gap + max(_LEAST_HISTORY, 4 * len(forecast)))
     x = timeline.time_axis(ax, calendar.window(y.index, 0, len(y) + len(forecast)))
     x = x[len(y) - shown :]
-    timeline.trace(ax, x[:shown], timeline.floats(y.iloc[-shown:]), "observed", style.INK)
+    past = timeline.floats(y.iloc[-shown:])
+    timeline.trace(ax, x[:shown], past, "observed", style.INK)
     bounds = timeline.edges(x)[shown:]
     ax.stairs(
         forecast.median, bounds, baseline=None, color=style.NAVY, linewidth=2, zorder=3,
@@ -59,8 +60,7 @@ def plot_forecast(forecast: Forecast, *, level: float = 0.9, ax: Axes | None = N
     for share, colours in bands:
         lower, upper = forecast.interval(share).to_numpy(float).T
         timeline.band(ax, bounds, lower, upper, label=_interval_name(share), **colours)
-    style.label_counts(ax.yaxis, y.name)
-    ax.margins(x=0.01)
+    style.count_scale(ax, y.name, np.append(past, forecast.interval(level)["upper"].max()))
     style.legend(ax)
     return ax
 
@@ -103,7 +103,8 @@ def plot_pmf(
     ax.bar(x[inside], heights[inside], width, color=style.NAVY, label=label)
     ax.bar(x[~inside], heights[~inside], width, color=style.BLUE)
     when = "at step" if digest.counts_steps(forecast._history.index) else "in"
-    ax.set_ylabel(f"probability {when} {calendar.label(forecast.index, step - 1)}")
+    date = calendar.label(forecast.index, step - 1)
+    ax.set_ylabel(f"probability {when}" + (" " if len(date) <= 10 else "\n") + date)
     style.label_counts(ax.xaxis, forecast._history.name)
     style.legend(ax)
     return ax
@@ -151,7 +152,6 @@ def plot_backtest(backtest: Backtest, step: int = 1, *, ax: Axes | None = None) 
             x[missed], values[missed], linestyle="", marker="X", color=style.ORANGE,
             label=f"outside: {len(missed):,} of {len(scores):,}",
         )  # fmt: skip
-    style.label_counts(ax.yaxis, y.name)
-    ax.margins(x=0.01)
+    style.count_scale(ax, y.name, np.append(values, np.nanmax(upper)))
     style.legend(ax)
     return ax

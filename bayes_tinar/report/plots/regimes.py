@@ -1,5 +1,7 @@
 """Where the threshold lies: in the series, in the posterior, and in the search."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,7 +17,7 @@ from bayes_tinar.workflow.auto import AutoPosterior
 
 _MOST_MARKED = 400
 _MOST_BARS = 50
-_BARS = (
+_BARS: tuple[dict[str, Any], ...] = (
     {"facecolor": style.NAVY, "edgecolor": style.NAVY},
     {"facecolor": "white", "edgecolor": style.ORANGE, "hatch": "////"},
 )
@@ -52,14 +54,12 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
         ax, x, values, "_count", style.GREY if digest.has_threshold(best) else style.NAVY
     )
     if digest.has_threshold(best):
-        r = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best)
+        r: Any = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best)
         ax.axhline(r, color=style.INK, linestyle="--", linewidth=1, label=f"threshold r = {r:,}")
         if len(y) <= _MOST_MARKED:
             _mark_regimes(ax, x, values, r)
-    if ax.get_legend_handles_labels()[1]:
-        style.legend(ax)
-    style.label_counts(ax.yaxis, y.name)
-    ax.margins(x=0.01)
+    style.count_scale(ax, y.name, values)
+    style.legend(ax)
     return ax
 
 
@@ -68,7 +68,7 @@ def _show_uncertainty(ax: Axes, posterior: Posterior) -> int:
     low, high = digest.threshold_interval(pairs)
     if low < high:
         ax.axhspan(low, high, color=style.PALE, zorder=0, label="95% interval of r")
-    return int(pairs["r"].iloc[0])
+    return digest.likeliest(pairs, "r")[0]
 
 
 def _mark_regimes(ax: Axes, x: Floats, values: Floats, r: int) -> None:

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.model.compiled import Floats
 
 INK, GREY = "#1a1a1a", "#777777"
 NAVY, BLUE, PALE, ORANGE = "#08406e", "#6baed6", "#d3e5f3", "#d55e00"
@@ -15,6 +17,7 @@ MARKS: tuple[dict[str, Any], ...] = (
     {"marker": "^", "color": ORANGE, "markerfacecolor": "white"},
 )
 _LONGEST_NAME = 32
+_PEAK = 50
 
 
 def require(value: object, kind: Any, plot: str, wanted: str) -> None:
@@ -62,23 +65,39 @@ def whole_ticks(axis: Axis, pattern: str = "{x:,.0f}") -> None:
     axis.set_major_formatter(StrMethodFormatter(pattern))
 
 
+def count_scale(ax: Axes, name: object, counts: Floats) -> None:
+    """Make y the counts: on a log scale, where a few peaks would flatten all the rest."""
+    label_counts(ax.yaxis, name)
+    if np.nanmax(counts) > _PEAK * max(np.nanmedian(counts), 4):
+        ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+        ax.set_ylim(-0.3, 1.3 * np.nanmax(counts))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        ax.yaxis.label.set_text(f"{ax.get_ylabel()}\n(log scale)")
+    ax.margins(x=0.01)
+
+
 def legend(ax: Axes) -> None:
-    """A key above the axes, where it hides no data, in as many columns as fit."""
+    """A key in as many columns as fit, in room made for it above the data. Call it last."""
     labels = ax.get_legend_handles_labels()[1]
-    points = ax.bbox.width * 72 / ax.figure.dpi
-    columns = int(points // (36 + 4.4 * max(map(len, labels))))
-    ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=min(max(columns, 1), len(labels)),
+    if not labels:
+        return
+    width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
+    columns = int(np.clip(width // (28 + 4.2 * max(map(len, labels))), 1, len(labels)))
+    share = min((8 + 12 * -(-len(labels) // columns)) / height, 0.5)
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    ax.set_ylim(top=scale.inverted().transform(np.array([low + (high - low) / (1 - share)]))[0])
+    key = ax.legend(
+        loc="upper left",
+        ncols=columns,
         fontsize="small",
-        frameon=False,
-        borderaxespad=0.2,
-        borderpad=0.1,
-        columnspacing=1.2,
-        handlelength=1.7,
-        handletextpad=0.5,
+        edgecolor="none",
+        framealpha=1,
+        borderaxespad=0.3,
+        borderpad=0.15,
+        labelspacing=0.3,
+        columnspacing=1,
+        handlelength=1.6,
+        handletextpad=0.4,
     )
-    # A title that the user adds later must clear the key.
-    rows = -(-len(labels) // min(max(columns, 1), len(labels)))
-    ax.set_title(ax.get_title(), pad=6 + 13 * rows)
+    key.set_in_layout(False)

@@ -1,0 +1,126 @@
+from base64 import b64decode
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayes_tinar as bt
+from bayes_tinar.report import analysis
+from bayes_tinar.report.digest import Outlook
+from bayes_tinar.report.findings import findings, verdict
+from bayes_tinar.report.page import render
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_tinar.ResultWarning")
+THRESHOLD = bt.BiNB(r=6, R=0).process(phi1=0.4, phi2=0.2, lam=6).simulate(400, random_seed=1)
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.pieces = set(), [], []
+        self.feed(html)
+        self.text = " ".join("".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "srcset", "href")]
+
+    def handle_data(self, data):
+        self.pieces.append(data)
+
+
+def analysed(model, y, **more):
+    post = bt.sample(
+        model, y, sampler="direct", draws=200, random_seed=1, progressbar=False, **more
+    )
+    return analysis.analyse(
+        post, None if more else Outlook(post.forecast(3), 0.9, 5), random_seed=1
+    )
+
+
+def answers(found):
+    return {finding.topic: finding.answer for finding in findings(found)}
+
+
+@pytest.fixture(autouse=True)
+def short_bootstrap(monkeypatch):
+    monkeypatch.setattr(analysis, "_REPLICATIONS", {100_000: 99})
+
+
+def test_a_real_threshold_is_found_and_placed():
+    found = answers(analysed(bt.BiNB(), THRESHOLD))
+    assert found["threshold"] == "There is strong evidence of a threshold."
+    assert found["where"].startswith("Most likely at r = 6,")
+    assert "no clear fault" in found["fit"]
+
+
+def test_a_plain_model_is_told_of_the_threshold_and_of_its_misfit():
+    found = answers(analysed(bt.INAR(), THRESHOLD))
+    assert "evidence of a threshold" in found["threshold"]
+    assert "r = 6" in found["where"]
+    assert found["fit"] == "The model does not fit well."
+
+
+@pytest.mark.parametrize(
+    ("laws", "more"),
+    [(("binomial", "negbinomial"), {"size": 2}), (("negbinomial", "geometric"), {})],
+)
+def test_plain_overdispersion_is_not_a_threshold(laws, more):
+    y = bt.INAR(*laws).process(phi=0.4, lam=4, **more).simulate(300, random_seed=1)
+    found = analysed(bt.BiNB(), y)
+    evidence = found.comparison["log_evidence"]
+    assert evidence["BiNB"] > evidence["INAR (binomial, poisson)"] + 10  # the trap
+    assert findings(found)[0].answer.startswith("A model with no threshold does better")
+    assert answers(found)["where"].startswith("If there is one")
+
+
+@given(st.floats(-20, 20), st.none() | st.floats(-20, 20), st.none() | st.floats(0, 1))
+def test_a_threshold_needs_every_witness(log_odds, loo, pvalue):
+    found = verdict(log_odds, loo, pvalue)
+    beaten = log_odds < 0 or (loo is not None and loo < 0)
+    assert found.text.startswith("A model with no threshold does better") == beaten
+    if found.supported:
+        assert not beaten
+        assert pvalue <= 0.05
+
+
+def test_the_page_stands_alone_and_a_users_text_stays_text():
+    name, covariate = "<script>$\\x{$ & {{ 7*7 }} 件", "<i>law</i>"
+    y = bt.datasets.load("van_drivers").astype(float).rename(name)
+    y.iloc[50] = np.nan
+    x = bt.datasets.covariates("van_drivers").set_axis([covariate], axis=1)
+    found = analysed(bt.SETINAR(season=12), y, covariates=x)
+    assert all(f"gamma_{covariate}" in one.summary().index for one in found.models.values())
+    assert all(one.model.season == 12 for one in found.models.values())
+    page = Page(render(found))
+    assert not page.tags & {"script", "i"}
+    for part in (name, f"gamma_{covariate}", "2 dropped at gaps", "There is no forecast"):
+        assert part in page.text
+    assert all(link.startswith("data:") for link in page.links)
+    images = [b64decode(link.partition(",")[2]) for link in page.links if "svg" in link[:20]]
+    texts = ["".join(ElementTree.fromstring(image).itertext()) for image in images]
+    assert name in texts[0]
+
+
+@pytest.mark.parametrize("model", [bt.Auto(), bt.NBTINAR(), bt.RCTINAR(r=3), bt.INAR(memory=True)])
+def test_each_model_gets_every_section_in_order(model):
+    found = analysed(model, bt.datasets.load("discoveries").to_numpy())
+    text = Page(render(found)).text
+    parts = ["Is there a threshold?", "For step 100, expect", "Bayesian", "(Wald)", "Log evidence"]
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert f"{found.fit.params.iloc[0]:.3f}" in text
+    assert not {"nan", "None", "inf", "(nan)"} & set(text.split())
+
+
+def test_a_part_that_fails_is_explained_and_the_rest_goes_on(monkeypatch):
+    monkeypatch.setattr(analysis, "_MAX_LOO_ENTRIES", 1_000)
+    y = pd.Series(np.random.default_rng(1).integers(0, 2, 80))
+    text = Page(render(analysed(bt.BiNB(), y))).text
+    assert "The Wald test of the mean. The mean test cannot be made" in text
+    assert "LOO. It would need" in text
+    assert "Log evidence" in text
