@@ -83,7 +83,9 @@ def _discrete(name: str, candidates: Ints, chances: Floats) -> Any:
 
 def _factor(problem: Problem, theta: list[Any], design: Floats) -> Any:
     effects = theta[problem.layout.structure.effects :]
-    return pt.exp(sum(effect * column for effect, column in zip(effects, design.T, strict=True)))
+    return pt.exp(
+        sum(effect * column for effect, column in zip(effects, design.T.copy(), strict=True))
+    )
 
 
 def _to_theta(problem: Problem, u: list[Any]) -> list[Any]:

@@ -102,7 +102,7 @@ def _compare_posteriors(posteriors: Mapping[Any, Any]) -> pd.DataFrame:
         )
     # ArviZ's warnings do not say which model they are about; the one below does.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", UserWarning)
+        warnings.simplefilter("ignore")
         table = compat.loo_table(idata)
     order = table.index.astype(int)
     evidence = np.array([post.log_evidence for post in posteriors.values()])
