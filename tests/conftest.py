@@ -1,8 +1,0 @@
-import os
-
-from hypothesis import settings
-
-os.environ.setdefault("MPLBACKEND", "Agg")
-
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
-settings.load_profile("seeded")
