@@ -48,12 +48,11 @@ class Weighted:
         return len(self.states)
 
     def __add__(self, other: "Weighted") -> "Weighted":
-        pairs = (
-            (self.states, other.states),
-            (self.z, other.z),
-            (self.log_weights, other.log_weights),
+        return Weighted(
+            np.concatenate([self.states, other.states]),
+            np.concatenate([self.z, other.z]),
+            np.concatenate([self.log_weights, other.log_weights]),
         )
-        return Weighted(*(np.concatenate(pair) for pair in pairs))
 
     @cached_property
     def effective_size(self) -> float:

@@ -182,7 +182,8 @@ class Proposal:
 
         A cell moves only as far as its own draws justify. For the rest it follows the others.
         """
-        states, z, weights = (x[weights > 0] for x in (states, z, weights))
+        kept = weights > 0
+        states, z, weights = states[kept], z[kept], weights[kept]
         cell, e = self.cell[states], self.standardise(states, z)
         size, cells = z.shape[1], len(self.chances)
         pull, total = 5.0 * size + 10, np.bincount(cell, weights, cells)

@@ -37,11 +37,12 @@ class Target:
         return self.problem.cells.r, self.problem.cells.R, self.priors.log_states
 
     def log_density(self, states: Ints, z: Floats) -> Floats:
-        r, R, log_prior = (column[states] for column in self._states)
+        r, R, log_states = self._states
+        log_prior = log_states[states]
         for k, prior in enumerate(self.priors.continuous.values()):
             log_prior += prior.log_density(z[:, k])
         theta = to_theta(self.problem.layout.structure, self.space, z)
-        return self.problem.loglik(theta, r, R) + log_prior
+        return self.problem.loglik(theta, r[states], R[states]) + log_prior
 
     def laplace(self) -> Proposal:
         optima = maximise(self.problem, self.space, 1e-2)

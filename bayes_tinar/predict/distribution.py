@@ -36,7 +36,7 @@ class Distribution(NamedTuple):
         return int(self.counts[self.probabilities.argmax()])
 
     def quantile(self, level: float) -> int:
-        position = self.probabilities.cumsum().searchsorted(level - 1e-12)
+        position = int(self.probabilities.cumsum().searchsorted(level - 1e-12))
         return int(self.counts[min(position, len(self.counts) - 1)])
 
     def interval(self, level: float) -> tuple[int, int]:

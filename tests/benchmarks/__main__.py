@@ -1,4 +1,4 @@
-"""Run all benchmarks, or those named. Each gets a fresh process; keep the machine otherwise idle."""
+"""Run all benchmarks, or those named. Each gets a fresh process. Keep the machine idle."""
 
 import subprocess
 import sys

@@ -20,7 +20,7 @@ def timed(function, repeats=1):
 
 
 def peak_megabytes(function):
-    """The most memory that Python, NumPy and Numba hold during a call, above what they held before."""
+    """The most memory that Python, NumPy and Numba newly hold during a call."""
     tracemalloc.start()
     function()
     peak = tracemalloc.get_traced_memory()[1]

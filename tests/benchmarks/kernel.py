@@ -1,6 +1,5 @@
 """The kernel's time per term, and how the cost grows with a series' length and its counts."""
 
-
 import bayes_tinar as bt
 from bayes_tinar.model import kernel, table
 from bayes_tinar.model.compiled import compiled
@@ -31,7 +30,8 @@ def main():
         ]
         terms = count_terms(laws, values)
         print(
-            f"Mean count {y.mean():,.0f}: {terms / 2e4:,.0f} terms a transition, {seconds / 2e4 * 1e9:,.0f} ns a transition, {seconds / terms * 1e9:.1f} ns a term"
+            f"Mean count {y.mean():,.0f}: {terms / 2e4:,.0f} terms a transition, "
+            f"{seconds / 2e4 * 1e9:,.0f} ns a transition, {seconds / terms * 1e9:.1f} ns a term"
         )
     for n, scale in ((1_000, 1), (10_000, 1), (1_000, 10)):
         y = process(scale).simulate(n, random_seed=1)

@@ -42,20 +42,23 @@ def main():
         for f, n in ((hundred, 2), (thousand, 2), (thousand, 1))
     )
     print(
-        f"Bayesian, 1,000 series: {two:.1f} s (120); one worker {one:.1f} s, {one / two:.2f} times as long (1.6)"
+        f"Bayesian, 1,000 series: {two:.1f} s (120); one worker {one:.1f} s, "
+        f"{one / two:.2f} times as long (1.6)"
     )
     print(
         f"  100 series: {few:.1f} s; ten times the series takes {two / few:.1f} times as long (12)"
     )
     small, large = (timed(lambda f=f: run(f, "cml"))[0] for f in (thousand, many))
     print(
-        f"CML, 1,000 series: {small:.1f} s (10); 10,000: {large:.1f} s, {large / small:.1f} times as long (12)"
+        f"CML, 1,000 series: {small:.1f} s (10); 10,000: {large:.1f} s, "
+        f"{large / small:.1f} times as long (12)"
     )
     for frame in (thousand, many):
         output = run(frame, "cml").memory_usage(deep=True).sum() / 1e6
         peak = peak_megabytes(lambda frame=frame: run(frame, "cml"))
         print(
-            f"  {frame.shape[1]:,} series: peak {peak:.0f} MB in the calling process, for an output of {output:.0f} MB"
+            f"  {frame.shape[1]:,} series: peak {peak:.0f} MB in the calling process, "
+            f"for an output of {output:.0f} MB"
         )
 
 

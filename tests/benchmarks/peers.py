@@ -24,13 +24,16 @@ def main():
         ours = np.array([table["log"].mean() for table in tables])
         pit = np.concatenate([table["pit"] for table in tables])
         print(
-            f"{name}: mean log score {ours.mean():.4f} (2.345), better than tscount on {(ours < peers.tscount).sum()} (33) "
-            f"and hhh4 on {(ours < peers.hhh4).sum()} (36), PIT in its central 90%: {np.mean(abs(pit - 0.5) < 0.45):.1%} (87% to 93%)"
+            f"{name}: mean log score {ours.mean():.4f} (2.345), "
+            f"better than tscount on {(ours < peers.tscount).sum()} (33) "
+            f"and hhh4 on {(ours < peers.hhh4).sum()} (36), PIT in its central 90%: "
+            f"{np.mean(abs(pit - 0.5) < 0.45):.1%} (87% to 93%)"
         )
     monthly = [reference.series(row.file, row.column) for row in peers[peers.n == 144].itertuples()]
     times = [timed(lambda y=y: sample(bt.Auto(12), y))[0] for y in monthly]
     print(
-        f"Auto(season=12) on 144 values: median {np.median(times):.2f} s, slowest {max(times):.2f} s (3)"
+        f"Auto(season=12) on 144 values: median {np.median(times):.2f} s, "
+        f"slowest {max(times):.2f} s (3)"
     )
 
 

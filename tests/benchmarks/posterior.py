@@ -27,7 +27,8 @@ def against_quadrature(sampler):
         )
     distance, evidence, size = np.max(rows, axis=0)
     print(
-        f"{sampler}, worst of nine series: total variation {distance:.3f} (0.05), evidence error {evidence:.3f} (0.1), effective size {-size:.0f} (1,000)"
+        f"{sampler}, worst of nine series: total variation {distance:.3f} (0.05), "
+        f"evidence error {evidence:.3f} (0.1), effective size {-size:.0f} (1,000)"
     )
     y = reference.series("pittsburgh_burglary.csv", "area_55")
     sizes = [
@@ -48,7 +49,8 @@ def model_choice(replications=200):
         series = (process.simulate(500, random_seed=seed) for seed in range(replications))
         picks = [np.argmax([sample(m, y, draws=100).log_evidence for m in NAMED]) for y in series]
         print(
-            f"{name}: the evidence picks the true model in {np.mean(np.array(picks) == true):.1%} (90%)",
+            f"{name}: "
+            f"the evidence picks the true model in {np.mean(np.array(picks) == true):.1%} (90%)",
             flush=True,
         )
 
@@ -77,7 +79,8 @@ def coverage(replications=300, n=600):
         summary = sample(model, y, covariates=x, draws=250, random_seed=rng).summary(0.9)
         covered.append(true.between(summary.lower, summary.upper))
     print(
-        f"Coverage of 90% intervals, {replications} series of {n}: {pd.DataFrame(covered).mean().round(3).to_dict()}"
+        f"Coverage of 90% intervals, {replications} series of {n}: "
+        f"{pd.DataFrame(covered).mean().round(3).to_dict()}"
     )
 
 

@@ -64,7 +64,8 @@ def main():
             for z in [oracle.A1.simulate(n, random_seed=1) for n in (1_000, 100_000)]
         )
         print(
-            f"{sampler}: 1,000 values {short:.2f} s, 100,000 values {long:.2f} s, ratio {long / short:.1f} (target: 5)"
+            f"{sampler}: 1,000 values {short:.2f} s, 100,000 values {long:.2f} s, "
+            f"ratio {long / short:.1f} (target: 5)"
         )
 
 
