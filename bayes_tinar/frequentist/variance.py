@@ -14,7 +14,7 @@ from bayes_tinar.frequentist.linear import regress
 from bayes_tinar.model import table
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.layout import Layout
-from bayes_tinar.model.newton import _direction, _move
+from bayes_tinar.model.newton import move_within, uphill_step
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.space import Space
 
@@ -93,14 +93,14 @@ def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats) -> Floats:
         out[cell] = np.inf
         for start in range(len(starts)):
             step[:] = 0.0
-            _move(space, starts[start], step, 0.0, z)
+            move_within(space, starts[start], step, 0.0, z)
             value = _expand(grams[cell], slots, z, gradient, hessian)
             for _ in range(_MAX_STEPS):
-                slope, share, _pure = _direction(space, z, gradient, hessian, step)
+                slope, share, _pure = uphill_step(space, z, gradient, hessian, step)
                 if not slope > 1e-11 * abs(value):
                     break
                 for _ in range(_MAX_HALVINGS):
-                    _move(space, z, step, share, trial)
+                    move_within(space, z, step, share, trial)
                     new = _expand(grams[cell], slots, trial, gradient, hessian)
                     if new <= value - 1e-4 * share * slope:
                         break

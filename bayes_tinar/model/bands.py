@@ -91,10 +91,34 @@ def _add_scaled(out: Floats, at: int, weight: float, band: Floats, start: int, c
 
 @inner
 def _total(band: Floats, low: int, high: int) -> float:
-    total = 0.0
-    for k in range(low, high):
-        total += band[k]
-    return total
+    even = odd = 0.0  # two sums run side by side
+    for k in range(low, high - 1, 2):
+        even, odd = even + band[np.uint64(k)], odd + band[np.uint64(k + 1)]
+    return even + odd + (band[high - 1] if (high - low) % 2 else 0.0)
+
+
+@inner
+def _keep(band: Floats, low: int, high: int, store: Floats, at: int) -> float:
+    """Copy a band into the store, and return its total."""
+    store[at : at + high - low] = 0.0
+    _add_scaled(store, at, 1.0, band, low, high - low)
+    return _total(band, low, high)
+
+
+@inner
+def _convolve(mass: Floats, low: int, high: int, band: Floats, a: int, b: int, out: Floats) -> None:
+    """Add the convolution of mass[low:high] and band[a:b] to `out`, and clear `mass`.
+
+    Four shifts go in one pass, which is several times faster than one at a time. So `mass` must
+    have three zeros after its end, and `band` is stored three places on, between three zeros.
+    """
+    for m in range(low, high, 4):
+        w0, w1, w2, w3 = mass[m], mass[m + 1], mass[m + 2], mass[m + 3]
+        target, source = out[m + a :], band[a:]
+        for k in range(np.uint64(b - a + 3)):
+            one, two, three = k + np.uint64(1), k + np.uint64(2), k + np.uint64(3)
+            target[k] += w3 * source[k] + w2 * source[one] + w1 * source[two] + w0 * source[three]
+    mass[low:high] = 0.0
 
 
 @inner
@@ -129,7 +153,7 @@ def propagate(
     store, scratch = np.empty(min(top * top, 2**24)), np.empty(top)
     # Per previous count: the chain that its thinning band was made for, its place, low and high.
     made, scale = np.full((top, 4), -1), np.empty(top)
-    arrivals, spans = np.empty((2, top)), np.empty((2, 2), np.int64)
+    arrivals, spans = np.zeros((2, top + 3)), np.empty((2, 2), np.int64)
     now, later, thinned = np.zeros(top), np.zeros(top), np.zeros(top)
     settled = np.zeros((steps if constant and steps > 1 else 0, top))
     work, reach = 0.0, 0
@@ -155,9 +179,7 @@ def propagate(
                         if b == top or used + b - a > len(store):
                             return math.inf
                         made[i, 0], made[i, 1], made[i, 2], made[i, 3] = chain, used, a, b
-                        scale[i] = 1 / _total(scratch, a, b)
-                        for m in range(a, b):
-                            store[used + m - a] = scratch[m]
+                        scale[i] = 1 / _keep(scratch, a, b, store, used)
                         used += b - a
                         work += 16.0 * (b - a)
                     a, b = made[i, 2], made[i, 3]
@@ -166,22 +188,22 @@ def propagate(
                     work += b - a
                 least, most = _trim(thinned, least, most, 0.5 * allowance)
 
-                band = arrivals[regime]
+                band = arrivals[regime, 3:]
                 if spans[regime, 0] < 0 or not constant:
                     a, b = innovation_band(z, NEGLIGIBLE, band)
-                    if b == top:
+                    if b + 6 >= top:
                         return math.inf
+                    arrivals[regime, a : a + 3] = 0.0
+                    band[b : b + 3] = 0.0
                     share = 1 / _total(band, a, b)
                     for k in range(a, b):
                         band[k] *= share
                     spans[regime, 0], spans[regime, 1] = _trim(band, a, b, 0.5 * allowance)
                 a, b = spans[regime, 0], spans[regime, 1]
                 work += float(most - least) * (b - a)
-                if work > budget or most + b >= top:
+                if work > budget or most + b + 6 >= top:
                     return work if work > budget else math.inf
-                for m in range(least, most):
-                    _add_scaled(later, m + a, thinned[m], band, a, b - a)
-                    thinned[m] = 0.0
+                _convolve(thinned, least, most, arrivals[regime], a, b, later)
                 new_low, new_high = min(new_low, least + a), max(new_high, most + b - 1)
 
             new_low, new_high = _trim(later, new_low, new_high, allowance)

@@ -1,5 +1,7 @@
 """The best parameters in every (r, R) cell: of the likelihood, or with a prior."""
 
+import math
+
 import numpy as np
 
 from bayes_tinar.model import space as links
@@ -25,6 +27,10 @@ def likelihood_space(problem: Problem) -> Space:
         Kind.DISPERSION: (links.RECIPROCAL, 1e-6 / max(problem.mean, 1), 1e4),
         Kind.EFFECT: (links.IDENTITY, -30.0, 30.0),
     }
+    if not problem.layout.scaled:
+        # With no lam the mean is v * phi: a ridge that is straight on the log scale.
+        box[Kind.RATE] = (links.SIGMOID, math.log(EDGE), -math.log(EDGE))
+        box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e6 * max(problem.mean, 1)))
     link, low, high = zip(*(box[p.kind] for p in problem.layout.parameters), strict=True)
     size = len(link)
     return Space(

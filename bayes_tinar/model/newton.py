@@ -64,7 +64,7 @@ def _solve(
 
 
 @compiled
-def _direction(
+def uphill_step(
     space: Space, z: Floats, gradient: Floats, hessian: Floats, step: Floats
 ) -> tuple[float, float, bool]:
     """Write an uphill step. Return its slope, the share of it that may be taken, and whether it
@@ -96,7 +96,7 @@ def _direction(
 
 
 @inner
-def _move(space: Space, z: Floats, step: Floats, share: float, out: Floats) -> None:
+def move_within(space: Space, z: Floats, step: Floats, share: float, out: Floats) -> None:
     """Write z + share * step, landing exactly on a bound that it reaches."""
     for k in range(len(z)):
         slack = 1e-12 * abs(share * step[k])
@@ -125,8 +125,11 @@ def sweep(
     )
     trial, step, z = np.empty((1, size)), np.empty(size), start.copy()
     step[:] = 0.0
-    _move(space, z, step, 1.0, trial[0])
-    _move(space, z, step, 1.0, z)
+    move_within(space, z, step, 1.0, trial[0])
+    move_within(space, z, step, 1.0, z)
+    noise = 1e-10  # each log probability is a difference of log factorials of its counts
+    for row in range(len(rows.value)):
+        noise += 1e-14 * rows.weight[row] * (rows.previous[row] + rows.value[row])
     theta = to_theta(s, space, trial)[0]
     loglik, score, hessian = expand(s, rows, theta, cuts[0], R)
     for cell in range(cells):
@@ -141,15 +144,15 @@ def sweep(
         for _ in range(_MAX_STEPS):
             value = loglik + log_prior(space, z)
             gradient, curvature, _jacobian = pull_back(s, space, z, theta, score, hessian)
-            slope, share, pure = _direction(space, z, gradient, curvature, step)
+            slope, share, pure = uphill_step(space, z, gradient, curvature, step)
             found.value[cell] = value
             for a in range(size):
                 found.z[cell, a] = z[a]
                 for b in range(size):
                     found.hessian[cell, a, b] = curvature[a, b]
-            rounding = 1e-10 + 1e-13 * abs(value)
+            rounding = noise + 1e-13 * abs(value)
             if pure and share == 1 and 0.5 * slope < max(tolerance, rounding):
-                _move(space, z, step, share, found.z[cell])
+                move_within(space, z, step, share, found.z[cell])
                 found.value[cell] += 0.5 * slope
                 found.converged[cell] = True
                 break
@@ -158,11 +161,11 @@ def sweep(
                 break
             improved = False
             for _ in range(_MAX_HALVINGS):
-                _move(space, z, step, share, trial[0])
+                move_within(space, z, step, share, trial[0])
                 moved = to_theta(s, space, trial)[0]
                 new = expand(s, rows, moved, cuts[cell], R)
                 if new[0] + log_prior(space, trial[0]) > value + 1e-4 * share * slope - rounding:
-                    _move(space, z, step, share, z)
+                    move_within(space, z, step, share, z)
                     theta, improved = moved, True
                     loglik, score, hessian = new
                     break
