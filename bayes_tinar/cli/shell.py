@@ -57,7 +57,8 @@ def execute(job: Callable[[Options], Output], options: Options) -> None:
             text = output.text()
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if text:
-        click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+        click.echo(text.encode(encoding, "backslashreplace").decode(encoding), nl=False)
+        click.echo()  # unbuffered, only a second write shows that the first was cut short
     if output.failure:
         raise InputError(output.failure)
 

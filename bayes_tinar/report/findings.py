@@ -16,6 +16,8 @@ _POSITIVE, _STRONG = math.log(3), math.log(20)
 # Several checks are made, so each needs a low level before it condemns a model.
 _CHECK_LEVEL = 0.01
 _FEW_TRANSITIONS = 30
+_VAGUE = 0.15
+_FAR_APART = 5
 _FEATURES = {"zeros": "share of zeros"}
 
 
@@ -123,8 +125,10 @@ def _where(analysis: Analysis, supported: bool) -> Finding | None:
             f"The 95% interval of r is {span(*digest.threshold_interval(pairs))}; the candidates "
             f"were {span(pairs['r'].min(), pairs['r'].max())}."
         ]
+        if chance < _VAGUE:
+            answer, grounds = "The data do not single out one r.", [*grounds, answer]
     grounds.append(f"The regime changes when the previous count is above {r:,}.")
-    if pairs["R"].nunique() > 1:
+    if pairs["R"].nunique() > 1 and not isinstance(analysis.posterior, AutoPosterior):
         R, chance = digest.likeliest(pairs, "R")
         side = "high" if R == 0 else "low"
         grounds.append(
@@ -198,6 +202,21 @@ def _next(analysis: Analysis) -> Finding:
         source = "Auto" if isinstance(analysis.posterior, AutoPosterior) else name
         grounds.append(f"This forecast comes from {source}, although {table.index[0]} fits better.")
     return Finding("forecast", question, expect(first), grounds)
+
+
+def doubts(analysis: Analysis) -> list[str]:
+    """The posterior's warnings, and any estimate on which CML flatly disagrees with it."""
+    found, fit = list(analysis.posterior.warnings), analysis.fit
+    if fit is None:
+        return found
+    bayes = digest.leading(analysis.posterior)[1].summary().loc[fit.params.index]
+    apart = (fit.params - bayes["mean"]) ** 2 > _FAR_APART**2 * (fit.bse**2 + bayes["sd"] ** 2)
+    if apart.any():
+        found.append(
+            f"The Bayesian and CML estimates of {', '.join(apart.index[apart])} lie far apart. The "
+            "likelihood may have more than one peak, so both may understate the uncertainty."
+        )
+    return found
 
 
 def findings(analysis: Analysis) -> list[Finding]:

@@ -10,7 +10,7 @@ from bayes_tinar.data import calendar
 from bayes_tinar.report import digest, wording
 from bayes_tinar.report.advice import as_flags
 from bayes_tinar.report.analysis import Analysis
-from bayes_tinar.report.findings import findings
+from bayes_tinar.report.findings import doubts, findings
 from bayes_tinar.report.pictures import pictures
 from bayes_tinar.workflow.auto import AutoPosterior
 
@@ -73,6 +73,7 @@ def render(analysis: Analysis) -> str:
             covariates=best._problem.layout.covariates,
             weights=posterior.weights.to_dict() if isinstance(posterior, AutoPosterior) else {},
             findings=findings(analysis),
+            doubts=doubts(analysis),
             pictures=pictures(analysis),
             pairs=[] if pairs is None else _rows(digest.likely_thresholds(pairs)),
             steps=_rows(outlook.table.head(_MOST_STEPS)) if outlook else [],

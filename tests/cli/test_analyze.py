@@ -45,6 +45,7 @@ def test_gaps_are_counted_and_doubts_go_to_standard_error(shell):
     assert "very short" not in done.stdout
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # from ArviZ 0.23
 def test_out_writes_three_files_that_agree(shell):
     found = shell.json(f"analyze --example strikes --horizon 4 --out deep/report {QUICK}")
     folder = Path("deep/report")

@@ -29,6 +29,7 @@ def test_compare_ranks_as_the_library_does(shell):
     assert "BiNB: phi1 0.023" in shell.ok(line).stdout
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # from ArviZ 0.23
 def test_the_default_comparison_holds_overdispersed_rivals(shell):
     rows = shell.json("compare --example discoveries --memory --draws 100 --seed 1")["models"]
     names = {row["model"] for row in rows}

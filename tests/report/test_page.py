@@ -1,4 +1,5 @@
 from base64 import b64decode
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -11,10 +12,13 @@ from hypothesis import strategies as st
 import bayes_tinar as bt
 from bayes_tinar.report import analysis
 from bayes_tinar.report.digest import Outlook
-from bayes_tinar.report.findings import findings, verdict
+from bayes_tinar.report.findings import doubts, findings, verdict
 from bayes_tinar.report.page import render
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_tinar.ResultWarning")
+# ArviZ 0.23 sorts its comparison in a way that pandas has deprecated.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayes_tinar.ResultWarning", "ignore:The inplace keyword"
+)
 THRESHOLD = bt.BiNB(r=6, R=0).process(phi1=0.4, phi2=0.2, lam=6).simulate(400, random_seed=1)
 
 
@@ -58,6 +62,14 @@ def test_a_real_threshold_is_found_and_placed():
     assert "no clear fault" in found["fit"]
 
 
+def test_estimates_that_flatly_disagree_are_a_reason_for_doubt():
+    found = analysed(bt.BiNB(), THRESHOLD)
+    assert not doubts(found)
+    other = bt.BiNB(r=20, R=0).process(phi1=0.4, phi2=0.2, lam=20).simulate(400, random_seed=1)
+    (doubt,) = doubts(replace(found, fit=bt.fit(bt.BiNB(), other)))
+    assert "lam lie far apart" in doubt
+
+
 def test_a_plain_model_is_told_of_the_threshold_and_of_its_misfit():
     found = answers(analysed(bt.INAR(), THRESHOLD))
     assert "evidence of a threshold" in found["threshold"]
@@ -75,7 +87,7 @@ def test_plain_overdispersion_is_not_a_threshold(laws, more):
     evidence = found.comparison["log_evidence"]
     assert evidence["BiNB"] > evidence["INAR (binomial, poisson)"] + 10  # the trap
     assert findings(found)[0].answer.startswith("A model with no threshold does better")
-    assert answers(found)["where"].startswith("If there is one")
+    assert not answers(found)["where"].startswith("Most likely")
 
 
 @given(st.floats(-20, 20), st.none() | st.floats(-20, 20), st.none() | st.floats(0, 1))
