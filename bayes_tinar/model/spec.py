@@ -25,8 +25,8 @@ class Regime:
     thinning : str
         "binomial", "negbinomial", or "betabinomial", which adds the parameter `concentration`.
     innovation : str
-        "poisson", "geometric", or "negbinomial", which adds the parameter `size`. Every
-        innovation law has mean `lam`.
+        Such as "poisson", "geometric", or "negbinomial", which adds the parameter `size`. Every
+        innovation law has mean `lam`. The manual's page on models lists them all.
     """
 
     thinning: str = "binomial"

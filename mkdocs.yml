@@ -1,0 +1,46 @@
+site_name: bayes_tinar
+site_description: Threshold INAR models for count time series
+theme:
+  name: readthedocs
+  highlightjs: false
+extra_css: [style.css]
+nav:
+  - index.md
+  - Using it:
+      - models.md
+      - bayesian.md
+      - frequentist.md
+      - forecasting.md
+      - pymc.md
+      - cli.md
+      - files.md
+      - storage.md
+      - limits.md
+  - Background:
+      - methods.md
+      - paper.md
+      - study.md
+      - benchmarks.md
+      - architecture.md
+  - api.md
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_"]

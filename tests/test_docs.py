@@ -1,0 +1,41 @@
+"""The examples in the README and the manual run as they stand."""
+
+import re
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import bayes_tinar as bt
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(
+        r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", bt.ResultWarning)
+        for code in examples(page):
+            exec(compile(code, page.name, "exec"), names)
+    plt.close("all")
+    assert not [
+        w
+        for w in caught
+        if re.search("Poor mixing|weights are poor|did not converge", str(w.message))
+    ]
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert set(bt.__all__) - {"__version__", "datasets"} <= set(listed)
+    assert all(getattr(bt, name) is not None for name in bt.__all__)
