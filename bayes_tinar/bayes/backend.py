@@ -16,6 +16,7 @@ from bayes_tinar.bayes.compat import prepare_pymc_import
 prepare_pymc_import()
 
 import pymc as pm  # noqa: E402
+import pymc.printing  # noqa: E402 - PyMC 6 does not load it itself
 import pytensor  # noqa: E402
 import pytensor.tensor as pt  # noqa: E402
 

@@ -8,7 +8,7 @@ from scipy.special import softmax
 from bayes_tinar.bayes.importance import Weighted
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.proposal import Proposal
-from bayes_tinar.bayes.target import Target
+from bayes_tinar.bayes.target import TOLERANCE, Target
 from bayes_tinar.model.compiled import Ints
 from bayes_tinar.model.maximise import maximise
 
@@ -70,8 +70,8 @@ def pile_up(posterior: Posterior, target: Target) -> list[str]:
                 found.append(
                     f"r piles up at the {side} end of its range: {share:.0%} of the posterior is "
                     f"at r = {end}. The threshold may lie beyond it, or there may be none. Widen "
-                    f"the range, to r=range({previous[0]}, {previous[-1]}) at most, or compare "
-                    "with INAR()."
+                    f"the range, to r=range({previous[0]}, {previous[-1]}) at most, or "
+                    "compare with INAR()."
                 )
     return found
 
@@ -80,7 +80,7 @@ def _odds_beyond(target: Target, end: int, beyond: Ints) -> float:
     """The approximate evidence for the thresholds `beyond`, over that for `end`."""
     model = replace(target.problem.model, r=(end, *beyond.tolist()))  # type: ignore[call-arg]
     wider = replace(target.problem, model=model)
-    optima = maximise(wider, target.space, 1e-2)
+    optima = maximise(wider, target.space, TOLERANCE)
     shares = softmax(Proposal.log_evidence(optima.value, optima.hessian))[wider.cells.cell]
     at_end = wider.cells.r == end
     return float(shares[~at_end].sum() / max(shares[at_end].sum(), 1e-300))

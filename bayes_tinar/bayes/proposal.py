@@ -5,36 +5,20 @@ with the cell's own centre and root, and e from a mixture of Student t laws that
 It starts as a Laplace approximation, and `adapted` refits it to weighted draws.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln, softmax
+from scipy.special import softmax
 
+from bayes_tinar.bayes.shape import Shape, apply, matrix_power, pick
 from bayes_tinar.bayes.warp import Warp
 from bayes_tinar.model.compiled import Floats, Ints
 
-_DF = 6.0
 _WIDEST_SD = 5.0
-_COMPONENTS = 4
-_DEFENCE = 0.12
-_WIDE = 0.1
-
-
-def _power(matrices: Floats, power: float, floor: float = 1e-12) -> Floats:
-    """A power of symmetric matrices whose eigenvalues are raised to `floor`."""
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * np.maximum(values, floor)[..., None, :] ** power) @ vectors.swapaxes(-1, -2)
-
-
-def _apply(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("...ij,...j->...i", matrices, vectors)
-
-
-def _pick(chances: Floats, count: int, rng: np.random.Generator) -> Ints:
-    cumulative = chances.cumsum()
-    return cumulative.searchsorted(rng.random(count) * cumulative[-1], side="right")
+_FAR = 4.0
+_MOST_RIVALS = 4
+_LEAST_RIVAL = 1e-3
 
 
 def _with_floor(chances: Floats, possible: np.ndarray) -> Floats:
@@ -44,69 +28,21 @@ def _with_floor(chances: Floats, possible: np.ndarray) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Shape:
-    """A mixture of multivariate t laws."""
-
-    weights: Floats
-    centres: Floats
-    roots: Floats
-
-    @classmethod
-    def standard(cls, size: int) -> "_Shape":
-        """A standard t, and a wide one for the long tail of a parameter near its bound."""
-        roots = np.stack([np.eye(size), (1 + 3 / size) * np.eye(size)])
-        return cls(np.array([1 - _WIDE, _WIDE]), np.zeros((2, size)), roots)
-
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        which = _pick(self.weights, count, rng)
-        e = rng.standard_normal((count, self.centres.shape[1]))
-        e *= np.sqrt(_DF / rng.chisquare(_DF, count))[:, None]
-        return self.centres[which] + _apply(self.roots[which], e)
-
-    def log_parts(self, e: Floats) -> tuple[Floats, Floats]:
-        """Each component's weighted log density and squared distance, as (component, point)."""
-        size = e.shape[1]
-        distance = (((e - self.centres[:, None]) @ np.linalg.inv(self.roots)) ** 2).sum(axis=-1)
-        constant = gammaln((_DF + size) / 2) - gammaln(_DF / 2) - size / 2 * math.log(_DF * math.pi)
-        level = constant + np.log(self.weights) - np.linalg.slogdet(self.roots)[1]
-        return level[:, None] - (_DF + size) / 2 * np.log1p(distance / _DF), distance
-
-    @classmethod
-    def fitted(cls, e: Floats, weights: Floats, rng: np.random.Generator) -> "_Shape":
-        """Weighted EM, where `weights` sum to their effective number. Components are shrunk to
-        the standard t, which also stays in the mixture in case the draws missed something."""
-        size = e.shape[1]
-        pull, unit = 2.0 * size + 4, np.eye(size)
-        count = int(np.clip(weights.sum() / (12 * size), 1, _COMPONENTS))
-        shape = cls(np.ones(count), 0.5 * e[_pick(weights, count, rng)], np.stack([unit] * count))
-        for _ in range(10):
-            log_parts, distance = shape.log_parts(e)
-            share = softmax(log_parts, axis=0) * weights
-            robust = share * (_DF + size) / (_DF + distance)
-            centres = robust @ e / (robust.sum(axis=1)[:, None] + 1)
-            offsets = e - centres[:, None]
-            scatter = (offsets * robust[..., None]).swapaxes(1, 2) @ offsets + pull * unit
-            total = share.sum(axis=1)
-            shape = cls(total + 1, centres, _power(scatter / (total + pull)[:, None, None], 0.5))
-        standard = cls.standard(size)
-        return cls(
-            np.append((1 - _DEFENCE) * shape.weights / shape.weights.sum(), [_DEFENCE / 2] * 2),
-            np.vstack([shape.centres, standard.centres]),
-            np.concatenate([shape.roots, standard.roots]),
-        )
-
-
-@dataclass(frozen=True, eq=False)
 class Proposal:
-    """`cell` and `within` give each state's cell, and its share of that cell's prior."""
+    """`cell` and `within` give each state's cell, and its share of that cell's prior.
+
+    `rivals` are further modes within cells, as (cell, centre, root). Each keeps a component of
+    its own in the shape, so that adapting cannot lose it.
+    """
 
     cell: Ints
     within: Floats
     chances: Floats
     centres: Floats
     roots: Floats
-    shape: _Shape
+    shape: Shape
     warp: Warp
+    rivals: tuple[tuple[int, Floats, Floats], ...] = ()
 
     @classmethod
     def laplace(
@@ -124,10 +60,40 @@ class Proposal:
         with np.errstate(divide="ignore"):
             chances = softmax(cls.log_evidence(heights, hessians) + np.log(totals))
         within = prior / np.maximum(totals, 1e-300)[cell]
-        warped = np.exp(warp.log_slopes(modes))[:, :, None] * cls.root_of(hessians)
-        roots = _power(warped @ warped.swapaxes(1, 2), 0.5, 1e-24)
-        chances, shape = _with_floor(chances, totals > 0), _Shape.standard(modes.shape[1])
+        roots = cls._warped_roots(warp, modes, hessians)
+        chances, shape = _with_floor(chances, totals > 0), Shape.standard(modes.shape[1])
         return cls(cell, within, chances, warp.forward(modes), roots, shape, warp)
+
+    @classmethod
+    def _warped_roots(cls, warp: Warp, modes: Floats, hessians: Floats) -> Floats:
+        warped = np.exp(warp.log_slopes(modes))[..., None] * cls.root_of(hessians)
+        return matrix_power(warped @ warped.swapaxes(-1, -2), 0.5, 1e-24)
+
+    def with_rivals(self, modes: Floats, log_odds: Floats, hessians: Floats) -> "Proposal":
+        """Add the far modes that carry weight. The arrays are (start, cell, ...), and `log_odds`
+        is each mode's evidence over that of its cell's highest."""
+        centres = self.warp.forward(modes)
+        far = np.linalg.norm(apply(self._inverse_roots, centres - self.centres), axis=-1) > _FAR
+        weights = np.where(far, self.chances * np.exp(np.minimum(log_odds, 20)), 0.0)
+        rivals = []
+        while len(rivals) < _MOST_RIVALS and weights.max() > _LEAST_RIVAL:
+            start, cell = np.unravel_index(weights.argmax(), weights.shape)
+            root = self._warped_roots(self.warp, modes[start, cell], hessians[start, cell])
+            rivals.append((int(cell), centres[start, cell], root))
+            near = np.linalg.norm(
+                (centres[:, cell] - centres[start, cell]) @ np.linalg.inv(root), axis=-1
+            )
+            weights[near <= _FAR, cell] = 0.0
+        return replace(self, rivals=tuple(rivals))._with_shape(self.shape)
+
+    def _with_shape(self, shape: Shape) -> "Proposal":
+        for cell, centre, root in self.rivals:
+            inverse = self._inverse_roots[cell]
+            offset, scaled = inverse @ (centre - self.centres[cell]), inverse @ root
+            shape = shape.joined(
+                0.2 / len(self.rivals), offset, matrix_power(scaled @ scaled.T, 0.5)
+            )
+        return replace(self, shape=shape)
 
     @classmethod
     def log_evidence(cls, heights: Floats, hessians: Floats) -> Floats:
@@ -138,7 +104,7 @@ class Proposal:
     @staticmethod
     def root_of(hessians: Floats) -> Floats:
         """The root of the covariance that a Hessian implies, made proper where it is flat."""
-        return _power(-np.nan_to_num(hessians), -0.5, _WIDEST_SD**-2)
+        return matrix_power(-np.nan_to_num(hessians), -0.5, _WIDEST_SD**-2)
 
     @cached_property
     def state_chances(self) -> Floats:
@@ -157,15 +123,15 @@ class Proposal:
         return np.linalg.inv(self.roots)
 
     def draw_states(self, count: int, rng: np.random.Generator) -> Ints:
-        return _pick(self.state_chances, count, rng)
+        return pick(self.state_chances, count, rng)
 
     def standardise(self, states: Ints, z: Floats) -> Floats:
         cell = self.cell[states]
-        return _apply(self._inverse_roots[cell], self.warp.forward(z) - self.centres[cell])
+        return apply(self._inverse_roots[cell], self.warp.forward(z) - self.centres[cell])
 
     def place(self, states: Ints, e: Floats) -> Floats:
         cell = self.cell[states]
-        return self.warp.backward(self.centres[cell] + _apply(self.roots[cell], e))
+        return self.warp.backward(self.centres[cell] + apply(self.roots[cell], e))
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         states = self.draw_states(count, rng)
@@ -202,7 +168,7 @@ class Proposal:
         moved = replace(
             self,
             chances=_with_floor(chances, self.chances > 0),
-            centres=self.centres + _apply(self.roots, shift),
-            roots=_power(self.roots @ spread @ self.roots, 0.5, 1e-24),
+            centres=self.centres + apply(self.roots, shift),
+            roots=matrix_power(self.roots @ spread @ self.roots, 0.5, 1e-24),
         )
-        return replace(moved, shape=_Shape.fitted(moved.standardise(states, z), weights, rng))
+        return moved._with_shape(Shape.fitted(moved.standardise(states, z), weights, rng))

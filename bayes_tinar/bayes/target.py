@@ -9,10 +9,12 @@ from bayes_tinar.bayes.priors import Priors, link_of
 from bayes_tinar.bayes.proposal import Proposal
 from bayes_tinar.bayes.warp import Warp
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.maximise import maximise
+from bayes_tinar.model.maximise import highest, local_maxima
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.space import EXP, IDENTITY, SIGMOID, Space, to_theta
+
+TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +47,21 @@ class Target:
         return self.problem.loglik(theta, r[states], R[states]) + log_prior
 
     def laplace(self) -> Proposal:
-        optima = maximise(self.problem, self.space, 1e-2)
+        maxima = local_maxima(self.problem, self.space, TOLERANCE)
+        optima = highest(maxima, TOLERANCE)
         is_mean = np.array(
             [p.kind is Kind.INTENSITY and p.name != "v" for p in self.problem.layout.parameters]
         )
         warp = Warp(self.space.link == SIGMOID, is_mean & (self.space.link == EXP))
         states = self.problem.cells.cell, self.priors.log_states
-        return Proposal.laplace(*states, optima.z, optima.value, optima.hessian, warp)
+        proposal = Proposal.laplace(*states, optima.z, optima.value, optima.hessian, warp)
+        if len(maxima) == 1:
+            return proposal
+        modes, heights, hessians, _ = map(np.array, zip(*maxima, strict=True))
+        best = Proposal.log_evidence(optima.value, optima.hessian)
+        return proposal.with_rivals(
+            modes, Proposal.log_evidence(heights, hessians) - best, hessians
+        )
 
     def sampled(self, z: Floats) -> Floats:
         """The quantities u that the priors are on."""

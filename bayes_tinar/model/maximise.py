@@ -1,6 +1,7 @@
 """The best parameters in every (r, R) cell: of the likelihood, or with a prior."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from bayes_tinar.model.space import Space
 
 EDGE = 1e-8
 _SHORT = 60
+_BURSTY = 15
 
 
 def likelihood_space(problem: Problem) -> Space:
@@ -55,38 +57,62 @@ def from_box(problem: Problem, u: Floats) -> Floats:
     return links.to_theta(problem.layout.structure, plain, np.array(u, order="C"))
 
 
-def _start(problem: Problem, rate: float, dispersion: float, beta: float, delta: float) -> Floats:
-    """A point in u whose stationary mean is the series' mean."""
-    layout = problem.layout
-    lam = problem.mean * (1 - rate) * (1 - beta * layout.memory)
-    by_kind = {Kind.RATE: 0.2, Kind.INTENSITY: lam, Kind.DISPERSION: dispersion, Kind.EFFECT: 0.0}
-    by_name = {"beta": beta, "delta": delta, "v": lam / rate}
-    u = np.array([by_name.get(p.name, by_kind[p.kind]) for p in layout.parameters])
-    u[layout.rates] = rate
-    return u
+class _Start(NamedTuple):
+    """A starting point. With `scale` 1, its stationary mean is the series' mean."""
+
+    rate: float = 0.5
+    dispersion: float = 3.0
+    beta: float = 0.3
+    delta: float = 0.7
+    scale: float = 1.0
+
+    def u(self, problem: Problem) -> Floats:
+        layout = problem.layout
+        lam = self.scale * problem.mean * (1 - self.rate) * (1 - self.beta * layout.memory)
+        by_kind = {Kind.RATE: 0.2, Kind.INTENSITY: lam, Kind.DISPERSION: self.dispersion}
+        by_name = {"beta": self.beta, "delta": self.delta, "v": lam / self.rate}
+        u = np.array([by_name.get(p.name, by_kind.get(p.kind, 0.0)) for p in layout.parameters])
+        u[layout.rates] = self.rate
+        return u
 
 
-def starts(problem: Problem) -> list[Floats]:
-    """Where Newton's method begins. Short series and models with memory may have several maxima."""
-    points = [(0.5, 3.0, 0.3, 0.7)]
-    if problem.layout.memory or problem.n_transitions < _SHORT:
-        points += [(0.1, 1.0, 0.6, 0.3), (0.9, 20.0, 0.1, 0.9)]
-    if problem.layout.memory:
-        points += [(0.3, 3.0, 0.6, 0.97)]
-    return [_start(problem, *point) for point in points]
+def _starts(problem: Problem) -> list[_Start]:
+    """One start is enough, except where the likelihood is known to have several maxima."""
+    found, memory = [_Start()], problem.layout.memory
+    if memory or problem.n_transitions < _SHORT:
+        found += [_Start(0.1, 1.0, 0.6, 0.3), _Start(0.9, 20.0, 0.1, 0.9)]
+    if memory:
+        found += [_Start(0.3, beta=0.6, delta=0.97)]
+    # Outbreaks can be put down to thinning or to innovations, and each way makes a maximum.
+    if problem.variance > _BURSTY * problem.mean:
+        found += [_Start(scale=0.1), _Start(0.03, scale=0.1), _Start(0.95, scale=0.1)]
+    return found
+
+
+def local_maxima(problem: Problem, space: Space, tolerance: float) -> list[Optima]:
+    """For each starting point, the maximum that it leads to in each of `problem.cells`."""
+    s, rows, cells, found = problem.layout.structure, problem.rows, problem.cells, []
+    for start in _starts(problem):
+        z = to_z(space, start.u(problem))
+        parts = [
+            sweep(s, rows, space, z, cells.cuts, R, tolerance) for R in cells.R_values.tolist()
+        ]
+        found.append(
+            Optima(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
+        )
+    return found
+
+
+def highest(maxima: list[Optima], tolerance: float) -> Optima:
+    """The best in each cell. Of those within `tolerance` of each other, the first."""
+    best = Optima(*map(np.copy, maxima[0])) if maxima[1:] else maxima[0]
+    for other in maxima[1:]:
+        better = ~(other.value <= best.value + tolerance) & np.isfinite(other.value)
+        for kept, offered in zip(best, other, strict=True):
+            kept[better] = offered[better]
+    return best
 
 
 def maximise(problem: Problem, space: Space, tolerance: float) -> Optima:
     """The best maximum found in each of `problem.cells`."""
-    s, rows, cells = problem.layout.structure, problem.rows, problem.cells
-    begin = [to_z(space, u) for u in starts(problem)]
-    parts = []
-    for R in cells.R_values.tolist():
-        best = sweep(s, rows, space, begin[0], cells.cuts, R, tolerance)
-        for z in begin[1:]:
-            other = sweep(s, rows, space, z, cells.cuts, R, tolerance)
-            better = ~(other.value <= best.value + tolerance) & np.isfinite(other.value)
-            for kept, offered in zip(best, other, strict=True):
-                kept[better] = offered[better]
-        parts.append(best)
-    return parts[0] if len(parts) == 1 else Optima(*map(np.concatenate, zip(*parts, strict=True)))
+    return highest(local_maxima(problem, space, tolerance), tolerance)

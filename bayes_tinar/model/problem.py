@@ -56,6 +56,11 @@ class Problem:
     def mean(self) -> float:
         return float(self.histogram @ np.arange(len(self.histogram)) / self.histogram.sum())
 
+    @property
+    def variance(self) -> float:
+        offsets = np.arange(len(self.histogram)) - self.mean
+        return float(self.histogram @ offsets**2 / self.histogram.sum())
+
     @cached_property
     def scaling(self) -> tuple[Floats, Floats]:
         """Each covariate's mean and standard deviation over the rows in the likelihood."""

@@ -14,7 +14,7 @@ from bayes_tinar.bayes.priors import make_priors
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.model.problem import make_problem
 from tests import oracle, reference
-from tests.results import sample
+from tests.results import quietly, sample
 
 az = compat.import_arviz()
 SAMPLERS = pytest.mark.parametrize("sampler", ["pymc", "direct"])
@@ -255,7 +255,27 @@ bt.fit(bt.BiNB(), y).forecast(2)
 assert "arviz" not in sys.modules
 bt.sample(bt.BiNB(), y, sampler="direct").forecast(2)
 assert not {"pymc", "pytensor"} & set(sys.modules)
+import pymc
+bt.sample(bt.INAR(), y, sampler="direct", priors={"phi": pymc.Beta.dist(2, 2)})
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
     assert "Sampling" in done.stderr
+
+
+def test_two_modes_within_one_cell_are_both_found():
+    """Outbreaks can be put down to thinning or to innovations. Priors that allow only one side
+    of phi2 = 0.9 give each mode's evidence on its own."""
+    y, model = reference.series("influenza.csv"), bt.BiNB(r=1, R=0)
+    sides = [
+        sample(model, y, draws=100, priors={"phi2": pm.Uniform.dist(*ends)})
+        for ends in ((0, 0.9), (0.9, 1))
+    ]
+    low, high = np.log([0.9, 0.1]) + [side.log_evidence for side in sides]
+    post = sample(model, y)
+    assert post.log_evidence == pytest.approx(np.logaddexp(low, high), abs=0.06)
+    assert (draws_of(post, "phi2") > 0.9).mean() == pytest.approx(
+        1 / (1 + np.exp(low - high)), rel=0.3
+    )
+    best_draw = post.idata.log_likelihood["y"].sum("time").max()
+    assert quietly(bt.fit, model, y).loglik >= best_draw
