@@ -33,7 +33,9 @@ def interpreted() -> Iterator[None]:
 def evaluator(inputs: Sequence[Any], outputs: Any) -> Callable[..., Any]:
     """An interpreted function of a graph, in which a bad parameter gives -inf."""
     with interpreted():
-        function = pm.pytensorf.compile(list(inputs), outputs, on_unused_input="ignore")
+        # Simplifying the graph takes longer than it saves, and brings in nodes that NumPy lacks.
+        mode = pytensor.compile.get_mode("FAST_COMPILE").excluding("canonicalize")
+        function = pm.pytensorf.compile(list(inputs), outputs, mode=mode, on_unused_input="ignore")
 
     def evaluate(*values: Any) -> Any:
         with np.errstate(all="ignore"):

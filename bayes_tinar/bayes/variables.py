@@ -4,7 +4,9 @@ Both take (previous or initial value, r, R), then (code, phi, concentration, lam
 regime.
 """
 
+import operator
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -102,7 +104,9 @@ def log_probability(value: Any, previous: Any, r: Any, R: Any, *regimes: Any) ->
     for _, phi, concentration, lam, shape in (regimes[:PER_REGIME], regimes[PER_REGIME:]):
         conditions += [(phi >= 0) & (phi <= 1), lam > 0, concentration > 0, shape >= 0]
     message = "previous >= 0, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
-    return pm.distributions.dist_math.check_parameters(logp, *conditions, msg=message)
+    # One joined condition is far cheaper to evaluate in batches than a stack of them.
+    valid = reduce(operator.and_, map(pt.all, conditions))
+    return pm.distributions.dist_math.check_parameters(logp, valid, msg=message)
 
 
 def typical_value(previous: Any, r: Any, R: Any, *regimes: Any) -> Any:

@@ -1,5 +1,7 @@
 """How a command meets the shell: results on standard output, all else on standard error."""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -91,6 +93,10 @@ class Program(click.Group):
 
     def main(self, *args: Any, **extra: Any) -> Any:
         extra["standalone_mode"] = False
+        # The libraries make millions of lasting objects as they load. Searching those for garbage,
+        # then and at exit, would take a fifth of a command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             sys.exit(super().main(*args, **extra))
         except click.exceptions.NoArgsIsHelpError as error:
