@@ -17,6 +17,7 @@ from bayes_tinar.frequentist.cells import as_gain
 from bayes_tinar.frequentist.flags import NOT_CONVERGED, UNIDENTIFIED
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.predict.diagnostics import free_running
+from bayes_tinar.predict.shown import Shown
 
 if TYPE_CHECKING:
     from bayes_tinar.frequentist.result import Fit
@@ -69,7 +70,7 @@ def over_replicates(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap:
+class Bootstrap(Shown):
     """Estimates from series simulated from a fit. Make one with `Fit.bootstrap`.
 
     Attributes
@@ -116,12 +117,11 @@ class Bootstrap:
         se = self._parameters.std().rename("se")
         return pd.concat([self._fit.params, se, self.conf_int(), self._fit.flags], axis=1)
 
-    def __repr__(self) -> str:
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
         lines = [f"Parametric bootstrap of {self._fit.model!r}: {len(self.estimates):,} series."]
         if self._fit.r is not None:
             lines.append(f"95% confidence set for r: {_as_runs(self.r_set())}.")
-        lines += [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([*lines, self.summary().round(4).to_string()])
+        return lines, self.summary()
 
 
 def _as_runs(values: list[int]) -> str:

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_tinar.data.arguments import Seed
 from bayes_tinar.data.errors import InputError, warn
@@ -27,6 +28,7 @@ from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.space import to_theta
 from bayes_tinar.model.spec import INAR, BiNB, Thresholds
 from bayes_tinar.model.structure import ABSENT, NO_THRESHOLD
+from bayes_tinar.predict.shown import Shown
 
 _NULLS = tuple(
     INAR(thins, arrives)
@@ -41,7 +43,7 @@ _RIDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ThresholdTest:
+class ThresholdTest(Shown):
     """The result of `threshold_test`.
 
     Attributes
@@ -62,12 +64,10 @@ class ThresholdTest:
     replications: int
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        head = (
-            f"Test of no threshold: statistic {self.statistic:.3f} at r = {self.r:,}, p-value "
-            f"{self.pvalue:.3g} from {self.replications:,} series of {self.null.model!r}."
-        )
-        return "\n".join([head, *(f"Warning: {text}" for text in self.warnings)])
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
+        head = f"Test of no threshold, on {self.replications:,} series of {self.null.model!r}."
+        row = {"statistic": self.statistic, "r": self.r, "pvalue": self.pvalue}
+        return [head], pd.DataFrame([row], ["no threshold"])
 
 
 def _best_null(series: CountSeries) -> tuple[Problem, Floats]:

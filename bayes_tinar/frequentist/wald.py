@@ -15,6 +15,7 @@ from bayes_tinar.frequentist.linear import Regression, regress
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import BiNB, Thresholds
+from bayes_tinar.predict.shown import Shown
 
 _SEARCHED = (
     "r was estimated from the same data, so the Wald p-value is too small. "
@@ -30,7 +31,7 @@ _FEW_IN_REGIME = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WaldTest:
+class WaldTest(Shown):
     """A Wald test at one threshold.
 
     Attributes
@@ -42,7 +43,7 @@ class WaldTest:
     params, bse : pandas.Series
         The least squares estimates that are compared, not clipped, and their sandwich errors.
     hypothesis : str
-    notes : tuple of str
+    warnings : tuple of str
         Reasons to doubt the p-value.
     """
 
@@ -54,19 +55,18 @@ class WaldTest:
     params: pd.Series
     bse: pd.Series
     hypothesis: str
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
         head = (
             f"Wald test of {self.hypothesis} at r = {self.r:,}, R = {self.R}: statistic "
             f"{self.statistic:.3f}, df {self.df}, p-value {self.pvalue:.3g}."
         )
-        estimates = pd.concat([self.params, self.bse], axis=1).round(4).to_string()
-        return "\n".join([head, *(f"Note: {text}" for text in self.notes), estimates])
+        return [head], pd.concat([self.params, self.bse], axis=1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WaldTwoStep:
+class WaldTwoStep(Shown):
     """The paper's two-step procedure.
 
     Attributes
@@ -85,11 +85,19 @@ class WaldTwoStep:
     mean: WaldTest
     variance: WaldTest | None
 
-    def __repr__(self) -> str:
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
         found = "The regimes differ in their " + ("variance" if self.variance else "mean")
         head = found if self.reject else "Neither step finds that the regimes differ"
-        steps = (repr(step) for step in (self.mean, self.variance) if step)
-        return "\n".join([f"{head}, at the level {self.level:g} for each step.", *steps])
+        steps = [step for step in (self.mean, self.variance) if step]
+        rows = [(step.r, step.R, step.statistic, step.df, step.pvalue) for step in steps]
+        columns = ["r", "R", "statistic", "df", "pvalue"]
+        table = pd.DataFrame(rows, [step.hypothesis for step in steps], columns)
+        return [f"{head}, at the level {self.level:g} for each step."], table
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the p-values."""
+        return self.mean.warnings
 
 
 def regress_variance(problem: Problem, cut: int, R: int, mean: Regression) -> Regression:
@@ -135,19 +143,21 @@ class _Split:
 
     def __init__(self, y: Any, r: Thresholds, R: int | None) -> None:
         self.problem = problem = make_problem(BiNB(r, R), y)
-        cells, self.notes = problem.cells, problem.doubts()
+        cells, self.warnings = problem.cells, problem.doubts()
         self.r, self.R = int(cells.r_values[0]), int(cells.R_values[0])
         if len(cells.r) > 1:
             best = fit_problem(problem)
             self.r, self.R = best.r or 0, best.R or 0
         if len(cells.cuts) > 1:
-            self.notes.append(_SEARCHED)
+            self.warnings.append(_SEARCHED)
         self.cut = int(problem.rows.previous.searchsorted(self.r, side="right"))
         low = int(problem.rows.weight[: self.cut].sum())
         if (fewest := min(low, problem.n_transitions - low)) < _FEW_IN_REGIME:
-            self.notes.append(f"One regime has {fewest} transitions, too few for a Wald p-value.")
+            self.warnings.append(
+                f"One regime has {fewest} transitions, too few for a Wald p-value."
+            )
         self.line = regress_mean(problem, self.cut, self.R)
-        for note in self.notes:
+        for note in self.warnings:
             warn(note)
 
     def _result(
@@ -155,8 +165,8 @@ class _Split:
     ) -> WaldTest:
         params = pd.Series(line.coefficients, names, name="estimate")
         bse = pd.Series(np.sqrt(line.covariance.diagonal()), names, name="se")
-        pvalue, notes = float(chdtrc(df, statistic)), (*self.notes, *text[1:])
-        return WaldTest(statistic, pvalue, df, self.r, self.R, params, bse, text[0], notes)
+        pvalue, warnings = float(chdtrc(df, statistic)), (*self.warnings, *text[1:])
+        return WaldTest(statistic, pvalue, df, self.r, self.R, params, bse, text[0], warnings)
 
     def mean(self) -> WaldTest:
         statistic, names = mean_statistic(self.line), self.problem.layout.names

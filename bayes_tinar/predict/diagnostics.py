@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from bayes_tinar.model import structure
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.predict.draws import Mixture, systematic
+from bayes_tinar.predict.shown import Shown
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class LjungBox:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
+class Diagnostics(Shown):
     """The Pearson residuals in brief. A good model has mean 0, variance 1 and no autocorrelation.
 
     Attributes
@@ -50,11 +51,8 @@ class Diagnostics:
         }
         return pd.Series(figures, name="value").to_frame()
 
-    def __repr__(self) -> str:
-        return str(self.to_frame().round(4))
-
-    def _repr_html_(self) -> str:
-        return self.to_frame().round(4).to_html()
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
+        return ["Pearson residuals."], self.to_frame()
 
 
 def autocorrelations(x: Floats, known: np.ndarray, lags: int) -> Floats:

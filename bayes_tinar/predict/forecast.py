@@ -12,11 +12,12 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.predict.distribution import Distribution
+from bayes_tinar.predict.shown import Shown
 
 _MAX_CELLS = 100_000_000
 
 
-class Forecast:
+class Forecast(Shown):
     """The predictive distributions of the next counts. A result's `forecast` makes one.
 
     Attributes
@@ -45,12 +46,8 @@ class Forecast:
     def __len__(self) -> int:
         return len(self._steps)
 
-    def __repr__(self) -> str:
-        return f"Forecast with 90% intervals. {self.note}\n{self.to_frame().round(2)}"
-
-    def _repr_html_(self) -> str:
-        table = self.to_frame().round(2).to_html(max_rows=60)
-        return f"<p>Forecast with 90% intervals. {self.note}</p>{table}"
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
+        return [f"Forecast with 90% intervals. {self.note}"], self.to_frame().round(2)
 
     def _each(self, name: str, measure: Callable[[Distribution], Any]) -> pd.Series:
         return pd.Series([measure(step) for step in self._steps], index=self.index, name=name)

@@ -1,7 +1,6 @@
 """The verbs that fits and posteriors share."""
 
-from abc import ABC, abstractmethod
-from html import escape
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,12 @@ from bayes_tinar.predict.ahead import Prediction
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.draws import Mixture
 from bayes_tinar.predict.forecast import Forecast
+from bayes_tinar.predict.shown import Shown
 
 _MAX_REPLICATED_VALUES = 50_000_000
 
 
-class Result(ABC):
+class Result(Shown):
     """A model fitted to a series. Predictions average over its draws; a fit has one draw.
 
     Attributes
@@ -64,17 +64,9 @@ class Result(ABC):
         """The number of transitions left out because they touch a missing value or date."""
         return self._problem.n_dropped
 
-    def _sentences(self) -> list[str]:
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
         dropped = f"; {self.n_dropped:,} that touch a gap are left out" if self.n_dropped else ""
-        used = f"{self.n_transitions:,} transitions{dropped}."
-        return [*self._headline(), used, *(f"Warning: {text}" for text in self.warnings)]
-
-    def __repr__(self) -> str:
-        return "\n".join([*self._sentences(), self.summary().round(4).to_string()])
-
-    def _repr_html_(self) -> str:
-        text = "<br>".join(map(escape, self._sentences()))
-        return f"<p>{text}</p>{self.summary().round(4).to_html()}"
+        return [*self._headline(), f"{self.n_transitions:,} transitions{dropped}."], self.summary()
 
     def forecast(
         self,

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.model.spec import Model
 from bayes_tinar.predict.ahead import Prediction
 from bayes_tinar.predict.result import Result
+from bayes_tinar.predict.shown import Shown
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
 
@@ -33,7 +33,7 @@ _POINTS = ("mean", "median", "mode")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Shown):
     """The scores of forecasts made from a run of origins. `backtest` makes one.
 
     Attributes
@@ -75,14 +75,9 @@ class Backtest:
         by_step = pd.DataFrame(columns).groupby(level="step")
         return pd.concat([by_step.size().rename("n"), by_step.mean()], axis=1)
 
-    def _title(self) -> str:
-        return f"Backtest of {len(self.scores):,} forecasts, with {100 * self.level:g}% intervals."
-
-    def __repr__(self) -> str:
-        return f"{self._title()}\n{self.summary().round(3).to_string()}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{escape(self._title())}</p>{self.summary().round(3).to_html()}"
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
+        title = f"Backtest of {len(self.scores):,} forecasts, with {100 * self.level:g}% intervals."
+        return [title], self.summary().round(3)
 
 
 def backtest(

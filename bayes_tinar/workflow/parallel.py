@@ -75,7 +75,7 @@ def _connect(address: str, stack: ExitStack) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "scheduler needs Dask. Install it with: pip install 'bayes-tinar[dask]'"
+            "scheduler needs the dask extra. Install it with: pip install 'dask[distributed]'"
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -27,7 +27,7 @@ def test_statistics_match_the_papers_matrices(seed, r, R):
     assert paper.statistic == pytest.approx((gap**2 / covariance.diagonal()).sum())
     assert joint.params.to_numpy() == pytest.approx(theta)
     assert joint.bse.to_numpy() == pytest.approx(np.sqrt(spread.diagonal()))
-    assert (len(joint.notes), len(paper.notes)) == (0, 1)
+    assert (len(joint.warnings), len(paper.warnings)) == (0, 1)
 
 
 def test_the_second_step_runs_only_if_the_means_agree():
@@ -50,7 +50,7 @@ def test_a_searched_threshold_is_said_in_the_result():
 def test_an_open_order_of_regimes_does_not_change_the_statistic():
     y = binb(R=1)
     test = bt.wald_mean(y, r=4)
-    assert (test.R, test.notes) == (1, ())
+    assert (test.R, test.warnings) == (1, ())
     assert test.statistic == pytest.approx(bt.wald_mean(y, r=4, R=0).statistic)
 
 

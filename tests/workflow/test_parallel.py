@@ -9,9 +9,11 @@ import pandas as pd
 import pytest
 
 import bayes_tinar as bt
-from bayes_tinar.workflow import parallel
+from bayes_tinar.workflow import many, parallel
 from bayes_tinar.workflow.parallel import ordered_map
 from bayes_tinar.workflow.study import run_study
+from tests import oracle
+from tests.results import quietly
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
@@ -85,6 +87,24 @@ def test_a_cluster_gives_the_local_numbers_and_passes_errors_on(cluster):
         list(ordered_map(refuse_three, range(9), scheduler=cluster.scheduler_address))
 
 
+def test_many_series_give_the_local_forecasts_though_a_worker_is_killed(cluster, monkeypatch):
+    frame = pd.DataFrame({f"s{k}": oracle.A1.simulate(60, random_seed=k) for k in range(48)})
+    options = {"random_seed": 1, "draws": 400, "progressbar": False}
+    local = quietly(bt.forecast_many, bt.BiNB(), frame, 2, n_jobs=1, **options)
+
+    def killing(*args, **kwargs):
+        answers = ordered_map(*args, **kwargs)
+        yield next(answers)
+        os.kill(cluster.workers[0].pid, 9)
+        yield from answers
+
+    monkeypatch.setattr(many, "ordered_map", killing)
+    remote = quietly(
+        bt.forecast_many, bt.BiNB(), frame, 2, scheduler=cluster.scheduler_address, **options
+    )
+    pd.testing.assert_frame_equal(remote, local, check_exact=True)
+
+
 def test_an_unreachable_scheduler_is_named(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.5)
@@ -97,5 +117,5 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(bt.InputError, match=r"bayes-tinar\[dask\]"):
+    with pytest.raises(bt.InputError, match="the dask extra"):
         list(ordered_map(abs, range(3), scheduler="unused"))

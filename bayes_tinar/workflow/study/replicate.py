@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_tinar.data.arguments import stream
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist import wald
@@ -46,7 +47,7 @@ def run_block(block: Block) -> Floats:
     What a series does not allow is NaN.
     """
     design, key = DESIGNS[block.model], (list(DESIGNS).index(block.model), block.n, block.number)
-    rng = np.random.default_rng(np.random.SeedSequence(block.entropy, spawn_key=key))
+    rng = stream(block.entropy, *key)
     process, index = design.process(), pd.RangeIndex(block.n)
     measure: Callable[[Design, CountSeries], Floats]
     measure = _estimates if block.model in ESTIMATION else _statistics

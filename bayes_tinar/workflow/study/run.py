@@ -12,6 +12,7 @@ from bayes_tinar.data.arguments import Seed, check_choice, check_integer, make_r
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.progress import progress
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.predict.shown import Shown
 from bayes_tinar.workflow.parallel import ordered_map
 from bayes_tinar.workflow.study import markdown, tables
 from bayes_tinar.workflow.study.designs import DESIGNS, ESTIMATION, PARAMETERS, sizes
@@ -22,7 +23,7 @@ _PLOTTED = ("A1", "B1")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Shown):
     """The paper's simulation tables, rerun. Make one with `run_study`.
 
     Attributes
@@ -69,9 +70,9 @@ class Study:
             raise InputError(f"The study cannot be written to {folder}: {error}") from None
         return [Path(folder, name) for name in texts]
 
-    def __repr__(self) -> str:
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
         head = f"Simulation study: {self.replications:,} replications, seed {self.seed}."
-        return f"{head}\n{self.summary().to_string(index=False)}"
+        return [head], self.summary().set_index(["table", "method"])
 
 
 def run_study(
