@@ -1,5 +1,6 @@
-"""Run every notebook with this interpreter. With --store, save their outputs as well."""
+"""Run the notebooks with this interpreter, and optionally store their outputs."""
 
+import argparse
 import re
 import sys
 import tempfile
@@ -7,26 +8,62 @@ import time
 from pathlib import Path
 
 FOLDER = Path(__file__).parent.parent / "notebooks"
+MOST_BYTES = 700_000
 # Python prints a warning after the path of the file that raised it, and then that line of code.
 PLACE = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
+COMPILING = re.compile(r"^bayes_tinar is compiling.*\n", re.MULTILINE)
+DEBRIS = re.compile(r"site-packages|ipykernel_\d|Traceback|\x1b\[|\r")
 
 
-def main():
+def run(path):
     import nbclient
     import nbformat
 
-    for path in sorted(FOLDER.glob("*.ipynb")):
-        notebook, start = nbformat.read(path, as_version=4), time.perf_counter()
-        with tempfile.TemporaryDirectory() as empty:
-            options = {"resources": {"metadata": {"path": empty}}, "record_timing": False}
-            nbclient.execute(notebook, timeout=900, kernel_name="python3", **options)
+    notebook = nbformat.read(path, as_version=4)
+    with tempfile.TemporaryDirectory() as empty:
+        options = {"coalesce_streams": True, "record_timing": False}
+        return nbclient.execute(notebook, cwd=empty, timeout=900, kernel_name="python3", **options)
+
+
+def tidy(cell):
+    """Take out what depends on the machine: the places of warnings, and the state of its caches."""
+    for output in cell.outputs:
+        if output.output_type == "stream":
+            output.text = COMPILING.sub("", PLACE.sub(r"\1", output.text))
+    cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
+
+
+def store(notebook, path):
+    import nbformat
+
+    notebook.metadata.pop("widgets", None)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            tidy(cell)
+            if found := DEBRIS.search("".join(output.get("text", "") for output in cell.outputs)):
+                sys.exit(f"{path.name}: output {cell.execution_count} holds {found[0]!r}.")
+    if (size := len(nbformat.writes(notebook).encode())) > MOST_BYTES:
+        sys.exit(f"{path.name} would take {size:,} bytes; the limit is {MOST_BYTES:,}.")
+    nbformat.write(notebook, path)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="starts of file names, such as 01; by default all")
+    parser.add_argument("--store", action="store_true", help="save the outputs in the notebooks")
+    arguments = parser.parse_args()
+    paths = set()
+    for name in arguments.names or [""]:
+        found = [p for p in FOLDER.glob("*.ipynb") if p.name.startswith(Path(name).name)]
+        if not found:
+            parser.error(f"no notebook's name starts with {name!r}")
+        paths.update(found)
+    for path in sorted(paths):
+        start = time.perf_counter()
+        notebook = run(path)
         print(f"{path.name}: {time.perf_counter() - start:.0f} s", flush=True)
-        if "--store" in sys.argv:
-            notebook.metadata.pop("widgets", None)
-            for output in (o for cell in notebook.cells for o in cell.get("outputs", [])):
-                if output.output_type == "stream":
-                    output.text = PLACE.sub(r"\1", output.text)
-            nbformat.write(notebook, path)
+        if arguments.store:
+            store(notebook, path)
 
 
 if __name__ == "__main__":
