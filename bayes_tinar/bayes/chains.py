@@ -44,7 +44,7 @@ def run_chains(
             step=step,
             model=model,
             var_names=free,
-            random_seed=rng,
+            random_seed=int(rng.integers(2**62)),  # PyMC would copy a generator, not advance it
             quiet=True,
             callback=lambda **_: advance(1),
             compute_convergence_checks=False,

@@ -32,8 +32,8 @@ def _weights(posterior: Posterior, sample: Weighted) -> list[str]:
     doubted = "The draws and the evidence" if posterior.sampler == "direct" else "The log evidence"
     return [
         f"{doubted} may be unreliable: the importance weights are poor (Pareto k {k:.2f}, "
-        f"effective size {sample.effective_size:.0f} of {len(sample):,}). Try a simpler model, or "
-        "priors that agree better with the data."
+        f"effective size {sample.effective_size:.0f} of {len(sample):,}). See whether another seed "
+        "gives the same answer, or try a simpler model."
     ]
 
 

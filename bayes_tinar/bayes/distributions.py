@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_tinar.bayes import numba_backend, variables
-from bayes_tinar.bayes.backend import pm, pt
+from bayes_tinar.bayes.backend import pm, pt, pytensor
 from bayes_tinar.bayes.ops import CODES
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.values import count_values
@@ -15,21 +15,41 @@ from bayes_tinar.model.structure import ABSENT
 numba_backend.register()
 
 
-def _counts(name: str, given: Any) -> Any:
-    """A symbolic value as it is, or data checked to be counts without gaps."""
-    if isinstance(given, pt.TensorVariable):
-        return given
+def _checked(name: str, given: Any) -> Any:
+    """The counts in data or in a `pm.Data`, with -1 at gaps; None for any other symbolic value."""
+    if isinstance(given, pytensor.compile.SharedVariable):
+        given = given.get_value()
+    if given is None or isinstance(given, pytensor.graph.Variable):
+        return None
     values = np.asanyarray(given)
     try:
-        counts = count_values(values.ravel())
+        return count_values(values.ravel()).reshape(values.shape)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    if (counts < 0).any():
+
+
+def _counts(name: str, given: Any) -> Any:
+    """Counts without gaps, as a tensor."""
+    counts = _checked(name, given)
+    if counts is not None and (counts < 0).any():
         raise InputError(
             f"{name} is missing at position {int(np.argmax(counts < 0))}. Leave out the "
             "transitions that touch a missing value, from both previous and observed."
         )
-    return pt.as_tensor(counts.reshape(values.shape))
+    return given if isinstance(given, pytensor.graph.Variable) else pt.as_tensor(counts)
+
+
+def _check_observed(observed: Any, previous: Any) -> None:
+    """PyMC would round fractions down in silence, and broadcast a column against a row."""
+    after, before = _checked("observed", observed), _checked("previous", previous)
+    if after is None or before is None:
+        return
+    sizes = zip(before.shape[::-1], after.shape[::-1], strict=False)
+    if before.ndim > after.ndim or any(one not in (1, other) for one, other in sizes):
+        raise InputError(
+            f"previous has shape {before.shape} and observed {after.shape}. For a series y, pass "
+            "previous=y[:-1] and observed=y[1:]."
+        )
 
 
 def _inputs(family: Model | None, r: Any, R: Any, given: dict[str, Any]) -> list[Any]:
@@ -99,6 +119,10 @@ class MixtureThinning(pm.distributions.Discrete):
 
     rv_op = variables.StepRV()
 
+    def __new__(cls, name: str, previous: Any, **kwargs: Any) -> Any:
+        _check_observed(kwargs.get("observed"), previous)
+        return super().__new__(cls, name, previous, **kwargs)
+
     @classmethod
     def dist(
         cls,
@@ -145,6 +169,10 @@ class MixtureThinningPath(pm.distributions.Discrete):
     """
 
     rv_op = variables.PathRV()
+
+    def __new__(cls, name: str, initial: Any, **kwargs: Any) -> Any:
+        _check_observed(kwargs.get("observed"), None)
+        return super().__new__(cls, name, initial, **kwargs)
 
     @classmethod
     def dist(

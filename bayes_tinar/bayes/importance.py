@@ -1,7 +1,7 @@
 """Importance sampling: tuning the proposal, the evidence, and the direct sampler's draws."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from bayes_tinar.predict.draws import systematic
 LogDensity = Callable[[Ints, Floats], Floats]
 
 _GOOD_EFFICIENCY = 0.55
+_FAIR_EFFICIENCY = 0.2
 _ROUNDS = 6
 _MOST_PER_DRAW = 15
 _BATCH = 4_000
@@ -91,9 +92,21 @@ class Weighted:
 
 
 def tune(
+    target: LogDensity, proposals: Iterable[Proposal], rng: np.random.Generator
+) -> tuple[Proposal, Weighted]:
+    """Adapt the proposals in turn until one will do. Returns the best, with a pilot sample."""
+    tried = []
+    for proposal in proposals:
+        tried.append(_adapt(target, proposal, rng))
+        if tried[-1][1].efficiency >= _FAIR_EFFICIENCY:
+            break
+    return max(tried, key=lambda pair: pair[1].efficiency)
+
+
+def _adapt(
     target: LogDensity, proposal: Proposal, rng: np.random.Generator
 ) -> tuple[Proposal, Weighted]:
-    """Adapt the proposal once, and on while its weights are poor. Returns a pilot with it."""
+    """Adapt a proposal once, and on while its weights are poor."""
     count = 1_000 + 150 * proposal.centres.shape[1]
     pilot = Weighted.draw(target, proposal, count, rng)
     if not np.isfinite(pilot.log_weights).any():
@@ -102,7 +115,10 @@ def tune(
         before = pilot.efficiency
         proposal = proposal.adapted(pilot.states, pilot.z, pilot.tempered(), rng)
         pilot = Weighted.draw(target, proposal, count, rng)
-        if pilot.efficiency >= _GOOD_EFFICIENCY or 0.3 < pilot.efficiency < 1.2 * before:
+        if (
+            pilot.efficiency >= _GOOD_EFFICIENCY
+            or _FAIR_EFFICIENCY < pilot.efficiency < 1.2 * before
+        ):
             break
     return proposal, pilot
 

@@ -29,14 +29,14 @@ class Plan:
     efficiency: float
 
 
-def _make_plan(model: Any, density: Density) -> Plan:
+def _make_plan(model: Any, density: Density, local_moves: bool) -> Plan:
     """The efficiency is 0 where jumps alone could not reach the whole posterior."""
-    states, proposal, complete = survey(model, density)
-    if not complete or density.ends[-1] > _MOST_PARAMETERS_ALONE:
-        return Plan(states, proposal, 0.0)
+    states, proposals, complete = survey(model, density)
+    if local_moves or not complete or density.ends[-1] > _MOST_PARAMETERS_ALONE:
+        return Plan(states, proposals[0], 0.0)
     # The proposal is part of the method, not of a run, so it does not depend on the run's seed.
     proposal, pilot = importance.tune(
-        lambda state, z: density(z, states[state], density.start), proposal, make_rng(0)
+        lambda state, z: density(z, states[state], density.start), proposals, make_rng(0)
     )
     good = pilot.efficiency >= _LEAST_EFFICIENCY_ALONE
     return Plan(states, proposal, pilot.efficiency if good else 0.0)
@@ -50,7 +50,7 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
     Laplace approximation to every (r, R), proposes all parameters at once, and accepts on the
     model's own log density, so it is right under any priors.
 
-    A small model needs nothing else. With many parameters, a hierarchy, or a poor approximation,
+    A small model needs nothing else. With many parameters, a latent scale, or a poor approximation,
     the step leaves local moves to NUTS, which `pm.sample` adds by itself. A jump then carries the
     current point to the matching place under another (r, R).
 
@@ -61,6 +61,8 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
     ----------
     jumps : int, optional
         Proposals per draw. By default 3 to 12: more where the approximation is rougher.
+    local_moves : bool
+        Always leave local moves to NUTS. Set it if you pass NUTS options such as `target_accept`.
     model : pm.Model, optional
         By default the one in context.
 
@@ -76,11 +78,16 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"jump_rate": (np.float64, [])}
 
     def __init__(
-        self, *, jumps: int | None = None, model: Any = None, _plan: Plan | None = None
+        self,
+        *,
+        jumps: int | None = None,
+        local_moves: bool = False,
+        model: Any = None,
+        _plan: Plan | None = None,
     ) -> None:
         model = pm.modelcontext(model)
         self._density = density = Density(model)
-        self._plan = plan = _plan or _make_plan(model, density)
+        self._plan = plan = _plan or _make_plan(model, density, local_moves)
         self._alone = plan.efficiency > 0
         if not (self._alone or density.switches):
             raise InputError("r and R are fixed in this model, so plain pm.sample() will do.")
@@ -91,12 +98,21 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
         self.tune = True
         self._lookup = {k.tobytes(): state for state, k in enumerate(plan.states)}
         self._chain_rng: Seed = None
+        self._signature = self._sign()
+
+    def _sign(self) -> Floats:
+        """The density at the proposal's best point, which changes if the model's data do."""
+        state = self._plan.proposal.state_chances.argmax(keepdims=True)
+        z = self._plan.proposal.place(state, np.zeros((1, self._density.ends[-1])))
+        return self._density(z, self._plan.states[state], self._density.start)
 
     def step(self, point: Point) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """One draw; PyMC calls this."""
         z, k = self._density.read(point)
         # PyMC hands each chain a generator of its own.
         if self._chain_rng is not self.rng:
+            if not np.allclose(self._sign(), self._signature, rtol=1e-9):
+                raise InputError("The model's data have changed. Make a new ThresholdJump.")
             self._chain_rng, self._used, self._known = self.rng, 0, (b"", 0.0)
             self._ahead = importance.Weighted(k[:0], z[None][:0], z[:0])
             if self.tune:
@@ -165,5 +181,8 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
             z, k = (places[at], states[offered[at]]) if at else (z, k)
         neighbour = k.copy()
         neighbour[self.rng.integers(len(k))] += self.rng.choice((-1, 1))
-        here, there = self._density(np.stack([z, z]), np.stack([k, neighbour]), point).tolist()
+        try:
+            here, there = self._density(np.stack([z, z]), np.stack([k, neighbour]), point).tolist()
+        except IndexError:  # the variable indexes a table, and the neighbour lies past its end
+            return z, k, accepted
         return z, neighbour if self._accepts(there - here) else k, accepted

@@ -14,6 +14,8 @@ from scipy.special import softmax
 from bayes_tinar.bayes.shape import Shape, apply, matrix_power, pick
 from bayes_tinar.bayes.warp import Warp
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.maximise import highest
+from bayes_tinar.model.newton import Optima
 
 _WIDEST_SD = 5.0
 _FAR = 4.0
@@ -45,31 +47,27 @@ class Proposal:
     rivals: tuple[tuple[int, Floats, Floats], ...] = ()
 
     @classmethod
-    def laplace(
-        cls,
-        cell: Ints,
-        log_prior: Floats,
-        modes: Floats,
-        heights: Floats,
-        hessians: Floats,
-        warp: Warp,
-    ) -> "Proposal":
-        """From each state's log prior, and each cell's maximum of the density without it."""
-        prior = np.exp(log_prior - log_prior.max())
+    def laplace(cls, cell: Ints, log_prior: Floats, maxima: list[Optima], warp: Warp) -> "Proposal":
+        """From each state's log prior, and the maxima that one or more starts found in each cell
+        of the density without that prior."""
+        modes, heights, hessians, _ = highest(maxima, 0.01)
+        prior, evidence = np.exp(log_prior - log_prior.max()), cls.log_evidence(heights, hessians)
         totals = np.bincount(cell, prior)
         with np.errstate(divide="ignore"):
-            chances = softmax(cls.log_evidence(heights, hessians) + np.log(totals))
+            chances = _with_floor(softmax(evidence + np.log(totals)), totals > 0)
         within = prior / np.maximum(totals, 1e-300)[cell]
-        roots = cls._warped_roots(warp, modes, hessians)
-        chances, shape = _with_floor(chances, totals > 0), Shape.standard(modes.shape[1])
-        return cls(cell, within, chances, warp.forward(modes), roots, shape, warp)
+        roots, shape = cls._warped_roots(warp, modes, hessians), Shape.standard(modes.shape[1])
+        proposal = cls(cell, within, chances, warp.forward(modes), roots, shape, warp)
+        modes, heights, hessians, _ = map(np.array, zip(*maxima, strict=True))
+        log_odds = cls.log_evidence(heights, hessians) - np.maximum(evidence, -1e300)
+        return proposal._with_rivals(modes, log_odds, hessians)
 
     @classmethod
     def _warped_roots(cls, warp: Warp, modes: Floats, hessians: Floats) -> Floats:
-        warped = np.exp(warp.log_slopes(modes))[..., None] * cls.root_of(hessians)
+        warped = warp.jacobian(modes) @ cls.root_of(hessians)
         return matrix_power(warped @ warped.swapaxes(-1, -2), 0.5, 1e-24)
 
-    def with_rivals(self, modes: Floats, log_odds: Floats, hessians: Floats) -> "Proposal":
+    def _with_rivals(self, modes: Floats, log_odds: Floats, hessians: Floats) -> "Proposal":
         """Add the far modes that carry weight. The arrays are (start, cell, ...), and `log_odds`
         is each mode's evidence over that of its cell's highest."""
         centres = self.warp.forward(modes)

@@ -46,7 +46,7 @@ class Pilot:
     ) -> None:
         self.target, self.rng = Target(problem, make_priors(problem, priors)), rng
         self.proposal, self.sample = importance.tune(
-            self.target.log_density, self.target.laplace(), rng
+            self.target.log_density, self.target.proposals(), rng
         )
 
     def run(self, settings: Settings, *, check_range: bool = True) -> Posterior:

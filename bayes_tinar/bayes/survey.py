@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from bayes_tinar.bayes.backend import evaluator, interpreted, pm, pt, pytensor
 from bayes_tinar.bayes.density import Density, ancestors, without_checks
+from bayes_tinar.bayes.modes import find_modes
 from bayes_tinar.bayes.proposal import Proposal
-from bayes_tinar.bayes.warp import Warp
+from bayes_tinar.bayes.warp import Plain, Roots
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints
 
@@ -39,7 +39,7 @@ def _candidates(model: Any, density: Density, switch: Any, previous: Floats) -> 
     while True:
         values = np.arange(-min(reach, 1_024), reach)
         log_prior = prior(values, *(density.start[v.name] for v in others))
-        covered = logsumexp(log_prior) > -1e-9
+        covered = logsumexp(log_prior) > -1e-5  # PyMC may hold a prior's parameters as float32
         if covered or reach > _WIDEST_WINDOW:
             break
         reach *= 16
@@ -65,46 +65,22 @@ def _held(model: Any, density: Density) -> np.ndarray:
     return held
 
 
-def _warp(model: Any, density: Density, free: np.ndarray) -> Warp:
-    """Warp the free coordinates of variables that are bounded on both sides."""
-    bounded = []
+def _masks(model: Any, density: Density, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The free coordinates of variables that are bounded on both sides, and of positive ones."""
+    bounded, positive, kinds = [], [], pm.logprob.transforms
     for v in density.continuous:
         rv = model.values_to_rvs[v]
         transform = model.rvs_to_transforms[rv]
-        kinds = pm.logprob.transforms
         interval = isinstance(transform, kinds.IntervalTransform)
         both = interval and all(end is not None for end in transform.args_fn(*rv.owner.inputs))
         bounded.append(both or isinstance(transform, kinds.LogOddsTransform))
-    return Warp(np.repeat(bounded, np.diff(density.ends)) & free, np.zeros(len(free), bool))
+        positive.append(isinstance(transform, kinds.LogTransform))
+    sizes = np.diff(density.ends)
+    return np.repeat(bounded, sizes) & free, np.repeat(positive, sizes) & free
 
 
-def _fit_cell(
-    density: Density, k: Ints, start: Floats, root: Floats, free: np.ndarray
-) -> tuple[Floats, float, Floats]:
-    """The mode, height and Hessian. `root` spans the free coordinates and sets their scale."""
-
-    def objective(e: Floats) -> tuple[float, Floats]:
-        value, gradient = density.with_gradient(start + root @ e, k)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return 1e300, np.zeros(len(e))
-        return -value, -gradient @ root
-
-    options = {"gtol": 1e-2, "ftol": 1e-13, "maxiter": 300}
-    best = minimize(
-        objective, np.zeros(root.shape[1]), jac=True, method="L-BFGS-B", options=options
-    )
-    step = 1e-4
-    slopes = np.array(
-        [objective(best.x + step * unit)[1] - best.jac for unit in np.eye(len(best.x))]
-    )
-    inverse = np.linalg.inv(root[free])
-    hessian = -np.eye(len(start))
-    hessian[np.ix_(free, free)] = -inverse.T @ (slopes + slopes.T) @ inverse / (2 * step)
-    return start + root @ best.x, -best.fun if best.fun < 1e300 else -np.inf, hessian
-
-
-def survey(model: Any, density: Density) -> tuple[Ints, Proposal, bool]:
-    """The states' values, their proposal, and whether that proposal covers the whole posterior."""
+def survey(model: Any, density: Density) -> tuple[Ints, list[Proposal], bool]:
+    """The states' values, proposals for them, and whether those cover the whole posterior."""
     inputs = [node.inputs[2].ravel() for node in density.kernels]
     seen = evaluator(model.value_vars, inputs)(*(density.start[v.name] for v in model.value_vars))
     previous = np.unique(np.concatenate(seen))
@@ -127,20 +103,11 @@ def survey(model: Any, density: Density) -> tuple[Ints, Proposal, bool]:
     states = states[:, np.argsort(order)]
 
     free = ~_held(model, density)
-    start = density.read(density.start)[0]
-    root, fits = 0.3 * np.eye(len(start))[:, free], []
+    rates, means = _masks(model, density, free)
     by_prior = np.lexsort((-log_prior, cell))
-    for state in by_prior[np.unique(cell[by_prior], return_index=True)[1]]:
-        mode, height, hessian = _fit_cell(density, states[state], start, root, free)
-        fits.append((mode, height - log_prior[state], hessian))
-        if np.isfinite(height):
-            start = mode
-            root[free] = Proposal.root_of(hessian[np.ix_(free, free)])
-    modes, heights, hessians = map(np.array, zip(*fits, strict=True))
-    if not np.isfinite(heights).any():
-        raise InputError(
-            "The model's log density is not finite at its initial point, for any r and R."
-        )
+    leaders = by_prior[np.unique(cell[by_prior], return_index=True)[1]]
+    maxima = find_modes(density, states[leaders], free, rates)
+    maxima = [found._replace(value=found.value - log_prior[leaders]) for found in maxima]
+    warps = Roots(rates, np.zeros_like(means)), Plain(rates, means)
     complete = all(s.complete for s in switches) and free.all() and not density.others
-    warp = _warp(model, density, free)
-    return states, Proposal.laplace(cell, log_prior, modes, heights, hessians, warp), bool(complete)
+    return states, [Proposal.laplace(cell, log_prior, maxima, w) for w in warps], bool(complete)

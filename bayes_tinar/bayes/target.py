@@ -1,5 +1,6 @@
 """The posterior density of one of the package's models, with no PyMC graph."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,14 +8,15 @@ import numpy as np
 
 from bayes_tinar.bayes.priors import Priors, link_of
 from bayes_tinar.bayes.proposal import Proposal
-from bayes_tinar.bayes.warp import Warp
+from bayes_tinar.bayes.warp import Plain, Roots
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.maximise import highest, local_maxima
+from bayes_tinar.model.maximise import local_maxima
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.space import EXP, IDENTITY, SIGMOID, Space, to_theta
 
 TOLERANCE = 1e-2
+_LARGE_MEAN = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,22 +48,18 @@ class Target:
         theta = to_theta(self.problem.layout.structure, self.space, z)
         return self.problem.loglik(theta, r[states], R[states]) + log_prior
 
-    def laplace(self) -> Proposal:
-        maxima = local_maxima(self.problem, self.space, TOLERANCE)
-        optima = highest(maxima, TOLERANCE)
-        is_mean = np.array(
-            [p.kind is Kind.INTENSITY and p.name != "v" for p in self.problem.layout.parameters]
-        )
-        warp = Warp(self.space.link == SIGMOID, is_mean & (self.space.link == EXP))
-        states = self.problem.cells.cell, self.priors.log_states
-        proposal = Proposal.laplace(*states, optima.z, optima.value, optima.hessian, warp)
-        if len(maxima) == 1:
-            return proposal
-        modes, heights, hessians, _ = map(np.array, zip(*maxima, strict=True))
-        best = Proposal.log_evidence(optima.value, optima.hessian)
-        return proposal.with_rivals(
-            modes, Proposal.log_evidence(heights, hessians) - best, hessians
-        )
+    def proposals(self) -> Iterator[Proposal]:
+        """Laplace approximations under each warp, the more promising first."""
+        layout, link = self.problem.layout, self.space.link
+        is_mean = [p.kind is Kind.INTENSITY and p.name != "v" for p in layout.parameters]
+        masks = link == SIGMOID, np.array(is_mean) & (link == EXP)
+        shares = (layout.rates.stop, layout.structure.beta) if layout.memory else (0, 0)
+        warps = [Roots(*masks), Plain(*masks, *shares)]
+        # Beside a thin ridge the Hessian is far from that on it, so large counts need a closer fit.
+        large = self.problem.mean > _LARGE_MEAN
+        maxima = local_maxima(self.problem, self.space, TOLERANCE / 100 if large else TOLERANCE)
+        for warp in reversed(warps) if large else warps:
+            yield Proposal.laplace(self.problem.cells.cell, self.priors.log_states, maxima, warp)
 
     def sampled(self, z: Floats) -> Floats:
         """The quantities u that the priors are on."""

@@ -84,7 +84,7 @@ def continuous_prior(name: str, dist: Any, kind: Kind) -> Prior:
 def _closest_weights(link: int, z: Floats, log_density: Floats) -> Floats:
     """The concave sum of `space.features` that best matches a log density at its own draws."""
     used = {space.IDENTITY: [0, 1], space.SIGMOID: [0, 1, 2], space.EXP: [0, 1, 3]}[link]
-    finite = np.isfinite(log_density)
+    finite = np.isfinite(log_density) & (np.abs(z) < 30 if link != space.IDENTITY else True)
     columns = space.features(z[finite])[:, used]
     scale = columns.std(axis=0)
     target = log_density[finite] - log_density[finite].mean()

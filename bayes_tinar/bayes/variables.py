@@ -100,10 +100,10 @@ def log_probability(value: Any, previous: Any, r: Any, R: Any, *regimes: Any) ->
     logp = LogTransition()(value, code, previous, *parameters)
     if all(pt.as_tensor(x).ndim == 0 for x in (value, previous, r, R, *regimes)):
         logp = logp[0]
-    conditions = [previous >= 0, pt.eq(R, 0) | pt.eq(R, 1)]
+    conditions = [previous >= 0, pt.eq(previous, pt.floor(previous)), pt.eq(R, 0) | pt.eq(R, 1)]
     for _, phi, concentration, lam, shape in (regimes[:PER_REGIME], regimes[PER_REGIME:]):
         conditions += [(phi >= 0) & (phi <= 1), lam > 0, concentration > 0, shape >= 0]
-    message = "previous >= 0, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
+    message = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
     # One joined condition is far cheaper to evaluate in batches than a stack of them.
     valid = reduce(operator.and_, map(pt.all, conditions))
     return pm.distributions.dist_math.check_parameters(logp, valid, msg=message)

@@ -1,24 +1,48 @@
-"""The coordinates w in which the proposal is bell-shaped.
+"""Two sets of coordinates w in which the proposal may be bell-shaped, depending on the data.
 
-Where a rate or a mean may be near 0, its posterior in logit or log coordinates z has a long, bent
-tail that an elliptical proposal misses, and a chain that lands there sticks. On the scale of
-arcsin(sqrt(rate)) or of a mean's cube root that tail is short and straight. These scales are
-bounded; a proposal that falls outside has NaN for z, and is rejected.
+Both are bounded. A proposal that falls outside has NaN for z, and is rejected.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, log_expit, logit
 
 from bayes_tinar.model.compiled import Floats
 
 
+def _within(w: Floats, top: float) -> Floats:
+    return np.where((w > 0) & (w < top), w, np.nan)
+
+
 @dataclass(frozen=True, eq=False)
-class Warp:
-    """Masks of the coordinates that are logits of rates and logs of means; others are kept."""
+class Warp(ABC):
+    """`rates` and `means` mask the z that are logits and logs. The others stay as they are."""
 
     rates: np.ndarray
     means: np.ndarray
+
+    @abstractmethod
+    def forward(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def backward(self, w: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_slopes(self, z: Floats) -> Floats:
+        """The log diagonal of dw / dz, which is triangular."""
+
+    def jacobian(self, z: Floats) -> Floats:
+        return np.exp(self.log_slopes(z))[..., None] * np.eye(z.shape[-1])
+
+
+class Roots(Warp):
+    """arcsin(sqrt(rate)), and a mean's cube root.
+
+    Where either may be near 0, its posterior in z has a long, bent tail that an elliptical proposal
+    misses, and a chain that lands there sticks. On these scales that tail is short and straight.
+    """
 
     def forward(self, z: Floats) -> Floats:
         w = z.copy()
@@ -27,16 +51,54 @@ class Warp:
         return w
 
     def backward(self, w: Floats) -> Floats:
-        z, angle, root = w.copy(), w[..., self.rates], w[..., self.means]
-        z[..., self.rates] = 2 * np.log(
-            np.tan(np.where((angle > 0) & (angle < np.pi / 2), angle, np.nan))
-        )
-        z[..., self.means] = 3 * np.log(np.where(root > 0, root, np.nan))
+        z = w.copy()
+        z[..., self.rates] = 2 * np.log(np.tan(_within(w[..., self.rates], np.pi / 2)))
+        z[..., self.means] = 3 * np.log(_within(w[..., self.means], np.inf))
         return z
 
     def log_slopes(self, z: Floats) -> Floats:
-        """log dw / dz for each coordinate."""
         out, half = np.zeros(z.shape), np.abs(z[..., self.rates]) / 2
         out[..., self.rates] = -half - np.log1p(np.exp(-2 * half)) - np.log(2)
         out[..., self.means] = z[..., self.means] / 3 - np.log(3)
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Plain(Warp):
+    """Rates and means themselves.
+
+    Large counts pin down lam + (phi + beta) * mean far better than its parts. That thin ridge is
+    straight only on these scales. With memory, the first `shares` rates are multiplied by one
+    minus the rate at `beta`, which makes them the phi.
+    """
+
+    shares: int = 0
+    beta: int = 0
+
+    def forward(self, z: Floats) -> Floats:
+        w = z.copy()
+        w[..., self.rates], w[..., self.means] = (
+            expit(z[..., self.rates]),
+            np.exp(z[..., self.means]),
+        )
+        w[..., : self.shares] *= 1 - w[..., [self.beta]]
+        return w
+
+    def backward(self, w: Floats) -> Floats:
+        z = w.copy()
+        z[..., : self.shares] /= 1 - _within(w[..., [self.beta]], 1)
+        z[..., self.rates] = logit(_within(z[..., self.rates], 1))
+        z[..., self.means] = np.log(_within(w[..., self.means], np.inf))
+        return z
+
+    def log_slopes(self, z: Floats) -> Floats:
+        out = np.where(self.rates, log_expit(z) + log_expit(-z), np.where(self.means, z, 0.0))
+        out[..., : self.shares] += log_expit(-z[..., [self.beta]])
+        return out
+
+    def jacobian(self, z: Floats) -> Floats:
+        out = super().jacobian(z)
+        out[..., : self.shares, self.beta] = (
+            -expit(z[..., : self.shares]) * out[..., [self.beta], self.beta]
+        )
         return out

@@ -100,11 +100,15 @@ class Forecast(Shown):
     def interval(self, level: float = 0.9) -> pd.DataFrame:
         """Equal-tailed intervals. `lower` to `upper`, both included, holds at least `level`."""
         level = check_level(level)
+        if level > 1 - 1e-8:
+            raise InputError(
+                f"level must be at most 1 - 1e-8, since tails are trimmed; got {level}."
+            )
         ends = [step.interval(level) for step in self._steps]
         return pd.DataFrame(ends, index=self.index, columns=["lower", "upper"])
 
     def exceedance(self, count: float) -> pd.Series:
-        """The probability of a value strictly above `count`."""
+        """The probability of a value strictly above `count`, to within `lost_mass`."""
         if check_number("count", count) < 0:
             raise InputError(f"The level to exceed is a count, 0 or more, not {count!r}.")
         return self._each("exceedance", lambda step: step.above(count))

@@ -106,3 +106,17 @@ def test_paths_run_freely_and_share_the_one_step_logp():
     with pm.Model() as model:
         bt.MixtureThinningPath("y", initial=Y[0], observed=Y[1:], **A1)
     np.testing.assert_allclose(model.logp(sum=False)[0].eval(), oracle.A1.logpmf(Y[1:], Y[:-1]))
+
+
+@pytest.mark.parametrize(
+    ("previous", "observed", "message"),
+    [
+        (Y[:-1], Y[1:] + 0.5, "observed: .*position 0"),
+        (Y[:-1] + 0.5, Y[1:], "previous: .*position 0"),
+        (Y, Y[1:], r"previous=y\[:-1\]"),
+        (Y[:-1, None], Y[1:], "shape"),
+    ],
+)
+def test_bad_data_in_a_model_are_refused(previous, observed, message):
+    with pm.Model(), pytest.raises(ValueError, match=message):
+        bt.MixtureThinning("y", previous=pm.Data("x", previous), observed=observed, **A1)

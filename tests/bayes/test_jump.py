@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import interpreted, pm
-from tests import oracle
+from bayes_tinar.bayes.backend import interpreted, pm, pt
+from tests import oracle, reference
+from tests.results import sample
 
 Y = bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.4, lam=1.2).simulate(60, random_seed=1)
 THRESHOLDS = range(1, 6)
@@ -88,3 +89,30 @@ def test_unsuitable_models_are_refused():
         bt.ThresholdJump()
     with pytest.raises(ValueError, match="r is a vector"):
         bt.ThresholdJump(model=own_model(r=lambda: pm.DiscreteUniform("r", 1, 5, shape=59)))
+
+
+def test_a_second_mode_is_found_in_the_users_model():
+    y, model = reference.series("influenza.csv")[:640], bt.BiNB(r=range(1, 4))
+    share = (sample(model, y).idata.posterior["lam"] < 2).mean()
+    assert 0.5 < share < 0.95
+    drawn = run(bt.to_pymc(model, y), 500)
+    assert float((drawn["lam"] < 2).mean()) == pytest.approx(float(share), abs=0.05)
+
+
+def test_a_step_made_for_other_data_is_refused():
+    with own_model(previous=lambda: pm.Data("previous", Y[:-1])), interpreted():
+        step = bt.ThresholdJump()
+        pm.set_data({"previous": Y[:-1][::-1].copy()})
+        with pytest.raises(ValueError, match="Make a new ThresholdJump"):
+            pm.sample(10, step=step, cores=1, quiet=True)
+
+
+def test_local_moves_stay_inside_a_table_of_thresholds():
+    def r():
+        return pt.as_tensor([2, 3])[pm.Categorical("which", [0.5, 0.5])]
+
+    model = own_model(r=r)
+    step, point = bt.ThresholdJump(model=model, local_moves=True), model.initial_point()
+    assert {v.name for v in step.vars} == {"which", "R"}
+    seen = {int((point := step.step(point)[0])["which"]) for _ in range(60)}
+    assert seen <= {0, 1}

@@ -112,7 +112,7 @@ def test_the_pymc_model_has_the_direct_samplers_density_and_units(model):
     y = pd.Series(Y, dtype="Int64").mask(np.arange(60) == 20)
     problem, graph = make_problem(model, y, x), bt.to_pymc(model, y, covariates=x)
     target, density = Target(problem, make_priors(problem, None)), Density(graph)
-    states, z = target.laplace().draw(40, np.random.default_rng(1))
+    states, z = next(target.proposals()).draw(40, np.random.default_rng(1))
     states, z = states[np.isfinite(z).all(axis=1)], z[np.isfinite(z).all(axis=1)]
     k = np.column_stack([problem.cells.r, problem.cells.R])[states, : len(density.switches)]
     np.testing.assert_allclose(density(z, k, {}), target.log_density(states, z), rtol=1e-6)
@@ -204,14 +204,14 @@ def test_too_few_effective_draws_warn(sampler):
 
 
 def test_a_bad_proposal_is_adapted_and_failing_that_warns(monkeypatch):
-    good, laplace = sample(bt.INAR(), LONG), Target.laplace
+    good, proposals = sample(bt.INAR(), LONG), Target.proposals
 
     def displaced(target):
-        proposal = laplace(target)
-        proposal.centres[...] += 12 * proposal.roots[:, 0]
-        return proposal
+        for proposal in proposals(target):
+            proposal.centres[...] += 12 * proposal.roots[:, 0]
+            yield proposal
 
-    monkeypatch.setattr(Target, "laplace", displaced)
+    monkeypatch.setattr(Target, "proposals", displaced)
     adapted = sample(bt.INAR(), LONG)
     assert adapted.log_evidence == pytest.approx(good.log_evidence, abs=0.05)
     assert not adapted.warnings
@@ -279,3 +279,18 @@ def test_two_modes_within_one_cell_are_both_found():
     )
     best_draw = post.idata.log_likelihood["y"].sum("time").max()
     assert quietly(bt.fit, model, y).loglik >= best_draw
+
+
+@pytest.mark.parametrize("model", [bt.INAR(), bt.SETINAR(), bt.INAR(memory=True)], ids=repr)
+def test_the_thin_ridge_of_large_counts_is_followed(model):
+    post = sample(model, np.random.default_rng(0).poisson(10_000, 60), draws=200)
+    assert not [text for text in post.warnings if "piles up" not in text]
+
+
+def test_runs_that_share_a_generator_are_independent():
+    rng = np.random.default_rng(1)
+    runs = [
+        sample(bt.INAR(), LONG, sampler="pymc", draws=300, chains=1, random_seed=rng)
+        for _ in range(2)
+    ]
+    assert abs(np.corrcoef(*(draws_of(run, "lam").ravel() for run in runs))[0, 1]) < 0.2
