@@ -1,21 +1,24 @@
 """The examples in the README and the manual run as they stand."""
 
 import re
+import shlex
 import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from click.testing import CliRunner
 
 import bayes_tinar as bt
+from bayes_tinar.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
+def examples(page, language="python"):
     return re.findall(
-        r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
     )
 
 
@@ -33,6 +36,21 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
         for w in caught
         if re.search("Poor mixing|weights are poor|did not converge", str(w.message))
     ]
+
+
+def commands(page):
+    lines = "".join(examples(page, "bash")).splitlines()
+    return [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("bayes-tinar ")
+    ]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
+def test_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for arguments in commands(page):
+        done = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        assert done.exit_code == 0, (arguments, done.stderr)
 
 
 def test_the_reference_lists_every_public_name():

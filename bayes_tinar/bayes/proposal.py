@@ -73,7 +73,7 @@ class Proposal:
         centres = self.warp.forward(modes)
         far = np.linalg.norm(apply(self._inverse_roots, centres - self.centres), axis=-1) > _FAR
         weights = np.where(far, self.chances * np.exp(np.minimum(log_odds, 20)), 0.0)
-        rivals = []
+        rivals: list[tuple[int, Floats, Floats]] = []
         while len(rivals) < _MOST_RIVALS and weights.max() > _LEAST_RIVAL:
             start, cell = np.unravel_index(weights.argmax(), weights.shape)
             root = self._warped_roots(self.warp, modes[start, cell], hessians[start, cell])

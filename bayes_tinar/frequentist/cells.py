@@ -35,7 +35,7 @@ def leaders(problem: Problem, gain: Floats, margin: float) -> list[int]:
     """The cells within `margin` of the largest gain, by r and then R. None has an empty regime."""
     cuts: Ints = problem.cells.cuts
     usable: Floats = gain.reshape(-1, len(cuts))
-    if problem.layout.has_threshold and (cuts[0] == 0 or cuts[-1] == len(problem.rows.previous)):
+    if problem.layout.has_threshold and not problem.cells.all_split:
         usable = np.where(splitting(problem), usable, np.nan)
     usable = np.fmax(usable, -np.inf).ravel()
     near = (usable >= usable.max() - margin).nonzero()[0].tolist()

@@ -1,5 +1,6 @@
 """Conditional maximum likelihood: Section 3.2, and the threshold search of Section 3.3."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayes_tinar.model.space import Space, pull_back, to_theta
 from bayes_tinar.model.structure import ABSENT
 
 ROUGH = 1e-4
+_FINE = 1e-7  # the last Newton step is taken too, which squares this
 _CLOSE = 0.01
 _TIE = 1e-8
 # Information below this means a standard error over 1,000 times the parameter's scale.
@@ -37,11 +39,14 @@ class Peak(NamedTuple):
 def search(problem: Problem, space: Space) -> Peak:
     """Maximise roughly in every cell, then to full precision in those that might be best."""
     s, rows = problem.layout.structure, problem.rows
-    z, loglik, hessian, converged = maximise(problem, space, ROUGH)
+    alone = len(problem.cells.cuts) * len(problem.cells.R_values) == 1
+    z, loglik, hessian, converged = maximise(problem, space, _FINE if alone else ROUGH)
+    if alone:
+        return Peak(0, z[0], hessian[0], bool(converged[0]), loglik)
     best = -1
     for cell in leaders(problem, loglik, _CLOSE):
         cut, R = locate(problem, cell)
-        fine = sweep(s, rows, space, z[cell], np.array([cut]), R, 0.0)
+        fine = sweep(s, rows, space, z[cell], np.array([cut]), R, _FINE)
         z[cell], loglik[cell], hessian[cell], converged[cell] = (part[0] for part in fine)
         if best < 0 or loglik[cell] > loglik[best] + _TIE:
             best = cell
@@ -53,20 +58,21 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
     layout, space = problem.layout, likelihood_space(problem)
     peak, s = search(problem, space), layout.structure
     theta, size = to_theta(s, space, peak.z[None])[0], len(peak.z)
-    if not (peak.converged and np.isfinite(peak.hessian).all()):
+    if not (peak.converged and math.isfinite(peak.hessian.sum())):
         doubt = "The optimiser did not converge, so the estimates may be wrong and have no errors."
         flags, nothing = [flag.NOT_CONVERGED] * size, np.zeros((size, size))
         return Estimate(theta, nothing, flags, [doubt], peak.cell, peak.loglik)
 
     cut, R = locate(problem, peak.cell)
-    bounded = ((peak.z <= space.low) | (peak.z >= space.high)).tolist()
+    ends = zip(space.low.tolist(), peak.z.tolist(), space.high.tolist(), strict=True)
+    bounded = [not low < z < high for low, z, high in ends]
     reasons = _without_effect(problem, bounded, theta, cut, R)
     free = [k for k in range(size) if not bounded[k] and k not in reasons]
     covariance, flat = _covariance(-peak.hessian, peak.z, free)
     reasons |= dict.fromkeys(flat, "the likelihood is flat in its direction")
     if reasons.get(s.beta) == _STILL_LEVEL and problem.series.values[problem.series.observed][0]:
         reasons |= dict.fromkeys(layout.scaled, _STILL_LEVEL)
-    if layout.memory or space.link.any():
+    if layout.memory or any(space.link.tolist()):
         jacobian = pull_back(s, space, peak.z, theta, np.zeros(size), np.zeros((size, size)))[2]
         covariance = jacobian @ covariance @ jacobian.T
     if sandwich:

@@ -1,13 +1,15 @@
 """Inverses that say which coordinates are not identified, and least squares on top of them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
+from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
 from bayes_tinar.model.compiled import Floats, Ints
 
 _SINGULAR = 1e-11
+_REGULAR = 1e-8  # the determinant of the correlation matrix
 
 
 def invert(information: Floats, keep: list[int]) -> tuple[Floats, list[int]]:
@@ -15,6 +17,13 @@ def invert(information: Floats, keep: list[int]) -> tuple[Floats, list[int]]:
 
     Also return those of them that lie along a direction with no information.
     """
+    if len(keep) == len(information):
+        # The usual case, and much the quicker: far from singular, so Cholesky's inverse will do.
+        root, failed = dpotrf(information)
+        pivots = zip(root.diagonal().tolist(), information.diagonal().tolist(), strict=True)
+        if not failed and math.prod(pivot * pivot / whole for pivot, whole in pivots) > _REGULAR:
+            half = dtrtri(root)[0]
+            return half @ half.T, []
     diagonal = information.diagonal().tolist()
     scale = np.array([d**-0.5 if k in keep else 0.0 for k, d in enumerate(diagonal)])
     correlation = information * scale * scale[:, None]

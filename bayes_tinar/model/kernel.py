@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-15
 # A regime's local parameters are (phi, concentration, lam, shape). An expansion holds a log
 # probability, its 4 derivatives in them, and the Hessian's upper triangle row by row.
 Expansion = tuple[float, ...]
-EXPANSION_LENGTH = 15
+NOTHING: Expansion = (0.0,) * 15
 
 
 class _Walk(NamedTuple):
@@ -125,6 +125,17 @@ def expand_transition(t: Thinning, z: Innovation, i: int, j: int) -> Expansion:
 
 
 @inner
+def add_scaled(s: Expansion, w: float, e: Expansion) -> Expansion:
+    """s + w * e, spelt out so that the sums stay in registers."""
+    return (
+        s[0] + w * e[0], s[1] + w * e[1], s[2] + w * e[2], s[3] + w * e[3], s[4] + w * e[4],
+        s[5] + w * e[5], s[6] + w * e[6], s[7] + w * e[7], s[8] + w * e[8], s[9] + w * e[9],
+        s[10] + w * e[10], s[11] + w * e[11], s[12] + w * e[12], s[13] + w * e[13],
+        s[14] + w * e[14],
+    )  # fmt: skip
+
+
+@inner
 def _add_term(
     s: Expansion, weight: float, a: thinning.Derivatives, b: innovation.Derivatives
 ) -> Expansion:
@@ -152,7 +163,7 @@ def _moved(d: thinning.Derivatives, by: thinning.Derivatives, sign: float) -> th
 @compiled
 def _expand_by_terms(t: Thinning, z: Innovation, i: int, j: int) -> Expansion:
     """`expand_transition` for any laws: a second pass over the terms that matter."""
-    s: Expansion = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    s = NOTHING
     total = lone = -math.inf
     if _has_lone_term(t, z, i, j):
         total = lone = _log_term(t, z, i, j, j)

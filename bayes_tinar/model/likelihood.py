@@ -40,8 +40,7 @@ def add_rows(
 ) -> float:
     """Add `sign` times the derivatives of some rows under one regime; return their likelihood."""
     varying = s.beta != ABSENT or s.effects < len(theta)
-    law, sums = np.empty((1, table.WIDTH)), np.zeros(kernel.EXPANSION_LENGTH)
-    by_theta = np.empty(len(theta))
+    law, by_theta = np.empty((1, table.WIDTH)), np.empty(len(theta))
     total, row = 0.0, start
     while row < stop:
         # Rows that share their laws are summed first, and go through the chain rule together.
@@ -50,12 +49,10 @@ def add_rows(
         factor = factor_at(s, theta, rows.design, row)
         write_regime(s, theta, regime, level, factor, law, 0)
         t, z = table.laws_at(law, 0)
-        sums[:] = 0.0
+        sums = kernel.NOTHING
         for k in range(row, end):
             terms = kernel.expand_transition(t, z, rows.previous[k], rows.value[k])
-            weight = sign * rows.weight[k]
-            for n in range(kernel.EXPANSION_LENGTH):
-                sums[n] += weight * terms[n]
+            sums = kernel.add_scaled(sums, sign * rows.weight[k], terms)
         total += sums[0]
         _differentiate_lam(
             s, rows, theta, path, row, regime, z.lam, factor, sums[3], by_theta, hessian
@@ -109,7 +106,12 @@ def _differentiate_lam(
 
 @inner
 def _chain(
-    slots: Ints, regime: int, sums: Floats, by_theta: Floats, score: Floats, hessian: Floats
+    slots: Ints,
+    regime: int,
+    sums: kernel.Expansion,
+    by_theta: Floats,
+    score: Floats,
+    hessian: Floats,
 ) -> None:
     """Carry an expansion in the local parameters over to theta. Local parameter 2 is lam."""
     for a in range(len(score)):

@@ -1,12 +1,14 @@
 """The best parameters in every (r, R) cell: of the likelihood, or with a prior."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_tinar.model import space as links
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.newton import Optima, sweep
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
@@ -23,21 +25,28 @@ def likelihood_space(problem: Problem) -> Space:
     A dispersion parameter enters by its reciprocal, so that its limit (Poisson for a size,
     binomial for a concentration) is an ordinary bound.
     """
+    # Rounded up to a power of ten, so that few distinct spaces are ever made.
+    space = _box(problem.layout, 10.0 ** math.ceil(math.log10(max(problem.mean, 1))))
+    return space._replace(cycle=problem.cycle) if problem.layout.memory else space
+
+
+@lru_cache(maxsize=256)
+def _box(layout: Layout, scale: float) -> Space:
     box = {
         Kind.RATE: (links.IDENTITY, EDGE, 1 - EDGE),
         Kind.INTENSITY: (links.IDENTITY, EDGE, 1e9),
-        Kind.DISPERSION: (links.RECIPROCAL, 1e-6 / max(problem.mean, 1), 1e4),
+        Kind.DISPERSION: (links.RECIPROCAL, 1e-6 / scale, 1e4),
         Kind.EFFECT: (links.IDENTITY, -30.0, 30.0),
     }
-    if not problem.layout.scaled:
+    if not layout.scaled:
         # With no lam the mean is v * phi: a ridge that is straight on the log scale.
         box[Kind.RATE] = (links.SIGMOID, math.log(EDGE), -math.log(EDGE))
-        box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e6 * max(problem.mean, 1)))
-    link, low, high = zip(*(box[p.kind] for p in problem.layout.parameters), strict=True)
+        box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e6 * scale))
+    link, low, high = zip(*(box[p.kind] for p in layout.parameters), strict=True)
     size = len(link)
     return Space(
         np.array(link), np.zeros(size), np.ones(size), np.array(low), np.array(high),
-        np.zeros((size, 4)), problem.cycle,
+        np.zeros((size, 4)), np.empty((1, 0)),
     )  # fmt: skip
 
 
@@ -71,9 +80,9 @@ class _Start(NamedTuple):
         lam = self.scale * problem.mean * (1 - self.rate) * (1 - self.beta * layout.memory)
         by_kind = {Kind.RATE: 0.2, Kind.INTENSITY: lam, Kind.DISPERSION: self.dispersion}
         by_name = {"beta": self.beta, "delta": self.delta, "v": lam / self.rate}
-        u = np.array([by_name.get(p.name, by_kind.get(p.kind, 0.0)) for p in layout.parameters])
-        u[layout.rates] = self.rate
-        return u
+        rest = layout.parameters[layout.rates.stop :]
+        others = [by_name.get(p.name, by_kind.get(p.kind, 0.0)) for p in rest]
+        return np.array([self.rate] * layout.rates.stop + others)
 
 
 def _starts(problem: Problem) -> list[_Start]:
@@ -105,7 +114,7 @@ def local_maxima(problem: Problem, space: Space, tolerance: float) -> list[Optim
 
 def highest(maxima: list[Optima], tolerance: float) -> Optima:
     """The best in each cell. Of those within `tolerance` of each other, the first."""
-    best = Optima(*map(np.copy, maxima[0])) if maxima[1:] else maxima[0]
+    best = Optima._make(map(np.copy, maxima[0])) if maxima[1:] else maxima[0]
     for other in maxima[1:]:
         better = ~(other.value <= best.value + tolerance) & np.isfinite(other.value)
         for kept, offered in zip(best, other, strict=True):

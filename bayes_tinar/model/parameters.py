@@ -16,6 +16,8 @@ class Kind(Enum):
     DISPERSION = "above 0, with less variance the larger it is"
     EFFECT = "a coefficient on the log scale"
 
+    __hash__ = object.__hash__  # far quicker than an Enum's own, and kinds key the hot paths
+
     @property
     def domain(self) -> tuple[float, float]:
         return (-math.inf if self is Kind.EFFECT else 0.0, 1.0 if self is Kind.RATE else math.inf)

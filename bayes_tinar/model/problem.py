@@ -53,13 +53,16 @@ class Problem:
         return np.bincount(self.series.values + 1)[1:]
 
     @cached_property
+    def _moments(self) -> tuple[float, float]:
+        return _histogram_moments(self.histogram)
+
+    @property
     def mean(self) -> float:
-        return float(self.histogram @ np.arange(len(self.histogram)) / self.histogram.sum())
+        return self._moments[0]
 
     @property
     def variance(self) -> float:
-        offsets = np.arange(len(self.histogram)) - self.mean
-        return float(self.histogram @ offsets**2 / self.histogram.sum())
+        return self._moments[1]
 
     @cached_property
     def scaling(self) -> tuple[Floats, Floats]:
@@ -174,7 +177,7 @@ class Problem:
                 f"The series covers fewer than two seasons of {self.layout.season:g} steps, so "
                 "the season cannot be told from a trend."
             )
-        if self.layout.has_threshold and not self.cells.splits.all():
+        if self.layout.has_threshold and not self.cells.all_split:
             found.append(self.cells.why_empty())
         return found
 
@@ -182,6 +185,18 @@ class Problem:
 def transition_times(series: CountSeries) -> Ints:
     known = series.observed
     return np.flatnonzero(known[1:] & known[:-1]) + 1
+
+
+@compiled
+def _histogram_moments(histogram: Ints) -> tuple[float, float]:
+    number = total = squares = 0.0
+    for count, seen in enumerate(histogram):
+        number, total, squares = (
+            number + seen,
+            total + seen * count,
+            squares + seen * float(count) ** 2,
+        )
+    return total / number, squares / number - (total / number) ** 2
 
 
 @compiled
@@ -227,7 +242,7 @@ def make_problem(model: Model, y: Any, covariates: Any = None) -> Problem:
 
 def _check_series(problem: Problem) -> None:
     series, needed = problem.series, len(problem.layout.names) + 2
-    enough = len(series) > needed and (series.values[: needed + 1] >= 0).all()
+    enough = len(series) > needed and min(series.values[: needed + 1].tolist()) >= 0
     if not enough and len(problem.times) < needed:
         gaps = " without a gap" if len(problem.times) < len(series) - 1 else ""
         raise InputError(

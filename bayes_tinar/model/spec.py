@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -108,8 +109,12 @@ class Model:
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
 
     def _layout(self, covariates: tuple[str, ...] = ()) -> Layout:
-        laws = tuple((regime.thinning, regime.innovation) for regime in self._regimes)
-        return make_layout(laws, self._lam, self.season, self.harmonics, self.memory, covariates)
+        form = self._lam, self.season, self.harmonics, self.memory
+        return make_layout(self._laws, *form, covariates)
+
+    @cached_property
+    def _laws(self) -> tuple[tuple[str, str], ...]:
+        return tuple((regime.thinning, regime.innovation) for regime in self._regimes)
 
     def _thresholds(self) -> tuple[Thresholds, int | None]:
         """r and R as the user gave them."""

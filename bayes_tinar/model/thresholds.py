@@ -19,11 +19,17 @@ class Cells:
     def __init__(self, r_values: Ints, R_values: Ints, previous: Ints) -> None:
         self.r_values, self.R_values, self._previous = r_values, R_values, previous
         cuts = previous.searchsorted(r_values, side="right")
-        is_new = np.ones(len(cuts), bool)
-        is_new[1:] = cuts[1:] != cuts[:-1]
-        self.cuts = cuts[is_new]
-        self._cut_of_r = is_new.cumsum() - 1
-        self.splits = (cuts > 0) & (cuts < len(previous))
+        self._cut_of_r = cuts
+        self.cuts = cuts if len(cuts) == 1 else np.array(list(dict.fromkeys(cuts.tolist())))
+
+    @property
+    def splits(self) -> np.ndarray:
+        """Whether each of `r_values` leaves some rows in both regimes."""
+        return (self._cut_of_r > 0) & (self._cut_of_r < len(self._previous))
+
+    @property
+    def all_split(self) -> bool:
+        return bool(self.cuts[0] > 0 and self.cuts[-1] < len(self._previous))
 
     @property
     def r(self) -> Ints:
@@ -38,7 +44,8 @@ class Cells:
     @property
     def cell(self) -> Ints:
         """The cell of each state."""
-        return (len(self.cuts) * np.arange(len(self.R_values))[:, None] + self._cut_of_r).ravel()
+        place = self.cuts.searchsorted(self._cut_of_r)
+        return (len(self.cuts) * np.arange(len(self.R_values))[:, None] + place).ravel()
 
     def state_of(self, r: Ints, R: Ints) -> Ints:
         return self.R_values.searchsorted(R) * len(self.r_values) + self.r_values.searchsorted(r)
@@ -88,6 +95,6 @@ def make_cells(
         )
     r_values = default_thresholds(previous, histogram) if r is None else np.array(r, ndmin=1)
     cells = Cells(r_values, np.arange(2) if R is None else np.array([R]), previous)
-    if not cells.splits.any():
+    if not (cells.all_split or cells.splits.any()):
         raise InputError(cells.why_empty())
     return cells

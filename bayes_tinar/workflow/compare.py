@@ -110,8 +110,8 @@ def _compare_posteriors(posteriors: Mapping[Any, Any]) -> pd.DataFrame:
     table.index = pd.Index([names[number] for number in order])
     if table["warning"].any():
         warn(
-            f"LOO is unreliable for {', '.join(map(repr, table.index[table['warning']]))}: Pareto k "
-            "is too high for a few transitions. They are outliers, or change regime with an "
+            f"LOO is unreliable for {', '.join(map(repr, table.index[table['warning']]))}: Pareto "
+            "k is too high for a few transitions. They are outliers, or change regime with an "
             "uncertain r. Rely on the evidence or a backtest."
         )
     return table

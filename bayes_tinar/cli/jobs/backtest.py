@@ -46,7 +46,7 @@ def run(options: Options) -> Output:
     summary = result.summary().reset_index()
     head = {"model": repr(model), "method": options["method"], "level": result.level}
     return Output(
-        lambda: f"{model!r}. {result._title()}\n{display.text_table(summary)}",
+        lambda: f"{model!r}. {result._shown()[0][0]}\n{display.text_table(summary)}",
         lambda: display.plain(head | {"summary": summary, "scores": _scores(result)}),
     )
 
