@@ -137,7 +137,7 @@ def forecast_many(
     panel = split_series(frame, id=id, date=date, column=column)
     if not len(panel):
         raise InputError("There is no series to forecast.")
-    size = 8 if method == "bayes" else 200
+    size = 8 if method == "bayes" else 25
     parts: list[pd.DataFrame] = []
     with progress("Forecasting", len(panel), progressbar) as advance:
         for part in ordered_map(job, _batches(panel, size), n_jobs=n_jobs, scheduler=scheduler):
