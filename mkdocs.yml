@@ -35,6 +35,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            docstring_options: {warn_unknown_params: false} # PyMC passes them on to `dist`
             docstring_section_style: list
             heading_level: 3
             show_root_heading: true

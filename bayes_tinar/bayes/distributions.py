@@ -81,11 +81,10 @@ def _inputs(family: Model | None, r: Any, R: Any, given: dict[str, Any]) -> list
 
 
 class MixtureThinning(pm.distributions.Discrete):
-    r"""One step of a threshold INAR model: the law of a count given the `previous` one.
+    """One step of a threshold INAR model: the law of a count given the `previous` one.
 
-    .. math::
-
-        X_t = (\phi_1 \circ X_{t-1} + Z_{1,t}) I_{1,t} + (\phi_2 * X_{t-1} + Z_{2,t}) I_{2,t}
+        X = (binomial thinning by phi1 + Poisson(lam)) I1
+          + (negative binomial thinning by phi2 + geometric with mean lam) I2
 
     With R = 0, I1 is 1 where previous <= r; with R = 1, where previous > r; and I2 = 1 - I1.
 
@@ -157,7 +156,7 @@ class MixtureThinningPath(pm.distributions.Discrete):
         The value before the path's first.
     steps : int, optional
         The length. By default it comes from `shape`, `dims` or `observed`.
-    phi1, phi2, lam, r, R, family
+    phi1, phi2, lam, r, R, family : tensor-like or Model
         As for `MixtureThinning`. The last axis of each runs over time.
 
     Examples

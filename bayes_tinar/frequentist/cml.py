@@ -40,15 +40,15 @@ def search(problem: Problem, space: Space) -> Peak:
     """Maximise roughly in every cell, then to full precision in those that might be best."""
     s, rows = problem.layout.structure, problem.rows
     # An effect or a logarithm can run off to infinity, and only a search to the end shows that.
-    fine = 0.0 if problem.layout.varying or any(space.link.tolist()) else _FINE
+    tolerance = 0.0 if problem.layout.varying or any(space.link.tolist()) else _FINE
     alone = len(problem.cells.cuts) * len(problem.cells.R_values) == 1
-    z, loglik, hessian, converged = maximise(problem, space, fine if alone else ROUGH)
+    z, loglik, hessian, converged = maximise(problem, space, tolerance if alone else ROUGH)
     if alone:
         return Peak(0, z[0], hessian[0], bool(converged[0]), loglik)
     best = -1
     for cell in leaders(problem, loglik, _CLOSE):
         cut, R = locate(problem, cell)
-        fine = sweep(s, rows, space, z[cell], np.array([cut]), R, fine)
+        fine = sweep(s, rows, space, z[cell], np.array([cut]), R, tolerance)
         z[cell], loglik[cell], hessian[cell], converged[cell] = (part[0] for part in fine)
         if best < 0 or loglik[cell] > loglik[best] + _TIE:
             best = cell
