@@ -65,7 +65,7 @@ def sample(  # type: ignore[misc]
     >>> y = bt.datasets.load("strikes")
     >>> post = bt.sample(bt.BiNB(), y, sampler="direct", random_seed=1, progressbar=False)
     >>> post.threshold_probabilities().loc[0, ["R", "r"]].tolist()
-    [0.0, 3.0]
+    [0, 3]
     """
     if sampler is None:
         sampler = "direct" if isinstance(model, Auto) else "pymc"

@@ -1,0 +1,36 @@
+import os
+import subprocess
+import sys
+
+import numba
+import platformdirs
+
+from bayes_tinar.model import compiled
+
+CODE = """
+import numpy as np
+from bayes_tinar.model.structure import levels
+print(levels(np.array([2, 4]), 0.5)[0].tolist())
+"""
+
+
+def test_only_the_first_run_compiles_and_it_says_so(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", CODE], env=environment, capture_output=True, text=True
+        )
+        for _ in range(2)
+    )
+    assert first.stdout == second.stdout == "[2.0, 2.0, 3.0]\n"
+    assert (first.stderr.count("is compiling"), second.stderr) == (1, "")
+
+
+def test_an_unwritable_cache_falls_back_to_the_next_or_to_none(tmp_path, monkeypatch):
+    blocked = tmp_path / "a file"
+    blocked.touch()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(blocked))
+    monkeypatch.setattr(platformdirs, "user_cache_dir", lambda _: str(tmp_path))
+    assert os.path.dirname(compiled._cache_folder()) == str(tmp_path)
+    monkeypatch.setattr(platformdirs, "user_cache_dir", lambda _: str(blocked))
+    assert compiled._cache_folder() is None
