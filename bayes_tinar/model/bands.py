@@ -122,6 +122,18 @@ def _convolve(mass: Floats, low: int, high: int, band: Floats, a: int, b: int, o
 
 
 @inner
+def _convolve_geometric(
+    mass: Floats, low: int, high: int, ratio: float, stop: int, out: Floats
+) -> None:
+    """`_convolve` up to `stop` for a law with a constant ratio: each sum follows from the last."""
+    running = 0.0
+    for j in range(np.uint64(low), np.uint64(stop)):
+        running = running * ratio + (1 - ratio) * mass[j]
+        out[j] += running
+    mass[low:high] = 0.0
+
+
+@inner
 def _trim(mass: Floats, low: int, high: int, allowance: float) -> tuple[int, int]:
     """Drop up to `allowance` from each tail."""
     dropped = 0.0
@@ -144,7 +156,7 @@ def propagate(
     """Add each chain's weighted distribution after 1, 2, ... steps to the rows of `out`.
 
     `laws` is (chain, step, regime, column), with a single step where the laws never change.
-    Returns the number of multiplications, and stops early once they pass `budget`; or inf if the
+    Returns a bound on the multiplications, and stops early once they pass `budget`; or inf if the
     counts outgrew `out`. Trimming tails loses less than 2e-9 over all steps.
     """
     steps, top = out.shape
@@ -203,7 +215,10 @@ def propagate(
                 work += float(most - least) * (b - a)
                 if work > budget or most + b + 6 >= top:
                     return work if work > budget else math.inf
-                _convolve(thinned, least, most, arrivals[regime], a, b, later)
+                if z.a == z.b:
+                    _convolve_geometric(thinned, least, most, z.a, most + b - 1, later)
+                else:
+                    _convolve(thinned, least, most, arrivals[regime], a, b, later)
                 new_low, new_high = min(new_low, least + a), max(new_high, most + b - 1)
 
             new_low, new_high = _trim(later, new_low, new_high, allowance)
