@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_tinar.bayes.backend import interpreted, pm
+from bayes_tinar.bayes.backend import pm
+from bayes_tinar.bayes.evaluator import interpreted
 from bayes_tinar.bayes.graph import build
 from bayes_tinar.bayes.groups import variable_name
 from bayes_tinar.bayes.jump import Plan, ThresholdJump

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayes_tinar.bayes import variables
-from bayes_tinar.bayes.backend import evaluator, interpreted, pm, pt, pytensor
+from bayes_tinar.bayes.backend import pm, pt, pytensor
+from bayes_tinar.bayes.evaluator import evaluator, interpreted
 from bayes_tinar.bayes.ops import LogTransition
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints

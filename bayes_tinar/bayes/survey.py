@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_tinar.bayes.backend import evaluator, interpreted, pm, pt, pytensor
+from bayes_tinar.bayes.backend import pm, pt, pytensor
 from bayes_tinar.bayes.density import Density, ancestors, without_checks
+from bayes_tinar.bayes.evaluator import evaluator, interpreted
 from bayes_tinar.bayes.modes import find_modes
 from bayes_tinar.bayes.proposal import Proposal
 from bayes_tinar.bayes.warp import Plain, Roots

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import lsq_linear
 from scipy.special import expit, log_expit
 
-from bayes_tinar.bayes.backend import evaluator, interpreted, pm, pt
+from bayes_tinar.bayes.backend import pm, pt
+from bayes_tinar.bayes.evaluator import evaluator, interpreted
 from bayes_tinar.bayes.priors import Prior, link_of
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model import space

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import interpreted, pm
+from bayes_tinar.bayes.backend import pm
+from bayes_tinar.bayes.evaluator import interpreted
 from tests import oracle
 from tests.results import sample
 

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import interpreted, pm, pt
+from bayes_tinar.bayes.backend import pm, pt
+from bayes_tinar.bayes.evaluator import interpreted
 from tests import oracle, reference
 from tests.results import sample
 

@@ -8,8 +8,9 @@ from scipy import stats
 
 import bayes_tinar as bt
 from bayes_tinar.bayes import compat, groups, importance
-from bayes_tinar.bayes.backend import interpreted, pm
+from bayes_tinar.bayes.backend import pm
 from bayes_tinar.bayes.density import Density
+from bayes_tinar.bayes.evaluator import interpreted
 from bayes_tinar.bayes.priors import make_priors
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.model.problem import make_problem

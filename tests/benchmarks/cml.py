@@ -72,7 +72,9 @@ def race(model, y):
         return plain_search(y, candidates) if candidates else plain_inar(y)
 
     assert abs(fit.loglik - baseline()) < 0.01
-    return seconds(lambda: bt.fit(model, y), 50, 5), seconds(baseline, 1, 3)
+    # Taking turns, both meet the same changes in the machine's speed.
+    turns = [(seconds(lambda: bt.fit(model, y), 50, 3), seconds(baseline, 1, 1)) for _ in range(5)]
+    return np.min(turns, axis=0)
 
 
 def report(label, times, target):

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from bayes_tinar.bayes.backend import pt, pytensor
+from bayes_tinar.bayes.evaluator import evaluator, interpreted
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int64", "float32", "float64"])
+def test_the_numbers_and_their_types_are_pytensors_own(dtype):
+    x, y = pt.vector(dtype=dtype), pt.scalar()
+    outputs = [
+        pt.log(x),
+        x / 3,
+        x // 2,
+        x**y,
+        y - x,
+        pt.add(x, x, y),
+        pt.mul(y, y, y),
+        pt.add(x > 1, x > 2, x),
+        pt.switch((x > 1) & ~(x > 50), x, y),
+        pt.gammaln(x) + pt.sigmoid(y),
+    ]
+    at = np.array([1, 3, 100], dtype), 0.7
+    with interpreted():
+        expected = pytensor.function([x, y], outputs)(*at)
+    for ours, theirs in zip(evaluator([x, y], outputs)(*at), expected, strict=True):
+        assert ours.dtype == theirs.dtype
+        np.testing.assert_allclose(ours, theirs, rtol=1e-6 if ours.dtype == "float32" else 1e-14)
