@@ -40,7 +40,7 @@ def run_chains(
             settings.draws,
             tune=_TUNE,
             chains=settings.chains,
-            cores=settings.cores,
+            cores=settings.cores or 1,
             mp_ctx="spawn",
             step=step,
             model=model,

@@ -27,13 +27,15 @@ class Settings:
     sampler: str
     draws: int = 1_000
     chains: int = 4
-    cores: int = 1
+    cores: int | None = None
     progressbar: bool = False
 
     def __post_init__(self) -> None:
         check_choice("sampler", self.sampler, ("pymc", "direct"))
-        for name, low in (("draws", 8), ("chains", 1), ("cores", 1)):
+        for name, low in (("draws", 8), ("chains", 1)):
             object.__setattr__(self, name, check_integer(name, getattr(self, name), low))
+        if self.cores is not None:
+            object.__setattr__(self, "cores", check_integer("cores", self.cores, 1))
         if self.draws * self.chains > _MAX_DRAWS:
             raise InputError(f"draws times chains must be at most {_MAX_DRAWS:,}.")
 

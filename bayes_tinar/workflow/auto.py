@@ -1,10 +1,12 @@
 """A small set of models, mixed by their posterior probabilities."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
@@ -169,22 +171,45 @@ class AutoPosterior(Result):
         ]
 
 
+def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The answer, or the `InputError` in its place."""
+    try:
+        return function(*arguments)
+    except InputError as error:
+        return error
+
+
+def _pilots(
+    problems: list[Problem | InputError], cores: int | None, rng: np.random.Generator
+) -> Iterator[Pilot | InputError]:
+    """The kernel frees the interpreter's lock, so threads help. Each has its own generator."""
+
+    def start(problem: Problem | InputError, own: np.random.Generator) -> Pilot | InputError:
+        return problem if isinstance(problem, InputError) else _attempt(Pilot, problem, None, own)
+
+    threads = joblib.Parallel(cores or -1, backend="threading", return_as="generator")
+    return threads(map(joblib.delayed(start), problems, rng.spawn(len(problems))))
+
+
 def sample_auto(
     auto: Auto, y: Any, covariates: Any, settings: Settings, rng: np.random.Generator
 ) -> AutoPosterior:
     """A pilot run finds each model's weight, which then sets its number of draws."""
     series, models = as_counts(y), auto.models
+    problems = [_attempt(make_problem, model, series, covariates) for model in models.values()]
+    if isinstance(problems[0], InputError):  # what stops the simplest model is wrong with the data
+        raise problems[0]
     pilots: dict[str, Pilot] = {}
     doubts, members = [], {}
     with progress("Sampling", 2 * len(models), settings.progressbar) as advance:
-        for (name, model), own in zip(models.items(), rng.spawn(len(models)), strict=True):
-            try:
-                pilots[name] = Pilot(make_problem(model, series, covariates), None, own)
-            except InputError as error:
-                if not pilots:  # what stops the simplest model is wrong with the data
-                    raise
-                doubts.append(f"{name} is left out. {error}")
+        for name, outcome in zip(models, _pilots(problems, settings.cores, rng), strict=True):
+            if isinstance(outcome, Pilot):
+                pilots[name] = outcome
+            else:
+                doubts.append(f"{name} is left out. {outcome}")
             advance(1)
+        if not pilots:
+            raise InputError(doubts[0])
         weights = softmax([pilot.sample.log_evidence for pilot in pilots.values()])
         for (name, pilot), weight in zip(pilots.items(), weights, strict=True):
             draws = max(math.ceil(weight * settings.draws), -(-_FEWEST_DRAWS // settings.chains), 8)

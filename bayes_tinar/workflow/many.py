@@ -131,7 +131,7 @@ def forecast_many(
     >>> bt.forecast_many(bt.INAR(), series, 3, method="cml", progressbar=False).shape
     (6, 11)
     """
-    estimator = Estimator(model, method, Settings("direct", draws, 1))
+    estimator = Estimator(model, method, Settings("direct", draws, chains=1, cores=1))
     steps = check_integer("steps", steps, 1, MAX_STEPS)
     job = _Job(estimator, steps, check_level(level), make_entropy(random_seed))
     panel = split_series(frame, id=id, date=date, column=column)

@@ -27,7 +27,7 @@ def sample(  # type: ignore[misc]
     sampler: str | None = None,
     priors: Mapping[str, Any] | None = None,
     covariates: Any = None,
-    cores: int = 1,
+    cores: int | None = None,
 ) -> Posterior | AutoPosterior:
     """Sample the posterior of a model's parameters, r and R included.
 
@@ -51,9 +51,10 @@ def sample(  # type: ignore[misc]
         cut down to the model's candidates; R also takes the chance that it is 1.
     covariates : DataFrame, optional
         Columns that act on log lam, aligned with `y` by index.
-    cores : int
-        Processes for PyMC's chains, started by spawning. Starting them takes seconds, so more
-        than 1 pays only for long runs.
+    cores : int, optional
+        Processes for PyMC's chains, by default one: spawning them takes seconds, so more pay
+        only for long runs. Also threads for `Auto`'s models, by default one per core. The draws
+        do not depend on it.
 
     Returns
     -------

@@ -50,6 +50,14 @@ def test_season_and_memory_are_found():
     assert table.weight[table.season & table.memory].sum() > 0.95
 
 
+def test_the_number_of_threads_changes_no_draw(auto):
+    for cores in (1, 3):
+        other = sample(bt.Auto(), PLAIN, cores=cores)
+        pd.testing.assert_series_equal(other.weights, auto.weights, check_exact=True)
+        for name, member in auto.members.items():
+            np.testing.assert_array_equal(other.members[name]._sampled, member._sampled)
+
+
 def test_models_that_the_data_cannot_carry_are_left_out_with_a_warning():
     post = sample(bt.Auto(season=4), PLAIN[:9])
     assert "NB TINAR + memory + season" not in post.members
