@@ -7,5 +7,6 @@ prepare_pymc_import()
 import pymc as pm  # noqa: E402
 import pytensor  # noqa: E402
 import pytensor.tensor as pt  # noqa: E402
+from pymc.printing import str_for_dist  # noqa: E402
 
-__all__ = ["pm", "pt", "pytensor"]
+__all__ = ["pm", "pt", "pytensor", "str_for_dist"]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 from scipy.special import expit, log_expit
 
-from bayes_tinar.bayes.backend import pm, pt
+from bayes_tinar.bayes.backend import pm, pt, str_for_dist
 from bayes_tinar.bayes.evaluator import evaluator, interpreted
 from bayes_tinar.bayes.priors import Prior, link_of
 from bayes_tinar.data.errors import InputError
@@ -78,7 +78,7 @@ def continuous_prior(name: str, dist: Any, kind: Kind) -> Prior:
         return logp(origin + width * inner) + log_slope + np.log(abs(width))
 
     z = space.unlink(link, (draws - origin) / width)
-    text = pm.printing.str_for_dist(dist, formatting="plain").split("~")[-1].strip()
+    text = str_for_dist(dist, formatting="plain").split("~")[-1].strip()
     return Prior(low, high, _closest_weights(link, z, log_density(z)), log_density, dist, text)
 
 
