@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.calendar.frequencies import months_per_step, seconds_per_step
-from bayes_tinar.data.calendar.weeks import WEEKS, week_numbers, week_one, week_serials
+from bayes_tinar.data.calendar.frequencies import months_per_step, open_days, seconds_per_step
+from bayes_tinar.data.calendar.weeks import WEEKS, week_numbers, week_one, week_parts
 
 _DAY = 86_400
 _SEASON_BY_MONTHS: dict[int | None, int] = {1: 12, 3: 4}
@@ -18,10 +18,19 @@ def season_of(index: pd.Index) -> int | None:
     freq = getattr(index, "freq", None)
     if freq is None:
         return None
-    if freq == pd.offsets.BusinessDay():
-        return 5
+    if (days := open_days(freq)) is not None:
+        return days if days > 1 and not skips_holidays(index) else None
     by_months = _SEASON_BY_MONTHS.get(months_per_step(freq))
     return by_months or _SEASON_BY_SECONDS.get(seconds_per_step(freq))
+
+
+def skips_holidays(index: pd.Index) -> bool:
+    """Tell whether an index's own calendar leaves out some date in its span as a holiday."""
+    holidays = getattr(getattr(getattr(index, "freq", None), "calendar", None), "holidays", ())
+    if not len(holidays):
+        return False
+    first, last = index[[0, -1]].tz_localize(None).to_numpy()
+    return bool(((first < holidays) & (holidays < last)).any())
 
 
 def as_dates(index: pd.Index) -> pd.Index:
@@ -33,8 +42,8 @@ def as_dates(index: pd.Index) -> pd.Index:
         seconds = index.asfreq("s", how="start").asi8
         return pd.DatetimeIndex(seconds.astype("M8[s]"), name=index.name)
     if isinstance(index, pd.MultiIndex):
-        year, week = np.divmod(week_serials(index), WEEKS)
-        return pd.DatetimeIndex((week_one(year) + 7 * week).astype("M8[D]").astype("M8[s]"))
+        year, week = week_parts(index)
+        return pd.DatetimeIndex((week_one(year) + 7 * week - 7).astype("M8[D]").astype("M8[s]"))
     return index
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.arguments import MAX_LENGTH
-from bayes_tinar.data.calendar.weeks import week_index, week_serials
+from bayes_tinar.data.calendar.weeks import weeks_on
 from bayes_tinar.data.errors import InputError
 
 
@@ -30,7 +30,7 @@ def window(index: pd.Index, start: int, length: int) -> pd.Index:
         return pd.RangeIndex(first, first + length * index.step, index.step, name=index.name)
     steps = np.arange(start, start + length)
     if isinstance(index, pd.MultiIndex):
-        return week_index(week_serials(index[:1]) + steps)
+        return weeks_on(index, steps)
     if isinstance(index, pd.PeriodIndex):
         ordinals = index.asi8[0] + steps * index.freq.n
         return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)

@@ -6,10 +6,11 @@ import pandas as pd
 from bayes_tinar.data.calendar.describe import as_dates, label, season_of
 from bayes_tinar.data.calendar.frequencies import months_per_step
 from bayes_tinar.data.calendar.grid import check_length, window
+from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.data.calendar.weeks import WEEKS, week_numbers
 from bayes_tinar.data.errors import InputError
 
-# The length of a step is averaged over this many, since months and business days vary.
+# The length of a step is averaged over this many, since months and business hours vary.
 _SAMPLE = 20
 
 
@@ -30,7 +31,7 @@ def locate(index: pd.Index, times: pd.Index) -> np.ndarray:
 def _comparable(index: pd.Index, times: pd.Index) -> tuple[pd.Index, pd.Index] | None:
     pair = (index, times)
     if any(side.dtype.kind == "i" for side in pair):
-        if not all(side.dtype.kind == "i" or _is_yearly(side) for side in pair):
+        if not all(side.dtype.kind == "i" or is_yearly(side) for side in pair):
             return None
         return _as_integers(index), _as_integers(times)
     if any(isinstance(side, pd.MultiIndex) for side in pair):
@@ -64,7 +65,10 @@ def _ordinals(times: pd.Index, freq: object) -> pd.Index:
     return pd.Index(times.asi8)
 
 
-def _is_yearly(times: pd.Index) -> bool:
+def is_yearly(times: pd.Index) -> bool:
+    """Tell whether each label stands for a year of its own."""
+    if times.dtype.kind == "i":
+        return are_years(times)
     if isinstance(times, pd.DatetimeIndex) and times.freq is None:
         return times.year.is_unique
     return (months_per_step(getattr(times, "freq", None)) or 1) % 12 == 0
@@ -84,7 +88,8 @@ def reaching(index: pd.Index, times: pd.Index) -> pd.Index:
         target = _as_seconds(latest.tz_convert(index.tz))[0]
     ahead = max(int(_SAMPLE * (target - first) / (last - first)), 0)
     check_length(len(index) + ahead, f"Continued to {label(latest, 0)}, the series would have")
-    return window(index, 0, len(index) + ahead + ahead // 10 + _SAMPLE)
+    longer = window(index, 0, len(index) + ahead + ahead // 10 + _SAMPLE)
+    return longer if as_numbers(longer[-1:])[0] >= target else reaching(longer, times)
 
 
 def _as_seconds(times: pd.Index) -> np.ndarray:

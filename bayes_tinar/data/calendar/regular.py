@@ -7,16 +7,19 @@ import pandas as pd
 from pandas import offsets
 
 from bayes_tinar.data.calendar.describe import label
-from bayes_tinar.data.calendar.frequencies import describe_frequency
+from bayes_tinar.data.calendar.frequencies import is_step, weekmask
 from bayes_tinar.data.calendar.grid import check_length, date_grid, window
 from bayes_tinar.data.calendar.recognise import are_years, time_labels
 from bayes_tinar.data.calendar.weeks import week_serials
+from bayes_tinar.data.calendar.zones import clock_of, home_zone
 from bayes_tinar.data.errors import InputError
 
 # A step that is not the commonest distance between dates must fill this share of its grid.
 _LEAST_FILLED = 0.3
 # Monthly dates may wander by this many days, as "the first Monday" does.
 _MONTHLY_SLACK = 6
+# A weekday is closed, not missing by chance, if it is absent in this many weeks and never present.
+_CLOSED_WEEKS = 3
 
 Placed = tuple[pd.Index, np.ndarray]
 
@@ -31,6 +34,8 @@ def make_regular(index: pd.Index) -> tuple[pd.Index, np.ndarray | None]:
         return pd.RangeIndex(len(index)), None
     if _is_regular(times):
         return times, None
+    if getattr(times, "freq", None) is not None and _is_regular(times[::-1]):
+        return times[::-1], np.arange(len(times))[::-1]
     order = None if times.is_monotonic_increasing else times.argsort()
     ordered = times if order is None else times[order]
     if not ordered.is_unique:
@@ -56,9 +61,12 @@ def is_row_order(times: pd.Index) -> bool:
 def _is_regular(times: pd.Index) -> bool:
     if isinstance(times, pd.RangeIndex):
         return times.step > 0
-    if not isinstance(times, pd.DatetimeIndex) or describe_frequency(times.freq) is None:
+    if not isinstance(times, pd.DatetimeIndex) or not is_step(times.freq):
         return False
-    return type(times.freq) is not pd.DateOffset or times[0].day <= 28
+    if type(times.freq) is pd.DateOffset and times[0].day > 28:
+        return False
+    # An index can keep its frequency through a change of zone that makes it untrue.
+    return times.tz is None or window(times, 0, len(times)).equals(times)
 
 
 def _placed(times: pd.Index) -> Placed:
@@ -111,11 +119,11 @@ def _step_of(ticks: np.ndarray) -> int | None:
 def _place_dates(times: pd.DatetimeIndex) -> Placed:
     wall = times.tz_localize(None)
     days = wall.to_numpy().astype("M8[D]")
-    clock = wall.to_numpy() - days
+    clock = clock_of(wall.to_numpy())
     if (clock == clock[0]).all() and wall.is_unique:
         found = _by_months(wall) or _by_days(days)
-    else:
-        found = _by_clock(times)
+    elif not (found := _by_clock(times)) and (local := _on_local_clock(times)) is not None:
+        return _place_dates(local)
     if found:
         ticks, step, freq = found
         positions = _positions(times, ticks, step)
@@ -126,6 +134,19 @@ def _place_dates(times: pd.DatetimeIndex) -> Placed:
     if _roughly_monthly(wall):
         return _place_periods(wall.to_period("M"))
     raise _irregular(times)
+
+
+def _on_local_clock(times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Return dates that a clock change has made uneven at one time of day again, if they can be."""
+    if times.tz is None:
+        return None
+    wall = times.tz_localize(None)
+    meant = wall.normalize() + clock_of(wall.to_numpy()).min()
+    summer = np.ones(len(times), bool)
+    if (meant.tz_localize(times.tz, summer, "shift_forward") == times).all():
+        return meant if meant.is_unique else None  # the clock skipped that time on some days
+    zone = home_zone(times)
+    return None if zone is None else times.tz_convert(zone)
 
 
 def _month_numbers(wall: pd.DatetimeIndex) -> np.ndarray:
@@ -159,6 +180,11 @@ def _by_days(days: np.ndarray) -> tuple[np.ndarray, int, Any] | None:
     numbers = days.astype(np.int64)
     weekday = (numbers + 3) % 7
     step = _step_of(numbers)
+    is_open = np.bincount(weekday, minlength=7) > 0
+    if 1 < is_open.sum() < 7 and np.ptp(numbers) >= 7 * _CLOSED_WEEKS:
+        ticks = np.busday_count(days[0], days, is_open)
+        if is_open.tolist() != [True] * 5 + [False] * 2 and np.median(np.diff(ticks)) == 1:
+            return ticks, 1, offsets.CustomBusinessDay(weekmask=weekmask(is_open))
     over_weekend = (weekday[:-1] == 4) & (np.diff(numbers) == 3)
     if step == 1 and weekday.max() <= 4 and over_weekend.any():
         return np.busday_count(days[0], days), 1, offsets.BusinessDay()

@@ -12,7 +12,9 @@ dates       ISO time, in UTC if it has a zone  `frequency`, `unit`, `time_zone`
 ==========  =================================  ==========================================
 
 `frequency` has `step` and `every`, and `anchor` for weeks (Monday is 0), half months, quarters
-and years. `time_zone` is null, an IANA name, or a fixed offset in seconds east of UTC.
+and years. The step "offset" stands for any other offset of pandas, with its `class` and its
+settings, such as `weekmask` and `holidays`. `time_zone` is null, an IANA name, or a fixed
+offset in seconds east of UTC.
 """
 
 import datetime
@@ -24,6 +26,8 @@ import pandas as pd
 from bayes_tinar.data.arguments import MAX_LENGTH, check_integer
 from bayes_tinar.data.calendar.frequencies import build_frequency, describe_frequency
 from bayes_tinar.data.calendar.grid import date_grid, window
+from bayes_tinar.data.calendar.weeks import from_week_numbers, week_parts
+from bayes_tinar.data.calendar.zones import zone_name
 from bayes_tinar.data.errors import InputError
 
 
@@ -37,7 +41,10 @@ def index_from_json(stored: dict[str, Any]) -> pd.Index:
     """Invert `index_to_json`."""
     try:
         length = check_integer("length", stored["length"], 0, MAX_LENGTH)
-        return window(_first_label(stored), 0, length).set_names(stored["names"])
+        index = window(_first_label(stored), 0, length)
+        if isinstance(index, pd.MultiIndex):  # a series' labels decide its calendar
+            index = from_week_numbers(*week_parts(index))
+        return index.set_names(stored["names"])
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The stored index is damaged ({error!r}).") from error
 
@@ -58,7 +65,7 @@ def _kind_and_start(index: pd.Index) -> dict[str, Any]:
         "start": first.isoformat(),
         "frequency": frequency,
         "unit": index.unit,
-        "time_zone": None if index.tz is None else _zone(index[0]),
+        "time_zone": None if index.tz is None else zone_name(index),
     }
 
 
@@ -66,15 +73,6 @@ def _period_start(period: pd.Period) -> str:
     if isinstance(period.freq, pd.offsets.Milli | pd.offsets.Micro | pd.offsets.Nano):
         return period.start_time.isoformat()
     return str(np.datetime64(period.asfreq("s", how="start").ordinal, "s"))
-
-
-def _zone(date: pd.Timestamp) -> str | int:
-    name = getattr(date.tz, "key", None) or getattr(date.tz, "zone", None)
-    if name:
-        return name
-    if file := getattr(date.tz, "_filename", None):  # dateutil knows a zone only by its file
-        return file.rpartition("zoneinfo/")[2]
-    return int(date.utcoffset().total_seconds())
 
 
 def _first_label(stored: dict[str, Any]) -> pd.Index:

@@ -1,4 +1,9 @@
-"""Year and week numbers: ISO weeks, MMWR weeks, and years that always have 52."""
+"""Year and week numbers: ISO weeks, MMWR weeks, and years that always have 52.
+
+Week numbers are ISO weeks unless the data show otherwise, by a week 53 that only MMWR has, or by
+passing over an ISO week 53. A (year, week) index carries its calendar in its second level, which
+lists the weeks that a year can have, and which every slice of it keeps.
+"""
 
 import numpy as np
 import pandas as pd
@@ -9,16 +14,34 @@ WEEKS = 52
 _MONDAY, _SUNDAY = 0, 6
 
 
-def week_index(serials: np.ndarray) -> pd.MultiIndex:
-    """Return the (year, week) index of weeks counted in 52-week years."""
-    year, week = np.divmod(serials, WEEKS)
-    return pd.MultiIndex.from_arrays([year, week + 1], names=["year", "week"])
+def _week_index(year: np.ndarray, week: np.ndarray, iso: bool) -> pd.MultiIndex:
+    years, codes = np.unique(year, return_inverse=True)
+    levels = [years, np.arange(1, WEEKS + 1 + iso)]
+    return pd.MultiIndex(levels, [codes, week - 1], names=["year", "week"])
 
 
-def week_serials(index: pd.Index) -> np.ndarray:
-    """Invert `week_index`."""
+def _is_iso(index: pd.MultiIndex) -> bool:
+    return len(index.levels[1]) > WEEKS
+
+
+def week_parts(index: pd.MultiIndex) -> tuple[np.ndarray, np.ndarray]:
+    """Return the years and the weeks."""
     year, week = (index.get_level_values(level).to_numpy(np.int64) for level in (0, 1))
-    return year * WEEKS + week - 1
+    return year, week
+
+
+def week_serials(index: pd.MultiIndex) -> np.ndarray:
+    """Return numbers that rise by 1 from each week of the index's calendar to the next."""
+    year, week = week_parts(index)
+    return (week_one(year) // 7 if _is_iso(index) else year * WEEKS) + week - 1
+
+
+def weeks_on(index: pd.MultiIndex, steps: np.ndarray) -> pd.MultiIndex:
+    """Return the weeks that lie `steps` after the first."""
+    serials = week_serials(index[:1]) + steps
+    if _is_iso(index):
+        return _week_index(*np.divmod(_numbered(7 * serials + 7), 100), iso=True)
+    return _week_index(serials // WEEKS, serials % WEEKS + 1, iso=False)
 
 
 def week_one(year: np.ndarray, weekday: int = _MONDAY) -> np.ndarray:
@@ -28,9 +51,10 @@ def week_one(year: np.ndarray, weekday: int = _MONDAY) -> np.ndarray:
 
 
 def from_week_numbers(year: np.ndarray, week: np.ndarray) -> pd.Index:
-    """Return ISO or MMWR weeks if there is a week 53, and 52-week years otherwise."""
+    """Return weekly periods if there is a week 53, and a (year, week) index otherwise."""
     if not (week > WEEKS).any():
-        return week_index(year * WEEKS + week - 1)
+        passed = np.arange(year.min(), year.max()) if len(year) else year
+        return _week_index(year, week, iso=not _has_53(passed, _MONDAY).any())
     long_years = np.unique(year[week > WEEKS])
     for weekday in (_MONDAY, _SUNDAY):
         if _has_53(long_years, weekday).all():
@@ -42,25 +66,26 @@ def from_week_numbers(year: np.ndarray, week: np.ndarray) -> pd.Index:
 
 
 def prefer_iso(index: pd.Index) -> pd.Index:
-    """Return 52-week years as ISO weeks, unless they pass over an ISO week 53."""
+    """Return a (year, week) index as periods, unless it passes over an ISO week 53."""
     if not isinstance(index, pd.MultiIndex) or not len(index):
         return index
-    year, week = np.divmod(week_serials(index), WEEKS)
-    if _has_53(np.arange(year.min(), year.max()), _MONDAY).any():
-        return index
-    return _periods(year, week + 1, _MONDAY)
+    year, week = week_parts(index)
+    return _periods(year, week, _MONDAY) if _is_iso(from_week_numbers(year, week)) else index
 
 
 def week_numbers(index: pd.Index) -> np.ndarray:
     """Return 100 * year + week for weeks or dates. Weeks from Sunday are MMWR weeks."""
     if isinstance(index, pd.MultiIndex):
-        year, week = np.divmod(week_serials(index), WEEKS)
-        return 100 * year + week + 1
+        year, week = week_parts(index)
+        return 100 * year + week
     if isinstance(index, pd.PeriodIndex):
-        middle = index.asfreq("D", how="start").asi8 + 3
-    else:
-        days = index.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
-        middle = days - (days + 3) % 7 + 3
+        return _numbered(index.asfreq("D", how="start").asi8 + 3)
+    days = index.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
+    return _numbered(days - (days + 3) % 7 + 3)
+
+
+def _numbered(middle: np.ndarray) -> np.ndarray:
+    """A week belongs to the year of its middle day, which is counted from 1970."""
     years = middle.astype("M8[D]").astype("M8[Y]")
     week = (middle - years.astype("M8[D]").astype(np.int64)) // 7 + 1
     return 100 * (years.astype(np.int64) + 1970) + week
