@@ -1,6 +1,7 @@
 """Line covariates up with a series."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,24 @@ from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.data.calendar.regular import is_row_order
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.frames import dates_to_index, is_dated, to_pandas, type_name
+from bayes_tinar.data.tables.names import role_of
 from bayes_tinar.data.values import as_floats
 
 
 def align_covariates(
-    covariates: pd.DataFrame | pd.Series,
+    covariates: Any,
     index: pd.Index,
     *,
     columns: Sequence[str] | None = None,
     needed: np.ndarray | None = None,
+    placed: np.ndarray | None = None,
+    from_zero: bool = True,
 ) -> pd.DataFrame:
     """Return the covariates as float64 columns with text names, exactly on `index`.
 
-    Rows are matched by label and extra rows are ignored. They are taken in order where the table
-    has as many rows as `index` and one of the two has no dates.
+    Rows are matched by their dates, in the index or in columns, and extra rows are ignored. Where
+    one side has no dates, each row goes with the count that the user gave in the same row.
 
     Parameters
     ----------
@@ -33,9 +38,16 @@ def align_covariates(
         The columns to take, in this order. By default, all.
     needed : array of bool, optional
         Where False, a row may be absent or NaN, and is NaN in the result.
+    placed : array of int, optional
+        The position in `index` of each count as the user gave it, if not 0, 1, 2, ...
+    from_zero : bool
+        False says that `index` continues a series whose labels are not its row numbers.
     """
-    table = _selected(_as_table(covariates), columns)
-    rows = _rows_for(table.index, index)
+    table = _dated_by_year(dates_to_index(_as_table(covariates), columns or ()), index)
+    table = _selected(table, columns)
+    if not from_zero and isinstance(index, pd.RangeIndex) and len(table) != len(index):
+        _refuse_row_numbers(table.index, index)
+    rows = _rows_for(table.index, index, placed)
     present = np.flatnonzero(rows >= 0)
     aligned = np.full((len(index), table.shape[1]), np.nan)
     for k, name in enumerate(table.columns):
@@ -49,15 +61,27 @@ def align_covariates(
 
 
 def _as_table(covariates: object) -> pd.DataFrame:
+    covariates = to_pandas(covariates)
     if isinstance(covariates, pd.Series):
         if covariates.name is None:
             raise InputError("A Series of covariates needs a name: use series.rename('price').")
         covariates = covariates.to_frame()
     if not isinstance(covariates, pd.DataFrame):
         raise InputError(
-            f"covariates must be a DataFrame or a named Series, not a {type(covariates).__name__}."
+            "covariates must be a DataFrame or a named Series, of pandas, polars or Arrow, not a "
+            f"{type_name(covariates)}."
         )
     return covariates.set_axis([str(name) for name in covariates.columns], axis=1)
+
+
+def _dated_by_year(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """A lone year is a covariate, as a trend. It also dates the rows of a yearly series."""
+    years = [k for k, name in enumerate(table.columns) if role_of(name) == "year"]
+    if years and calendar.is_yearly(index) and not is_dated(calendar.time_labels(table.index)):
+        labels = pd.Index(table.iloc[:, years[0]].to_numpy())
+        if labels.dtype.kind in "if" and labels.is_unique and are_years(labels):
+            return table.set_axis(labels)
+    return table
 
 
 def _selected(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFrame:
@@ -70,23 +94,30 @@ def _selected(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFram
             )
         table = table[list(columns)]
     elif not table.shape[1]:
-        raise InputError("The table of covariates has no columns.")
+        raise InputError("The table of covariates has no columns, other than dates.")
     if not table.columns.is_unique:
         name = table.columns[table.columns.duplicated()][0]
         raise InputError(f"The covariate name {name!r} is repeated.")
     return table
 
 
-def _rows_for(labels: pd.Index, index: pd.Index) -> np.ndarray:
+def _rows_for(labels: pd.Index, index: pd.Index, placed: np.ndarray | None) -> np.ndarray:
     """Return the table's row for each label of `index`, or -1."""
     rows = np.full(len(index), -1)
     if not len(labels) or not len(index):
         return rows
     times = calendar.time_labels(labels)
     if times is None or _goes_by_position(times, index):
-        if len(labels) != len(index):
+        if times is not None and is_dated(times):
+            _refuse_disorder(times)
+        if placed is not None and len(labels) == len(placed):
+            rows[placed] = np.arange(len(placed))
+            return rows
+        shuffled = placed is not None and (np.diff(placed) < 0).any()
+        if len(labels) != len(index) or shuffled:
+            wanted = len(index) if placed is None else len(placed)
             raise InputError(
-                f"The covariates have {len(labels):,} rows where {len(index):,} are needed "
+                f"The covariates have {len(labels):,} rows where {wanted:,} are needed "
                 f"({calendar.label(index, 0)} to {calendar.label(index, len(index) - 1)}). "
                 "Rows are taken in order unless the series and the covariates both have dates."
             )
@@ -101,6 +132,29 @@ def _rows_for(labels: pd.Index, index: pd.Index) -> np.ndarray:
     return rows
 
 
+def _refuse_row_numbers(labels: pd.Index, index: pd.Index) -> None:
+    if calendar.is_positional(labels):
+        raise InputError(
+            "The series is not labelled from 0, as the covariates are, so their rows cannot be "
+            f"matched. Label them alike, or pass just the {len(index):,} rows from {index[0]} on."
+        )
+
+
+def _refuse_disorder(times: pd.Index) -> None:
+    """A series with no dates is taken as oldest first, with no step skipped."""
+    try:
+        placed = calendar.make_regular(times)[1]
+    except InputError:  # uneven dates have no step to skip
+        placed = None if times.is_monotonic_increasing else times.argsort().argsort()
+    if placed is not None:
+        at = int(np.argmax(np.diff(placed) != 1))
+        raise InputError(
+            f"The covariates' dates pass from {calendar.label(times, at)} to "
+            f"{calendar.label(times, at + 1)}, and the series has no dates to match them by. Give "
+            "the series its dates as its index, or take them off the covariates."
+        )
+
+
 def _goes_by_position(times: pd.Index, index: pd.Index) -> bool:
     numbered = isinstance(index, pd.RangeIndex)
     if calendar.is_positional(times):
@@ -110,7 +164,9 @@ def _goes_by_position(times: pd.Index, index: pd.Index) -> bool:
         )
     if calendar.is_positional(index):
         return times.dtype.kind != "i" or is_row_order(times) or len(times) == len(index)
-    return numbered and times.dtype.kind != "i" and not are_years(index)
+    if not numbered:
+        return is_row_order(times)
+    return times.dtype.kind != "i" and not are_years(index)
 
 
 def _numbers(column: pd.Series, dates: pd.Index) -> np.ndarray:

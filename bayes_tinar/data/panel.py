@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_tinar.data import calendar
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.frames import to_pandas, type_name
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.tables.dated import DatedTable
 from bayes_tinar.data.tables.names import find_column, fold, listed, role_of
@@ -15,6 +16,12 @@ from bayes_tinar.data.tables.table import FrameTable, Table
 from bayes_tinar.data.tables.timeline import DateOption
 
 Item = tuple[Hashable, pd.Series | InputError]
+
+_COUNTED = ("count", "value")
+# A long table repeats most of its dates; a wide one with a slip repeats one or two.
+_ROWS_PER_DATE = 1.25
+# Counts that rise may repeat once or twice, but a series has more rows than that.
+_SHORTEST_BLOCK = 3
 
 
 class Panel(Iterator[Item]):
@@ -71,10 +78,12 @@ def split_series(
         names = list(frame)
         if not names:
             raise InputError("There are no series.")
-        return Panel(names, lambda number: as_counts(frame[names[number]]))
+        return Panel(names, lambda number: _checked(frame[names[number]]))
+    frame = to_pandas(frame)
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
-            f"Many series must come as a DataFrame or a mapping, not a {type(frame).__name__}."
+            "Many series must come as a mapping or a DataFrame, of pandas, polars or Arrow, not a "
+            f"{type_name(frame)}."
         )
     if frame.empty:
         raise InputError("The table is empty.")
@@ -94,6 +103,13 @@ def split_table(table: Table, id: Hashable | None, column: Hashable | None, **da
     return _long(dated, ids, dated.count_column(besides=ids) if counts is None else counts)
 
 
+def _checked(y: Any) -> CountSeries:
+    """A reader puts its error in the place of a series that it refuses."""
+    if isinstance(y, InputError):
+        raise y
+    return as_counts(y)
+
+
 def _index_as_columns(frame: pd.DataFrame, id: Hashable, date: DateOption) -> pd.DataFrame:
     levels = frame.index.names
     asked = [id, *(date if isinstance(date, list | tuple) else [date])]
@@ -111,7 +127,9 @@ def _id_column(dated: DatedTable, counts: int | None) -> int | None:
     columns = [k for k in dated.data_columns if k != counts]
     if len(columns) + (counts is not None) < 2:
         return None
-    named = [k for k in columns if role_of(table.names[k]) == "id"]
+    named = [k for k in columns if role_of(table.names[k]) == "id" and table.sample(k)]
+    counted = counts is not None or any(role_of(table.names[k]) in _COUNTED for k in columns)
+    named = [k for k in named if not table.is_numeric(k) or _are_codes(dated, k, counted)]
     if dated.labels is None or dated.labels.is_unique:
         paired = len(columns) == 2 or counts is not None
         found = [
@@ -128,6 +146,23 @@ def _id_column(dated: DatedTable, counts: int | None) -> int | None:
             "Choose one with id= (--id)."
         )
     return found[0] if found else None
+
+
+def _are_codes(dated: DatedTable, column: int, counted: bool) -> bool:
+    """Tell numbers that name series from counts under a name such as ID, which is also Idaho.
+
+    `counted` says that another column is known to hold the counts.
+    """
+    if dated.labels is not None and len(dated.labels) >= _ROWS_PER_DATE * len(
+        dated.labels.unique()
+    ):
+        return True
+    codes, distinct = pd.factorize(dated.table.text(column))
+    if len(distinct) == 1:
+        return counted or distinct[0] not in ("0", "0.0")
+    in_blocks = (np.diff(codes) >= 0).all() and np.bincount(codes).min() >= _SHORTEST_BLOCK
+    in_turn = (codes == np.arange(len(codes)) % len(distinct)).all() and len(distinct) < len(codes)
+    return bool(in_blocks or (dated.labels is None and (counted or in_turn)))
 
 
 def _wide(dated: DatedTable, columns: list[int]) -> Panel:

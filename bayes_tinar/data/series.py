@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import MAX_LENGTH, check_integer
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.frames import dates_to_index, to_pandas
 from bayes_tinar.data.values import MISSING, Place, at_position, count_values
 
 __all__ = ["MISSING", "CountSeries", "as_counts"]
@@ -25,11 +26,14 @@ class CountSeries:
     index : pandas.Index
         A regular index of the same length.
     name : str or None
+    placed : numpy.ndarray or None
+        Where each of the user's rows lies, if sorting or a skipped date moved any.
     """
 
     values: np.ndarray
     index: pd.Index
     name: str | None = None
+    placed: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -63,7 +67,10 @@ class CountSeries:
         Otherwise it is appended if it is shorter than the history and those labels are not the
         series' own, and refused if not.
         """
+        unlabelled = not isinstance(new, pd.Series | pd.DataFrame | CountSeries)
         new = _one_series(new.to_pandas() if isinstance(new, CountSeries) else new)
+        if unlabelled and isinstance(new, pd.Series) and calendar.is_positional(new.index):
+            new = new.array  # another library's column has no labels: it is an array
         if not isinstance(new, pd.Series):
             single = new is None or pd.api.types.is_scalar(new)
             values = count_values([new] if single else new)
@@ -152,7 +159,7 @@ def on_grid(
     if positions is not None:
         given, values = values, np.full(len(index), MISSING, dtype=np.int64)
         values[positions] = given
-    return CountSeries(values, index, name)
+    return CountSeries(values, index, name, positions)
 
 
 def _one_series(y: Any) -> Any:
@@ -160,13 +167,16 @@ def _one_series(y: Any) -> Any:
         return y
     if hasattr(y, "to_series") and hasattr(y, "dims") and len(y.dims) == 1:  # xarray
         return y.to_series()
+    y = to_pandas(y)
     if not isinstance(y, pd.DataFrame):
         return y
+    if y.shape[1] > 1:
+        y = dates_to_index(y)
     if y.shape[1] != 1:
         listed = ", ".join(map(repr, y.columns[:6]))
         raise InputError(
             f"The table has {y.shape[1]} columns ({listed}). Pass the one that holds the counts, "
-            "with the dates as its index."
+            "with any dates as its index or in one more column."
         )
     return y.iloc[:, 0]
 

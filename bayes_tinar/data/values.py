@@ -66,6 +66,11 @@ def _as_float(item: object, at: int, place: Place) -> float:
             return float(item)
         except OverflowError:
             raise InputError(f"The value {place(at)} is too large.") from None
+    if isinstance(item, str) and item.startswith("="):
+        raise InputError(
+            f"The value {place(at)} is text ({item[:40]!r}): a formula that was never calculated. "
+            "Open the file in a spreadsheet program, and save it again."
+        )
     what = f"text ({item[:40]!r})" if isinstance(item, str | bytes) else f"a {type(item).__name__}"
     raise InputError(f"The value {place(at)} is {what}, not a number.")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_tinar.data.arguments import check_choice, check_number
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, warn_about
 from bayes_tinar.frequentist.least_squares import check_linear, shares_lam
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
@@ -65,8 +65,7 @@ def fit(
     """
     problem = make_problem(model, y, covariates)
     result = fit_problem(problem, method=method, search=search, errors=errors, lam_grid=lam_grid)
-    for doubt in result.warnings:
-        warn(doubt)
+    warn_about(model, result.warnings)
     return result
 
 

@@ -1,12 +1,13 @@
 """A model together with its data, checked and arranged for the likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_tinar.data.calendar import skips_holidays
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries, as_counts
@@ -26,12 +27,14 @@ class Problem:
     """Everything that an estimator needs. Make one with `make_problem`.
 
     theta refers to covariates that are centred and scaled; `reported` gives the user's units.
+    The `idle` ones are those whose effect these data cannot show. They are given none.
     """
 
     model: Model
     series: CountSeries
     covariates: pd.DataFrame | None
     layout: Layout
+    idle: tuple[str, ...] = ()
 
     @cached_property
     def times(self) -> Ints:
@@ -68,7 +71,8 @@ class Problem:
     def scaling(self) -> tuple[Floats, Floats]:
         """Each covariate's mean and standard deviation over the rows in the likelihood."""
         x = np.empty((1, 0)) if self.covariates is None else self.covariates.to_numpy()[self.times]
-        return x.mean(axis=0), x.std(axis=0)
+        idle = [name in self.idle for name in self.layout.covariates]
+        return x.mean(axis=0), np.where(idle, np.inf, x.std(axis=0))
 
     def design(self, time: Ints, covariates: Floats | None = None) -> Floats:
         """Harmonics and scaled covariates at some times; by default the series' own covariates."""
@@ -166,7 +170,10 @@ class Problem:
 
     def doubts(self) -> list[str]:
         """What is wrong with the data for any estimator, short of an error."""
-        found = []
+        found = [
+            f"The covariate {name!r} does not yet vary on its own, so it is given no effect."
+            for name in self.idle
+        ]
         if self.n_transitions < max(_FEW_TRANSITIONS, 3 * len(self.layout.names)):
             found.append(
                 f"The series is very short: {self.n_transitions} transitions say little about "
@@ -176,6 +183,11 @@ class Problem:
             found.append(
                 f"The series covers fewer than two seasons of {self.layout.season:g} steps, so "
                 "the season cannot be told from a trend."
+            )
+        if (self.layout.season or 8) <= 7 and skips_holidays(self.series.index):
+            found.append(
+                "The dates' calendar has no step on a holiday, so each one shifts a weekly season "
+                "by a day. Keep holidays as gaps, or give the weekdays as covariates."
             )
         if self.layout.has_threshold and not self.cells.all_split:
             found.append(self.cells.why_empty())
@@ -225,18 +237,23 @@ def count_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
     return keys // base, keys % base, numbers.astype(float)
 
 
-def make_problem(model: Model, y: Any, covariates: Any = None) -> Problem:
-    """Check a series and its covariates against a model."""
+def make_problem(model: Model, y: Any, covariates: Any = None, *, partial: bool = False) -> Problem:
+    """Check a series and its covariates against a model.
+
+    The series is `partial` if it is the start of one whose covariates may vary only later.
+    """
     model, series = check_model(model), as_counts(y)
     if covariates is not None:
         needed = np.zeros(len(series), bool)
         needed[transition_times(series)] = True
-        covariates = align_covariates(covariates, series.index, needed=needed)
+        covariates = align_covariates(covariates, series.index, needed=needed, placed=series.placed)
     names = () if covariates is None else tuple(covariates.columns)
     problem = Problem(model, series, covariates if names else None, model._layout(names))
     _check_series(problem)
-    if names:
-        _check_covariates(problem)
+    while names and (spare := _spare_covariate(problem)):
+        if not partial:
+            raise InputError(f"The covariate {spare[0]!r} {spare[1]}. Leave it out.")
+        problem = replace(problem, idle=(*problem.idle, spare[0]))
     return problem
 
 
@@ -255,19 +272,16 @@ def _check_series(problem: Problem) -> None:
         raise InputError(f"The series is {what}, so there is nothing to estimate.")
 
 
-def _check_covariates(problem: Problem) -> None:
-    centre, scale = problem.scaling
+def _spare_covariate(problem: Problem) -> tuple[str, str] | None:
+    """The first covariate whose effect cannot be estimated, and why."""
+    (centre, scale), waves = problem.scaling, len(problem.layout.waves)
     for name, mean, sd in zip(problem.layout.covariates, centre, scale, strict=True):
         if sd <= 1e-12 * abs(mean):
-            raise InputError(
-                f"The covariate {name!r} is constant over the fitted values, so its effect cannot "
-                "be told from lam. Leave it out."
-            )
-    design = problem.design(problem.times)
+            return name, "is constant over the fitted values, so its effect cannot be told from lam"
+    design = problem.design(problem.times)[:, np.append(np.ones(waves, bool), scale < np.inf)]
     pivots = np.abs(np.diag(np.linalg.qr(design - design.mean(axis=0), mode="r")))
-    spare = pivots[len(problem.layout.waves) :] < 1e-7 * np.sqrt(len(design))
-    if spare.any():
-        raise InputError(
-            f"The covariate {problem.layout.covariates[int(np.argmax(spare))]!r} is a linear "
-            "combination of the season and the covariates before it. Leave it out."
-        )
+    active = (name for name in problem.layout.covariates if name not in problem.idle)
+    for name, pivot in zip(active, pivots[waves:], strict=True):
+        if pivot < 1e-7 * np.sqrt(len(design)):
+            return name, "is a linear combination of the season and the covariates before it"
+    return None

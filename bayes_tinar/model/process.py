@@ -20,6 +20,7 @@ from bayes_tinar.data.arguments import (
 )
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.frames import to_pandas
 from bayes_tinar.model import bands, structure, table
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.layout import Layout
@@ -227,10 +228,10 @@ class Process:
             if covariates is not None:
                 raise InputError("The process has no parameter gamma_<column> for the covariates.")
             return np.empty((n, 0))
+        covariates = to_pandas(covariates)
         if not isinstance(covariates, pd.DataFrame | pd.Series) or len(covariates) != n:
             raise InputError(f"covariates must be a DataFrame of {n:,} rows with {names}.")
-        by_position = covariates.reset_index(drop=True)
-        return align_covariates(by_position, pd.RangeIndex(n), columns=names).to_numpy()
+        return align_covariates(covariates, pd.RangeIndex(n), columns=names).to_numpy()
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:

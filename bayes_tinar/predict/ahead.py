@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import logsumexp
 
-from bayes_tinar.data.calendar import is_positional
+from bayes_tinar.data.calendar import is_positional, window
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
@@ -145,33 +144,33 @@ def _push(
     return None
 
 
-def _future_design(
-    problem: Problem, history: CountSeries, last: int, steps: int, given: Any
-) -> Floats:
-    """The design from the step after `last`, through any closing gap, to the horizon."""
-    time = np.arange(last + 1, len(history) + steps)
+def closing_gap(history: CountSeries) -> int:
+    """The number of missing values that end a series."""
+    return int(history.observed[::-1].argmax())
+
+
+def future_covariates(
+    problem: Problem, history: CountSeries, steps: int, given: Any
+) -> Floats | None:
+    """The covariates from the step after the last count, through any gap, to the horizon."""
     if problem.covariates is None:
         if given is not None:
             raise InputError("The model was fitted without covariates, so it cannot use any.")
-        return problem.design(time)
+        return None
     names = list(problem.layout.covariates)
     if given is None:
         raise InputError(
             f"The forecast needs future values of the covariates {', '.join(map(repr, names))}: "
             f"pass covariates= with a row for each of the {steps} steps."
         )
-    labels = getattr(given, "index", None)
-    numbered = isinstance(history.index, pd.RangeIndex) and not is_positional(history.index)
-    if numbered and isinstance(labels, pd.Index) and is_positional(labels) and len(labels) != steps:
-        raise InputError(
-            f"The series is labelled from {history.index[0]} and the covariates from 0, so their "
-            f"rows cannot be matched. Label them alike, or pass just the {steps} future rows."
-        )
-    future = align_covariates(given, history.future_index(steps), columns=names).to_numpy()
-    in_gap = problem.covariates.to_numpy()[last + 1 : len(history)]
-    if len(in_gap) + steps < len(time) or np.isnan(in_gap).any():
-        in_gap = align_covariates(given, history.index[last + 1 :], columns=names).to_numpy()
-    return problem.design(time, np.vstack([in_gap, future]))
+    gap = closing_gap(history)
+    in_gap = problem.covariates.to_numpy()[len(history) - gap : len(history)]
+    if len(in_gap) < gap or np.isnan(in_gap).any():
+        in_gap = in_gap[:0]
+    lacking = gap - len(in_gap)
+    dates = window(history.index, len(history) - lacking, lacking + steps)
+    future = align_covariates(given, dates, columns=names, from_zero=is_positional(history.index))
+    return np.vstack([in_gap, future.to_numpy()])
 
 
 class Prediction:
@@ -182,16 +181,14 @@ class Prediction:
         mixture: Mixture,
         history: CountSeries,
         steps: int,
-        covariates: Any,
+        covariates: Floats | None,
         rng: np.random.Generator,
     ) -> None:
-        last = len(history) - 1 - int(history.observed[::-1].argmax())
-        self._gap, self._rng = len(history) - 1 - last, rng
+        self._gap, self._rng = closing_gap(history), rng
+        last = len(history) - 1 - self._gap
+        time = np.arange(last + 1, len(history) + steps)
         self._outlooks = [
-            _Outlook(
-                part, history, last, _future_design(part.problem, history, last, steps, covariates)
-            )
-            for part in mixture
+            _Outlook(part, history, last, part.problem.design(time, covariates)) for part in mixture
         ]
         parts, reasons = zip(*(o.distributions(rng) for o in self._outlooks), strict=True)
         self.steps = [Distribution.total(step) for step in zip(*parts, strict=True)][self._gap :]

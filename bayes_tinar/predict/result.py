@@ -11,7 +11,7 @@ from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_inte
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.predict import diagnostics, onestep
-from bayes_tinar.predict.ahead import Prediction
+from bayes_tinar.predict.ahead import Prediction, future_covariates
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.draws import Mixture
 from bayes_tinar.predict.forecast import Forecast
@@ -94,9 +94,8 @@ class Result(Shown):
         history = self._problem.series
         if new_values is not None:
             history = history.extended(new_values)
-        return Prediction(
-            self._mixture, history, steps, covariates, make_rng(random_seed)
-        ).forecast()
+        future = future_covariates(self._problem, history, steps, covariates)
+        return Prediction(self._mixture, history, steps, future, make_rng(random_seed)).forecast()
 
     def _by_transition(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self._problem.series.index[self._problem.times], name=name)

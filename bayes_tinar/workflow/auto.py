@@ -171,10 +171,10 @@ class AutoPosterior(Result):
         ]
 
 
-def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+def _attempt(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     """The answer, or the `InputError` in its place."""
     try:
-        return function(*arguments)
+        return function(*arguments, **options)
     except InputError as error:
         return error
 
@@ -192,14 +192,17 @@ def _pilots(
 
 
 def sample_auto(
-    auto: Auto, y: Any, covariates: Any, settings: Settings, rng: np.random.Generator
+    auto: Auto, y: Any, covariates: Any, settings: Settings, rng: np.random.Generator, partial: bool
 ) -> AutoPosterior:
     """A pilot run finds each model's weight, which then sets its number of draws."""
     series, models = as_counts(y), auto.models
-    problems = [_attempt(make_problem, model, series, covariates) for model in models.values()]
+    problems = [
+        _attempt(make_problem, m, series, covariates, partial=partial) for m in models.values()
+    ]
     if isinstance(problems[0], InputError):  # what stops the simplest model is wrong with the data
         raise problems[0]
     pilots: dict[str, Pilot] = {}
+    doubted: dict[str, list[str]] = {}
     doubts, members = [], {}
     with progress("Sampling", 2 * len(models), settings.progressbar) as advance:
         for name, outcome in zip(models, _pilots(problems, settings.cores, rng), strict=True):
@@ -215,9 +218,8 @@ def sample_auto(
             draws = max(math.ceil(weight * settings.draws), -(-_FEWEST_DRAWS // settings.chains), 8)
             own_settings = replace(settings, draws=draws, progressbar=False)
             members[name] = pilot.run(own_settings, check_range=False)
-            if weight > _WEIGHT_TO_WARN:
-                about_data = pilot.target.problem.doubts()
-                doubts += [d if d in about_data else f"{name}: {d}" for d in members[name].warnings]
+            for doubt in members[name].warnings if weight > _WEIGHT_TO_WARN else ():
+                doubted.setdefault(doubt, []).append(name)
             advance(1)
-    shape = settings.chains, settings.draws
-    return AutoPosterior(auto, members, shape, tuple(dict.fromkeys(doubts)))
+    doubts += [f"{', '.join(names)}: {doubt}" for doubt, names in doubted.items()]
+    return AutoPosterior(auto, members, (settings.chains, settings.draws), tuple(doubts))

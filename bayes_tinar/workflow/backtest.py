@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,12 @@ from bayes_tinar.data.arguments import (
     stream,
 )
 from bayes_tinar.data.covariates import align_covariates
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, warn_about
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.model.problem import transition_times
 from bayes_tinar.model.spec import Model
-from bayes_tinar.predict.ahead import Prediction
+from bayes_tinar.predict.ahead import Prediction, closing_gap
 from bayes_tinar.predict.result import Result
 from bayes_tinar.predict.shown import Shown
 from bayes_tinar.workflow.auto import Auto
@@ -30,6 +31,14 @@ from bayes_tinar.workflow.estimator import Estimator
 
 _FIT, _FORECAST, _PIT = range(3)
 _POINTS = ("mean", "median", "mode")
+_MISSING = "the count is missing"
+_NO_COVARIATE = "a covariate is missing, there or in the gap just before"
+_NO_FIT = "the values before could not yet be fitted"
+
+
+def _left_out(item: tuple[str, int]) -> str:
+    why, count = item
+    return f"{count:,} value{'s are' if count > 1 else ' is'} left out of the scores: {why}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,12 +57,15 @@ class Backtest(Shown):
     level : float
         The level of the intervals.
     warnings : tuple of str
+    left_out : dict
+        How many of the later values lack a score at some step, by the reason.
     """
 
     scores: pd.DataFrame
     y: pd.Series
     level: float
     warnings: tuple[str, ...]
+    left_out: dict[str, int] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
         """By step: the mean scores, the coverage, and the bias and MADE of each point forecast.
@@ -77,7 +89,7 @@ class Backtest(Shown):
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
         title = f"Backtest of {len(self.scores):,} forecasts, with {100 * self.level:g}% intervals."
-        return [title], self.summary().round(3)
+        return [title, *map(_left_out, self.left_out.items())], self.summary().round(3)
 
 
 def backtest(
@@ -101,6 +113,8 @@ def backtest(
 
     A forecast sees no count after its origin: parameters, default priors, the range of r and the
     memory level all come from earlier values. It does see the covariates at the dates it forecasts.
+    A covariate that has not yet varied has no effect until a refit can estimate it. Values that
+    cannot be scored are counted in the result's `left_out`.
 
     Parameters
     ----------
@@ -126,37 +140,63 @@ def backtest(
     >>> len(test.scores)
     8
     """
-    estimator = Estimator(model, method, Settings(sampler, draws, chains), priors)
+    estimator = Estimator(model, method, Settings(sampler, draws, chains), priors, partial=True)
     series, level, entropy = as_counts(y), check_level(level), make_entropy(random_seed)
-    n = len(series)
+    n, patient = len(series), train is None or refit_every is not None
     train = check_integer("train", int(0.7 * n) if train is None else train, 1, n - 1)
     steps = check_integer("steps", steps, 1, min(n - train, MAX_STEPS))
     every = n if refit_every is None else check_integer("refit_every", refit_every, 1)
     if not series.observed[train:].any():
         raise InputError(f"Every value after the first {train:,} is missing: nothing to score.")
+    known = np.ones(n, bool)
     if covariates is not None:
-        covariates = align_covariates(covariates, series.index, needed=np.arange(n) >= train)
+        needed = np.isin(np.arange(n), transition_times(series))
+        covariates = align_covariates(covariates, series.index, needed=needed, placed=series.placed)
+        known = covariates.notna().all(axis=1).to_numpy()
 
     rows, doubts = [], Counter[str]()
+    left_out = dict.fromkeys((train + np.flatnonzero(~series.observed[train:])).tolist(), _MISSING)
+    result, refusal = None, None
     with progress("Backtesting", n - train, progressbar) as advance:
         for origin in range(train, n):
-            history = series.head(origin)
-            if (origin - train) % every == 0:
-                result = _fit(estimator, history, covariates, stream(entropy, _FIT, origin))
-                doubts.update(result.warnings)
-            ahead = series.values[origin : origin + steps]
-            known = None if covariates is None else covariates.iloc[: origin + len(ahead)]
-            rng = stream(entropy, _FORECAST, origin)
-            prediction = Prediction(result._mixture, history, len(ahead), known, rng)
-            jitter = stream(entropy, _PIT, origin).random(len(ahead))
-            for step in np.flatnonzero(ahead >= 0).tolist():
-                scores = _score(prediction, step, int(ahead[step]), level, jitter[step])
-                rows.append({"origin": origin - 1, "step": step + 1, **scores})
+            history, ahead = series.head(origin), series.values[origin : origin + steps]
+            if result is None or (origin - train) % every == 0:
+                try:
+                    result = _fit(estimator, history, covariates, stream(entropy, _FIT, origin))
+                    doubts.update(result.warnings)
+                except InputError as error:
+                    if not patient:
+                        raise
+                    if refusal is None:
+                        doubts[f"{error} A later origin is fitted instead."] += 1
+                    refusal = error
+            # A forecast runs on from the last count, and as far as the covariates are known.
+            start = origin - closing_gap(history)
+            reach = start + int(np.append(known[start : origin + steps], False).argmin()) - origin
+            reach = 0 if result is None else max(reach, 0)
+            for at in range(origin + reach, origin + len(ahead)):
+                left_out.setdefault(at, _NO_FIT if result is None else _NO_COVARIATE)
+            if result is not None and reach:
+                x = None if covariates is None else covariates.to_numpy()[start : origin + reach]
+                rng = stream(entropy, _FORECAST, origin)
+                prediction = Prediction(result._mixture, history, reach, x, rng)
+                jitter = stream(entropy, _PIT, origin).random(reach)
+                for step in np.flatnonzero(ahead[:reach] >= 0).tolist():
+                    scores = _score(prediction, step, int(ahead[step]), level, jitter[step])
+                    rows.append({"origin": origin - 1, "step": step + 1, **scores})
             advance(1)
+    counts = dict(Counter(left_out.values()))
+    if not rows:
+        raise refusal or InputError(" ".join(map(_left_out, counts.items())) + " None remains.")
     if doubts:
         more = f" {len(doubts) - 1} more are in the result's warnings." if len(doubts) > 1 else ""
-        warn(f"A fit in the backtest is in doubt. {doubts.most_common(1)[0][0]}{more}")
-    return Backtest(_table(rows, series), series.to_pandas(), level, tuple(doubts))
+        warn_about(
+            model,
+            [f"A fit in the backtest is in doubt. {next(iter(doubts.most_common()))[0]}{more}"],
+        )
+    unscored = [_left_out(item) for item in counts.items() if item[0] != _MISSING]
+    warn_about(model, unscored)
+    return Backtest(_table(rows, series), series.to_pandas(), level, (*doubts, *unscored), counts)
 
 
 def _fit(
@@ -164,6 +204,8 @@ def _fit(
 ) -> Result:
     known = None if covariates is None else covariates.iloc[: len(history)]
     try:
+        if not history.observed.any():
+            raise InputError("All are missing.")
         return estimator(history, known, rng)
     except InputError as error:
         raise InputError(f"With the first {len(history):,} values: {error}") from None

@@ -1,6 +1,5 @@
 """Set several results for one series side by side."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy.special import softmax
 
 from bayes_tinar.bayes import compat
 from bayes_tinar.data import calendar
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, ignoring, warn
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.predict.result import Result
 
@@ -101,9 +100,16 @@ def _compare_posteriors(posteriors: Mapping[Any, Any]) -> pd.DataFrame:
             f"{_MAX_LOO_ENTRIES:,}. Take fewer draws, or compare the results' log_evidence."
         )
     # ArviZ's warnings do not say which model they are about; the one below does.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        table = compat.loo_table(idata)
+    with ignoring(), np.errstate(all="ignore"):
+        try:
+            table = compat.loo_table(idata)
+        except ValueError as error:
+            draws = {name: post.idata["posterior"].sizes for name, post in posteriors.items()}
+            fewest, name = min((d["chain"] * d["draw"], str(name)) for name, d in draws.items())
+            raise InputError(
+                f"ArviZ cannot work out LOO: {str(error).rstrip('.')}. {name!r} has only "
+                f"{fewest:,} draws; take more, or compare the results' log_evidence."
+            ) from error
     order = table.index.astype(int)
     evidence = np.array([post.log_evidence for post in posteriors.values()])
     table = table.assign(log_evidence=evidence[order], probability=softmax(evidence)[order])

@@ -25,6 +25,7 @@ class Estimator:
     method: str
     settings: Settings
     priors: Mapping[str, Any] | None = None
+    partial: bool = False
 
     def __post_init__(self) -> None:
         bayesian = check_choice("method", self.method, ("bayes", "cml", "cls")) == "bayes"
@@ -35,5 +36,8 @@ class Estimator:
 
     def __call__(self, y: Any, covariates: Any, rng: np.random.Generator) -> Result:
         if self.method == "bayes":
-            return sample_quietly(self.model, y, covariates, self.priors, self.settings, rng)
-        return fit_problem(make_problem(check_model(self.model), y, covariates), method=self.method)
+            return sample_quietly(
+                self.model, y, covariates, self.priors, self.settings, rng, partial=self.partial
+            )
+        problem = make_problem(check_model(self.model), y, covariates, partial=self.partial)
+        return fit_problem(problem, method=self.method)

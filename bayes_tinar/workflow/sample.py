@@ -6,7 +6,7 @@ from typing import Any, overload
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.sampling import Pilot, Settings
 from bayes_tinar.data.arguments import Seed, make_rng
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, warn_about
 from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import Model
 from bayes_tinar.workflow.auto import Auto, AutoPosterior, sample_auto
@@ -72,8 +72,7 @@ def sample(  # type: ignore[misc]
         sampler = "direct" if isinstance(model, Auto) else "pymc"
     settings = Settings(sampler, draws, chains, cores, progressbar)
     result = sample_quietly(model, y, covariates, priors, settings, random_seed)
-    for doubt in result.warnings:
-        warn(doubt)
+    warn_about(model, result.warnings)
     return result
 
 
@@ -84,11 +83,13 @@ def sample_quietly(
     priors: Mapping[str, Any] | None,
     settings: Settings,
     random_seed: Seed,
+    *,
+    partial: bool = False,
 ) -> Posterior | AutoPosterior:
     """`sample`, with its doubts left in the result's `warnings`."""
     rng = make_rng(random_seed)
     if not isinstance(model, Auto):
-        return Pilot(make_problem(model, y, covariates), priors, rng).run(settings)
+        return Pilot(make_problem(model, y, covariates, partial=partial), priors, rng).run(settings)
     if priors is not None:
         raise InputError("Auto uses the default priors. To set priors, sample a single model.")
-    return sample_auto(model, y, covariates, settings, rng)
+    return sample_auto(model, y, covariates, settings, rng, partial)

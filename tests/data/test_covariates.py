@@ -1,9 +1,16 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 
+import bayes_tinar as bt
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.model.problem import make_problem
+from tests.results import quietly
 
 MONTHS = pd.period_range("2020-01", periods=6, freq="M")
 TABLE = pd.DataFrame({"price": np.arange(6.0), "law": [False, True] * 3}, index=MONTHS)
@@ -70,3 +77,71 @@ def test_columns_are_selected_before_they_are_checked():
 def test_bad_covariates_are_refused_with_column_and_date(table, cause):
     with pytest.raises(InputError, match=cause):
         align_covariates(table, MONTHS)
+
+
+DAYS = pd.date_range("2021-03-01", periods=40)
+ROWS = pd.DataFrame({"date": DAYS, "x": np.random.default_rng(0).normal(size=40)}).assign(
+    sold=np.random.default_rng(1).poisson(5, 40)
+)
+DATED = ROWS.set_index("date")
+FORMS = {
+    "no dates": lambda rows: rows[["x"]].reset_index(drop=True),
+    "row numbers": lambda rows: rows[["x"]],
+    "column": lambda rows: ROWS[["date", "x"]],
+    "text": lambda rows: ROWS[["x"]].assign(when=DAYS.strftime("%d %b %Y")),
+    "packed": lambda rows: ROWS[["x"]].assign(date=DAYS.strftime("%Y%m%d").astype(int)),
+    "parts": lambda rows: ROWS[["x"]].assign(year=DAYS.year, month=DAYS.month, day=DAYS.day),
+    "level": lambda rows: ROWS.assign(shop="a").set_index(["shop", "date"])[["x"]],
+    "text index": lambda rows: DATED[["x"]].set_axis(DAYS.strftime("%d %b %Y")),
+    "both": lambda rows: ROWS.set_index("date", drop=False)[["date", "x"]],
+    "polars": lambda rows: pl.DataFrame({"date": DAYS.date.tolist(), "x": ROWS.x.to_numpy()}),
+    "arrow": lambda rows: pa.Table.from_pandas(ROWS[["date", "x"]]),
+}
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=list(FORMS))
+@settings(max_examples=5)
+@given(st.permutations(range(40)), st.integers(0, 3))
+def test_each_count_keeps_its_covariate_in_any_order_of_rows(form, order, skipped):
+    rows = ROWS.iloc[order].drop(range(10, 10 + skipped))
+    assume(not rows.index.is_monotonic_increasing)
+    problem = make_problem(bt.INAR(), rows.set_index("date")["sold"], form(rows))
+    seen = problem.series.observed
+    pd.testing.assert_frame_equal(problem.covariates[seen], DATED[["x"]][seen], check_freq=False)
+
+
+@pytest.mark.parametrize("form", list(FORMS.values())[2:], ids=list(FORMS)[2:])
+def test_future_covariates_go_by_their_dates(form):
+    fit = quietly(bt.fit, bt.INAR(), DATED.sold[:35], covariates=DATED[["x"]])
+    phi, lam, gamma = fit.params
+    first = phi * DATED.sold.iloc[34] + lam * np.exp(gamma * DATED.x.iloc[35])
+    assert fit.forecast(3, covariates=form(None)[::-1]).mean.iloc[0] == pytest.approx(first)
+    with pytest.raises(InputError, match="no value of 'x' for 2021-04-05"):
+        fit.forecast(3, covariates=form(None)[37:])
+
+
+@pytest.mark.parametrize(
+    ("y", "x", "cause"),
+    [
+        (ROWS.sold[::-1].to_numpy(), DATED[["x"]][::-1], "pass from 2021-04-09 to 2021-04-08"),
+        (ROWS.sold.drop(5).tolist(), ROWS[["date", "x"]].drop(5), "from 2021-03-05 to 2021-03-07"),
+        (DATED.sold, DATED[["x"]].assign(date=DAYS.shift(1)), "give different dates"),
+        (DATED.sold.drop(DAYS[5])[::-1], ROWS[["x"]], "40 rows where 39"),
+        (DATED.sold, ROWS[["date"]], "is a Timestamp, not a number"),
+    ],
+)
+def test_dates_that_cannot_be_used_are_refused(y, x, cause):
+    with pytest.raises(InputError, match=cause):
+        make_problem(bt.INAR(), y, x)
+
+
+def test_a_lone_year_is_a_trend_that_also_dates_a_yearly_series():
+    table = pd.DataFrame({"year": range(2040, 2000, -1), "x": ROWS.x})
+    found = make_problem(bt.INAR(), ROWS.sold.set_axis(range(2001, 2041)), table).covariates
+    np.testing.assert_array_equal(found, table[::-1])
+
+
+def test_undated_rows_do_not_serve_both_a_closing_gap_and_the_future():
+    fit = quietly(bt.fit, bt.INAR(), DATED.sold[:30], covariates=DATED[["x"]])
+    with pytest.raises(InputError, match="2 rows where 4"):
+        fit.forecast(2, new_values=[None, None], covariates=ROWS[["x"]][:2])

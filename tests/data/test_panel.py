@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 from bayes_tinar.data.errors import InputError
@@ -21,6 +23,8 @@ LONG = WIDE.rename_axis("date").reset_index().melt("date", var_name="id", value_
         (LONG, {}),
         (LONG.sample(frac=1, random_state=1), {}),
         (LONG.set_index("date"), {}),
+        (pl.DataFrame(LONG.astype({"date": str}).to_dict("list")), {}),
+        (pa.table(LONG.astype({"date": str}).to_dict("list")), {}),
         (LONG.set_index(["id", "date"]), {}),
         (LONG.astype({"id": "category"}).set_axis(["ds", "unique_id", "y"], axis=1), {}),
         (LONG.set_axis(list("uvw"), axis=1), {}),
@@ -85,3 +89,19 @@ def test_a_series_is_not_looked_at_until_it_is_reached():
 def test_an_ambiguous_table_is_refused(frame, cause):
     with pytest.raises(InputError, match=cause):
         split_series(frame)
+
+
+@pytest.mark.parametrize("name", ["ID", "id", "State", "store"])
+@pytest.mark.parametrize("counts", [[3, 1, 4, 1, 5, 9, 2] * 2, range(14), [0] * 14, [None] * 14])
+def test_a_column_of_counts_is_never_taken_for_names(name, counts):
+    frame = pd.DataFrame({"CA": 7, name: counts}, MONTHS)
+    assert split_series(frame).names == ["CA", name]
+    with pytest.raises(InputError, match="2020-01 in row 14 is also"):
+        split_series(pd.concat([frame, frame[:1]]))
+
+
+@pytest.mark.parametrize("ids", [[1] * 7 + [2] * 7, [1, 2] * 7])
+def test_numbers_that_name_series_still_do(ids):
+    table = pd.DataFrame({"id": ids, "sales": range(14)})
+    assert split_series(table).names == [1, 2]
+    assert split_series(table.set_axis(MONTHS[table.groupby("id").cumcount()])).names == [1, 2]

@@ -3,6 +3,8 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -156,3 +158,28 @@ def test_an_undated_series_that_starts_with_the_history_is_the_history():
 def test_new_values_that_do_not_fit_are_refused(y, new, cause):
     with pytest.raises(InputError, match=cause):
         as_counts(y).extended(new)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        pl.Series([3, None, 1]),
+        pl.DataFrame({"y": [3, None, 1]}).lazy(),
+        pa.array([3, None, 1]),
+        pa.chunked_array([[3], [None, 1]]),
+        pa.record_batch({"y": [3, None, 1]}),
+        pl.DataFrame({"n": [1, 3], "day": ["2020-01-03", "2020-01-01"]}).vstack(
+            pl.DataFrame({"n": [None], "day": ["2020-01-02"]})
+        ),
+    ],
+    ids=lambda y: type(y).__name__,
+)
+def test_polars_and_arrow_serve_as_pandas_does(y):
+    assert as_counts(y).values.tolist() == [3, MISSING, 1]
+
+
+def test_a_column_of_polars_is_appended_and_its_zone_is_kept():
+    assert as_counts(COUNTS).extended(pl.Series([5, 6])).values.tolist() == [*COUNTS, 5, 6]
+    days = pd.date_range("2021-03-26", periods=4, tz="Europe/Berlin")
+    table = pl.DataFrame({"date": days.to_pydatetime().tolist(), "n": COUNTS})
+    assert as_counts(table).index.tolist() == days.tolist()

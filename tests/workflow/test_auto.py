@@ -62,6 +62,7 @@ def test_models_that_the_data_cannot_carry_are_left_out_with_a_warning():
     post = sample(bt.Auto(season=4), PLAIN[:9])
     assert "NB TINAR + memory + season" not in post.members
     assert any("is left out. The series is too short" in text for text in post.warnings)
+    assert all(text.startswith(tuple(bt.Auto(season=4).models)) for text in post.warnings)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_tinar as bt
 from tests import oracle
@@ -101,3 +102,67 @@ def test_an_outlier_gets_its_exact_log_score_and_gaps_are_skipped():
 def test_bad_options_name_their_cause(options, message):
     with pytest.raises(ValueError, match=message):
         backtest(bt.BiNB(), Y, **options)
+
+
+def test_each_forecast_has_the_level_season_and_covariate_of_its_own_date():
+    x = pd.DataFrame({"x": np.random.default_rng(0).normal(size=150)})
+    model = bt.INAR(memory=True, season=7)
+    values = {
+        "phi": 0.3,
+        "lam": 2,
+        "beta": 0.4,
+        "delta": 0.6,
+        "sin1": 0.4,
+        "cos1": 0,
+        "gamma_x": 0.4,
+    }
+    y = model.process(**values).simulate(150, covariates=x, random_seed=1)
+    result = backtest(model, y, covariates=x, train=120, method="cml", level=0.6)
+    p = quietly(bt.fit, model, y[:120], covariates=x).params
+    lam, counts, covered = oracle.intensities(y[:-1], p, 7, x), np.arange(150), []
+    for t, row in zip(range(120, 150), result.scores.itertuples(), strict=True):
+        pmf = np.convolve(
+            stats.binom.pmf(counts, y[t - 1], p.phi), stats.poisson.pmf(counts, lam[t])
+        )
+        lower, median, upper = pmf.cumsum().searchsorted([0.2, 0.5, 0.8])
+        covered.append(lower <= y[t] <= upper)
+        assert row.log == pytest.approx(-np.log(pmf[y[t]]), rel=1e-6)
+        assert (row.lower, row.median, row.upper, row.covered) == (
+            lower,
+            median,
+            upper,
+            covered[-1],
+        )
+    assert result.summary().coverage[1] == np.mean(covered)
+
+
+@pytest.mark.parametrize("method", ["cml", "bayes"])
+def test_an_indicator_has_no_effect_until_a_refit_has_seen_it(method):
+    x = pd.DataFrame({"law": np.arange(90) >= 80}, Y.index)
+    y = Y + 20 * x.law
+    result = backtest(bt.INAR(), y, covariates=x, train=76, refit_every=6, method=method)
+    without = backtest(bt.INAR(), y, train=76, method=method).scores["mean"]
+    np.testing.assert_allclose(result.scores["mean"][:6], without[:6], rtol=0.05)
+    assert (result.scores["mean"][6:] > 18).all()
+    assert any("'law' does not yet vary" in text for text in result.warnings)
+    assert not result.left_out
+
+
+def test_gaps_and_holidays_without_covariates_are_counted_by_their_reason():
+    days = pd.bdate_range("2024-01-01", periods=90)
+    table = pd.DataFrame({"y": Y.to_numpy(), "x": np.sin(np.arange(90))}, days).drop(days[[30, 80]])
+    table.loc[days[85], "y"] = np.nan
+    with pytest.warns(bt.ResultWarning, match="1 value is left out of the scores: a covariate"):
+        result = bt.backtest(
+            bt.INAR(), table.y[::-1], covariates=table[["x"]][::-1].reset_index(drop=True),
+            train=70, method="cml", progressbar=False,
+        )  # fmt: skip
+    assert result.scores.index.get_level_values("date").equals(days[70:].drop(days[[80, 81, 85]]))
+    assert list(result.left_out.values()) == [2, 1]
+    assert "2 values are left out of the scores: the count is missing" in repr(result)
+
+
+def test_scoring_starts_once_the_values_so_far_can_be_fitted():
+    result = backtest(bt.INAR(), [0] * 30 + Y[:10].tolist(), method="cml")
+    assert result.scores.index[0] == (30, 1, 31)
+    assert result.left_out == {"the values before could not yet be fitted": 3}

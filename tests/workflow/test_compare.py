@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,3 +82,19 @@ def test_other_mistakes_are_refused():
     ):
         with pytest.raises(ValueError, match=message):
             bt.compare(given)
+
+
+def test_too_few_draws_for_loo_are_named_where_arviz_refuses_them():
+    posts = {name: sample(MODELS[name], Y[:60], draws=8, chains=2) for name in ("inar", "binb")}
+    if import_arviz().__version__.startswith("0."):
+        assert quietly(bt.compare, posts).warning.all()
+    else:
+        with pytest.raises(bt.InputError, match="'binb' has only 16 draws"):
+            bt.compare(posts)
+
+
+@pytest.mark.parametrize("run", [bt.fit, partial(bt.sample, sampler="direct", progressbar=False)])
+def test_a_warning_names_its_model(run):
+    with pytest.warns(bt.ResultWarning) as caught:
+        run(bt.INAR(season=4), Y[:12])
+    assert all(str(one.message).endswith("[INAR(season=4)]") for one in caught)

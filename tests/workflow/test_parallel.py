@@ -29,13 +29,20 @@ def refuse_three(number):
     return number
 
 
-@pytest.fixture
-def cluster():
+@pytest.fixture(scope="module")
+def running_cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
         yield running
+
+
+@pytest.fixture
+def cluster(running_cluster):
+    """A worker that a test has killed is started again."""
+    running_cluster.wait_for_workers(2, timeout=60)
+    return running_cluster
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])

@@ -80,6 +80,17 @@ def test_files_of_format_1_open_for_good(name):
     )
 
 
+@pytest.mark.parametrize("name", ["terms", "cls_gaps"])
+def test_files_of_format_1_with_every_term_or_with_gaps_open_whole(name):
+    result = bt.load(KEPT / f"{name}.nc")
+    x = pd.DataFrame({"law": [1], "km/h": [52.0]}) if name == "terms" else None
+    table, forecast = result.summary(), result.forecast(1, covariates=x)
+    found = [table.iloc[:, 0], table.iloc[:, 1].add_prefix("spread ")]
+    found += [forecast.mean.rename(str), result.fitted()[-2:].rename(str)]
+    expected = pd.read_csv(KEPT / "expected_more.csv", index_col=[0, 1]).loc[name, "value"]
+    pd.testing.assert_series_equal(pd.concat(found), expected, check_names=False, rtol=1e-8)
+
+
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])
 def test_an_interrupted_write_leaves_the_old_file_whole(failure, tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"
@@ -121,3 +132,13 @@ def test_damaged_foreign_and_newer_files_get_a_clear_error(tmp_path):
         bt.load(tmp_path / "absent.nc")
     with pytest.raises(ValueError, match="does not exist"):
         bt.save(RESULTS["cml"](), tmp_path / "absent" / "fit.nc")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes here")
+def test_a_pipe_is_never_replaced_even_through_a_link(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to("pipe")
+    for name in ("pipe", "link"):
+        with pytest.raises(bt.InputError, match="pipe or a device"):
+            bt.save(RESULTS["cml"](), tmp_path / name)
+    assert (tmp_path / "link").is_fifo()

@@ -18,17 +18,24 @@ def run(replications, **options):
 
 @pytest.fixture(scope="module")
 def study():
+    return run(30, models=["A1", "B1", "B-M3", "I-P2"])
+
+
+@pytest.fixture(scope="module")
+def longer():
     return run(300, models=["A1", "B1", "B-M3", "I-P2"])
 
 
-def test_a_quick_study_agrees_with_the_papers_cml_cells(study):
-    cells = pd.concat([study.estimation, study.threshold]).query("method == 'cml'")
+@pytest.mark.slow
+def test_a_quick_study_agrees_with_the_papers_cml_cells(longer):
+    cells = pd.concat([longer.estimation, longer.threshold]).query("method == 'cml'")
     assert len(cells) == 116
     assert cells.agrees.mean() >= 0.97
 
 
-def test_the_mean_test_holds_its_size_and_gains_power(study):
-    rates = study.wald.query("test == 'mean'").set_index(["model", "n"]).ours
+@pytest.mark.slow
+def test_the_mean_test_holds_its_size_and_gains_power(longer):
+    rates = longer.wald.query("test == 'mean'").set_index(["model", "n"]).ours
     assert rates["I-P2"].mean() == pytest.approx(0.05, abs=0.02)
     assert rates["B-M3", 200] < rates["B-M3", 500] < rates["B-M3", 2000]
 
@@ -40,10 +47,11 @@ def test_every_published_cell_is_rerun():
         assert tables[name].ours.notna().all()
 
 
-def test_the_numbers_depend_on_neither_the_workers_nor_the_other_models(study):
+@pytest.mark.slow
+def test_the_numbers_depend_on_neither_the_workers_nor_the_other_models(longer):
     other = run(300, models=["I-P2", "A1"], n_jobs=2)
     for name, table in other.tables.items():
-        same = study.tables[name].query("model in ['A1', 'I-P2']").reset_index(drop=True)
+        same = longer.tables[name].query("model in ['A1', 'I-P2']").reset_index(drop=True)
         pd.testing.assert_frame_equal(table, same, check_exact=True)
 
 

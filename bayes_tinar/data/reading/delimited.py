@@ -13,8 +13,8 @@ import pandas as pd
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.reading.encodings import scan_text
 from bayes_tinar.data.reading.source import CHUNK, check_size
-from bayes_tinar.data.tables.numbers import is_missing, is_number
-from bayes_tinar.data.tables.spellings import is_date
+from bayes_tinar.data.tables.numbers import is_formula, is_missing, is_number
+from bayes_tinar.data.tables.spellings import EPOCH, is_date
 
 _SAMPLE_LINES = 200
 _LONGEST_LINE = 8 * CHUNK
@@ -26,11 +26,13 @@ _WHOLE_NUMBER = re.compile(r"\d{1,3}([, ]\d{3})*(\.0+)?|[\d. ]+(,0+)?")
 
 
 class Cells(NamedTuple):
-    """A rectangle of trimmed text, the line that each row starts on, and what parted the cells."""
+    """A rectangle of trimmed text, the line that each row starts on, what parted the cells, and
+    the date that a day number of 0 stands for."""
 
     text: np.ndarray
     lines: np.ndarray
     delimiter: str | None
+    epoch: np.datetime64 = EPOCH
 
 
 def trim(cell: str) -> str:
@@ -39,8 +41,8 @@ def trim(cell: str) -> str:
 
 
 def is_value(cell: str) -> bool:
-    """Tell whether a cell is a number or a date."""
-    return is_number(cell) or is_date(cell)
+    """Tell whether a cell is a number or a date, or a formula that may give one."""
+    return is_number(cell) or is_date(cell) or is_formula(cell)
 
 
 def read_delimited(file: IO[bytes], encoding: str | None) -> Cells:

@@ -15,6 +15,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gb18030", "cp949", "cp950"]
+# Spellings that a detector takes for Windows-1250 in a short header, as in Première, lunedì and m³.
+_WESTERN = re.compile(
+    r"è([b-df-hj-np-z]{1,2}es?|s)\b|[dls]ì\b|\b[kcd]?m³|\b[Nn]º|\bÈ\b|[éäöüßáíóúç]"
+)
 
 
 def scan_text(file: IO[bytes], encoding: str | None) -> tuple[str, int]:
@@ -62,13 +66,14 @@ def _count_lines(file: IO[bytes], encoding: str) -> int:
 
 def _code_page(data: bytes) -> str:
     """Guess a legacy code page. It shapes names and notes only: digits are the same in all."""
-    if not re.search(rb"[\x80-\xff]{3}", data):
-        return "cp1252"  # accents here and there are too little for a detector
-    from charset_normalizer import from_bytes
-
     sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    if _WESTERN.sub("", sample.decode("cp1252", "replace")).isascii():
+        return "cp1252"
+    import chardet
+
+    # Accents here and there are letters of a Latin alphabet; other scripts come in runs.
+    pages = _CODE_PAGES if re.search(rb"[\x80-\xff]{3}", sample) else ["cp1250", "cp1252"]
+    return chardet.detect(sample, include_encodings=pages)["encoding"] or "cp1252"
 
 
 def _undecodable(encoding: str | None) -> InputError:

@@ -37,7 +37,7 @@ def find_table(cells: Cells, skip: Collection[int], decimal: str | None) -> Text
     rows = _without_notes(text, lines, filled, used[first:], start)
     names = None if header is None else top[header]
     names, body = _named_columns(names, text[rows], filled[rows], lines[rows])
-    return TextTable(names, body, lines[rows], cells.delimiter, decimal)
+    return TextTable(names, body, lines[rows], cells.delimiter, decimal, cells.epoch)
 
 
 def _without(cells: Cells, skip: Collection[int]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """Read one sheet of an xlsx workbook as text."""
 
 import datetime
-import warnings
+import re
 import zipfile
 import zlib
 from contextlib import closing
@@ -10,12 +10,13 @@ from typing import IO, Any
 import numpy as np
 
 from bayes_tinar.data.arguments import check_integer
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, ignoring, warn
 from bayes_tinar.data.reading.delimited import Cells, trim
 from bayes_tinar.data.reading.source import check_size
 from bayes_tinar.data.tables.names import fold, listed
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError, ValueError)
+_STALE = re.compile(rb"calcPr\b[^>]*\b(fullCalcOnLoad=.(1|true)|calc(OnSave|Completed)=.(0|false))")
 
 
 def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
@@ -23,10 +24,9 @@ def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
     try:
         with zipfile.ZipFile(file) as archive:
             check_size(size=sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it leaves out.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            rows = _rows(file, sheet)
+            stale = _awaits_calculation(archive)
+        with ignoring(module="openpyxl"):  # it warns of styles and extensions that it leaves out
+            rows, epoch = _rows(file, sheet, stale)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -38,10 +38,22 @@ def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
     text = np.full((len(rows), width), "", dtype=object)
     for k, row in enumerate(rows):
         text[k, : len(row)] = row
-    return Cells(text, np.arange(1, len(rows) + 1), None)
+    return Cells(text, np.arange(1, len(rows) + 1), None, np.datetime64(epoch, "us"))
 
 
-def _rows(file: IO[bytes], sheet: str | int | None) -> list[list[str]]:
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """Whether the workbook marks its saved results as not calculated.
+
+    openpyxl cannot tell: it takes an absent flag for a raised one.
+    """
+    parts = (name for name in archive.namelist() if re.fullmatch(r"xl/workbook\d*\.xml", name))
+    return any(_STALE.search(archive.read(name)) for name in parts)
+
+
+def _rows(
+    file: IO[bytes], sheet: str | int | None, stale: bool
+) -> tuple[list[list[str]], datetime.datetime]:
+    """The cells, and the day 0 of the workbook's date system."""
     from openpyxl import load_workbook
 
     with closing(load_workbook(file, read_only=True)) as book:
@@ -58,17 +70,32 @@ def _rows(file: IO[bytes], sheet: str | int | None) -> list[list[str]]:
             check_size(lines=len(rows), cells=cells)
     if any(cell.startswith("=") for row in rows for cell in row):
         with closing(load_workbook(file, read_only=True, data_only=True)) as book:
-            _fill_results(rows, book[page.title])
-    return rows
+            _fill_results(rows, book[page.title], stale)
+    return rows, book.epoch
 
 
-def _fill_results(rows: list[list[str]], page: Any) -> None:
-    """Replace formulas by their saved results. One without stays text, and never becomes a gap."""
+def _fill_results(rows: list[list[str]], page: Any, stale: bool) -> None:
+    """Replace formulas by their saved results. One without stays text, and never becomes a gap.
+
+    A program that cannot calculate saves 0 for every result, and marks the workbook as `stale`.
+    """
     page.reset_dimensions()
-    for row, results in zip(rows, page.iter_rows(), strict=False):
-        for k, (cell, result) in enumerate(zip(row, results, strict=False)):
-            if cell.startswith("=") and (result.value is not None or result.data_type == "str"):
-                row[k] = _text(result.value)
+    saved = {
+        (line, k): _text(result.value)
+        for line, (row, results) in enumerate(zip(rows, page.iter_rows(), strict=False))
+        for k, (cell, result) in enumerate(zip(row, results, strict=False))
+        if cell.startswith("=") and (result.value is not None or result.data_type == "str")
+    }
+    if stale and set(saved.values()) <= {"0"}:
+        return
+    if stale:
+        warn(
+            f"The workbook marks its formulas as not calculated, so their saved results may be "
+            f"wrong: {len(saved):,}, the first on line {min(saved)[0] + 1}. Open it in a "
+            "spreadsheet program, and save it again."
+        )
+    for (line, k), text in saved.items():
+        rows[line][k] = text
 
 
 def _chosen(pages: list[Any], sheet: str | int | None) -> Any:
@@ -104,4 +131,4 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         # Times are stored as fractions of a day, a hair away from the second meant.
         return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    return "=" if hasattr(value, "ref") else trim(str(value))  # an array formula has a `ref`
+    return "={array}" if hasattr(value, "ref") else trim(str(value))  # an array formula has a `ref`

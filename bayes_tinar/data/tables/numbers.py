@@ -26,6 +26,11 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
+def is_formula(cell: str) -> bool:
+    """Tell whether a cell holds a spreadsheet's formula in the place of its result."""
+    return bool(re.match(r"=[^=\s]", cell))
+
+
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
     text = _plain(cell)

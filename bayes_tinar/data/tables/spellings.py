@@ -5,7 +5,12 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_tinar.data.tables.names import fold
+
+# Day 0 of a spreadsheet, unless its workbook says otherwise.
+EPOCH = np.datetime64("1899-12-30", "us")
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTH_NAMES = (

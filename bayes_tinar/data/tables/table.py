@@ -16,8 +16,8 @@ from itertools import filterfalse, islice
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.tables.numbers import is_missing, is_number, parse_numbers
-from bayes_tinar.data.tables.spellings import is_date
+from bayes_tinar.data.tables.numbers import is_formula, is_missing, is_number, parse_numbers
+from bayes_tinar.data.tables.spellings import EPOCH, is_date
 
 _SAMPLE = 50
 
@@ -27,6 +27,7 @@ class FrameTable:
     """A DataFrame."""
 
     frame: pd.DataFrame
+    epoch = EPOCH
     repeats_remedy = "Add such rows up, or name the column that tells the series apart with id=."
 
     @cached_property
@@ -73,6 +74,7 @@ class TextTable:
     lines: np.ndarray
     delimiter: str | None = None
     decimal: str | None = None
+    epoch: np.datetime64 = EPOCH
     repeats_remedy = (
         "To add such rows up, set repeated='sum' (--repeated sum). If the date has more columns, "
         "name them with date= (--date). A file of many series needs id= (--id) where many are read."
@@ -112,7 +114,8 @@ class TextTable:
 
 
 def _holds_numbers(sample: list[str]) -> bool:
-    return any(map(is_number, sample)) and 2 * sum(map(is_date, sample)) <= len(sample)
+    numeric = any(is_number(cell) or is_formula(cell) for cell in sample)
+    return numeric and 2 * sum(map(is_date, sample)) <= len(sample)
 
 
 Table = FrameTable | TextTable

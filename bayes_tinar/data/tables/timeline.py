@@ -84,7 +84,7 @@ def read_times(table: Table, columns: TimeColumns, dayfirst: bool | None) -> Tim
         return _add_hours(table, used, times)
     sample = table.sample(column)
     if sum(map(is_date, sample)) <= (_integers(sample) != _UNREAD).sum():
-        return _from_integers(_integers(table.text(column)), role, table.names[column])
+        return _from_integers(_integers(table.text(column)), role, table.names[column], table.epoch)
     return _add_hours(table, used, dates.parse_dates(table.text(column), table.where, dayfirst))
 
 
@@ -217,7 +217,7 @@ def _integer(text: str) -> int:
     return (text.rstrip(".").isalpha() and month_number(text)) or _UNREAD
 
 
-def _from_integers(numbers: np.ndarray, role: str, name: Hashable) -> Times:
+def _from_integers(numbers: np.ndarray, role: str, name: Hashable, epoch: np.datetime64) -> Times:
     good = numbers != _UNREAD
     numbers = numbers[good]
     if not len(numbers):
@@ -226,7 +226,7 @@ def _from_integers(numbers: np.ndarray, role: str, name: Hashable) -> Times:
         return Times(pd.PeriodIndex.from_ordinals(numbers - 1970, freq="Y"), good)
     labels, ends = from_packed(numbers), (int(numbers.min()), int(numbers.max()))
     if labels is None and role == "date" and all(end in _SPREADSHEET_DAYS for end in ends):
-        labels = pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + numbers.astype("m8[D]"))
+        labels = pd.DatetimeIndex(epoch + numbers.astype("m8[D]"))
     if labels is None and role == "date" and all(end in _UNIX_SECONDS for end in ends):
         labels = pd.DatetimeIndex(numbers.astype("M8[s]"))
     if isinstance(labels, pd.DatetimeIndex):

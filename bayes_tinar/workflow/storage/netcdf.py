@@ -55,6 +55,19 @@ def _tree(result: Any) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": xr.Dataset(root, attrs=attrs), **groups})
 
 
+def check_target(path: str | os.PathLike[str]) -> Path:
+    """Return the file that `save` would write, or refuse what a file must not take the place of."""
+    given = _as_path(path)
+    if given.is_dir():
+        raise InputError(f"{path} is a folder; give a file name.")
+    if given.exists() and not given.is_file():
+        raise InputError(f"{path} is a pipe or a device. A result is saved to an ordinary file.")
+    target = given.resolve()
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot save to {path}: the folder {target.parent} does not exist.")
+    return target
+
+
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a fit or a posterior, with its data, to one netCDF file.
 
@@ -72,12 +85,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"save takes a result of fit or sample first, not a {type(result).__name__}."
         )
-    target = _as_path(path).resolve()
-    if target.is_dir():
-        raise InputError(f"{path} is a folder; give a file name.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot save to {path}: the folder {target.parent} does not exist.")
-    tree = _tree(result)
+    target, tree = check_target(path), _tree(result)
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         # HDF5 handles a full disk badly, so the file is built in memory and written here.

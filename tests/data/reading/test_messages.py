@@ -107,10 +107,18 @@ def test_an_unlabelled_total_is_kept_with_a_warning():
         assert len(read("3\n1\n4\n1\n5\n14\n")) == 6
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Число случаев", "cp1251"), ("Počet", "cp1250")])
+NAMES = {
+    "cp1250": ["Počet", "Měsíc", "Případy", "Zachorowań", "Ilość", "Fő", "Număr", "Noćenja"],
+    "cp1251": ["Число случаев"],
+    "cp1252": ["Décès", "Niños", "Première", "Lunedì", "Døde", "m³", "Infecções", "Fälle"],
+    "cp932": ["患者数"],
+}
+
+
+@pytest.mark.parametrize(("name", "encoding"), [(n, e) for e in NAMES for n in NAMES[e]])
 def test_names_are_read_in_their_code_page(name, encoding):
-    stated = encoding if encoding == "cp1250" else None
-    assert read(f"t,{name}\n1,2\n2,3\n".encode(encoding), encoding=stated).name == name
+    for stated in (None, encoding):
+        assert read(f"t,{name}\n1,2\n2,3\n".encode(encoding), encoding=stated).name == name
 
 
 def test_paths_streams_and_standard_input_are_sources(tmp_path, monkeypatch):
