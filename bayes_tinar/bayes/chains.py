@@ -7,8 +7,8 @@ import numpy as np
 from bayes_tinar.bayes.backend import pm
 from bayes_tinar.bayes.evaluator import interpreted
 from bayes_tinar.bayes.graph import build
-from bayes_tinar.bayes.groups import variable_name
 from bayes_tinar.bayes.jump import Plan, ThresholdJump
+from bayes_tinar.bayes.priors import variable_names
 from bayes_tinar.bayes.proposal import Proposal
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.progress import progress
@@ -31,7 +31,10 @@ def run_chains(
     """The (chain, draw) values of u, r and R."""
     cells = target.problem.cells
     total = settings.chains * (settings.draws + _TUNE)
-    with interpreted(), progress("Sampling", total, settings.progressbar) as advance:
+    with (
+        interpreted(floatX="float64"),
+        progress("Sampling", total, settings.progressbar) as advance,
+    ):
         model = build(target.problem, target.priors)
         free = [rv.name for rv in model.free_RVs]
         states = np.column_stack([cells.r, cells.R])[:, [name in free for name in ("r", "R")]]
@@ -53,7 +56,8 @@ def run_chains(
     shape = settings.chains, settings.draws
     if (drawn.sizes["chain"], drawn.sizes["draw"]) != shape:
         raise KeyboardInterrupt  # PyMC swallows it and returns short chains
-    u = np.stack([drawn[variable_name(name)].values for name in target.priors.continuous], axis=-1)
+    safe = variable_names(target.problem)
+    u = np.stack([drawn[safe[name]].values for name in target.priors.continuous], -1, dtype=float)
     r, R = (
         np.array(drawn[name].values if name in free else np.full(shape, fixed[0]), np.int64)
         for name, fixed in (("r", cells.r_values), ("R", cells.R_values))

@@ -19,7 +19,7 @@ _ODDS_BEYOND = 0.02
 
 
 def sampling_doubts(posterior: Posterior, sample: Weighted) -> list[str]:
-    return [*_weights(posterior, sample), *_mixing(posterior)]
+    return [*_weights(posterior, sample), *(_frozen(posterior) or _mixing(posterior))]
 
 
 def _weights(posterior: Posterior, sample: Weighted) -> list[str]:
@@ -34,6 +34,16 @@ def _weights(posterior: Posterior, sample: Weighted) -> list[str]:
         f"{doubted} may be unreliable: the importance weights are poor (Pareto k {k:.2f}, "
         f"effective size {sample.effective_size:.0f} of {len(sample):,}). See whether another seed "
         "gives the same answer, or try a simpler model."
+    ]
+
+
+def _frozen(posterior: Posterior) -> list[str]:
+    still = (np.ptp(posterior._sampled, axis=1) == 0).any(axis=-1)
+    if not still.any():
+        return []
+    return [
+        f"Poor mixing: {still.sum()} of {len(still)} chains never moved, so the draws are wrong. "
+        "Try the other sampler, or a simpler model."
     ]
 
 

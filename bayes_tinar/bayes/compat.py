@@ -3,7 +3,6 @@
 ArviZ is imported inside the functions, because importing it takes seconds.
 """
 
-import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tinar.data.errors import ignoring
 from bayes_tinar.model.compiled import Floats
 
 
@@ -20,10 +20,10 @@ def _is_old() -> bool:
     return version("arviz").startswith("0.")
 
 
+@cache
 def import_arviz() -> Any:
     """ArviZ, without the old release's daily notice about its successor."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    with ignoring(r"\s*ArviZ is undergoing", FutureWarning):
         import arviz
     return arviz
 

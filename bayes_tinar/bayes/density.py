@@ -1,5 +1,6 @@
 """A PyMC model's own log density, as a function of many points at once."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,12 @@ _BATCH_ROWS = 100_000
 
 def ancestors(outputs: Sequence[Any]) -> list[Any]:
     return list(pytensor.graph.ancestors(outputs))
+
+
+def _contents(x: Any) -> Any:
+    """The value of a constant or of a `pm.Data`, and otherwise None."""
+    shared = isinstance(x, pytensor.compile.SharedVariable)
+    return x.get_value(borrow=True) if shared else getattr(x, "data", None)
 
 
 def _observed_term(model: Any, rv: Any) -> Any:
@@ -91,13 +98,19 @@ class Density:
         self.ends = np.cumsum([0, *(int(np.prod(shape)) for shape in self._shapes)])
         self._logp = logp
         rows = sum(
-            max(
-                (np.size(x.data) for x in ancestors(node.inputs[:1]) if hasattr(x, "data")),
-                default=1,
-            )
+            max((np.size(_contents(x)) for x in ancestors(node.inputs[:3:2])), default=1)
             for node in kernels
         )
         self.batch_size = int(np.clip(_BATCH_ROWS // max(rows, 1), 1, 2_000))
+        self._model = model
+
+    def fingerprint(self) -> str:
+        """Changes when the model gains a variable, or any of its data change."""
+        digest = hashlib.sha256(bytes(len(self._model.basic_RVs + self._model.potentials)))
+        for x in ancestors([self._logp]):
+            if isinstance(x, pytensor.compile.SharedVariable) and isinstance(x, pt.TensorVariable):
+                digest.update(x.get_value(borrow=True).tobytes())
+        return digest.hexdigest()
 
     @cached_property
     def _batched(self) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_tinar.bayes import numba_backend, variables
 from bayes_tinar.bayes.backend import pm, pt, pytensor
 from bayes_tinar.bayes.ops import CODES
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.values import count_values
 from bayes_tinar.model.spec import BiNB, Model, check_model
 from bayes_tinar.model.structure import ABSENT
@@ -19,6 +19,11 @@ def _checked(name: str, given: Any) -> Any:
     """The counts in data or in a `pm.Data`, with -1 at gaps; None for any other symbolic value."""
     if isinstance(given, pytensor.compile.SharedVariable):
         given = given.get_value()
+        if given.dtype == np.int16 and pytensor.config.floatX == "float32":
+            warn(
+                f"With floatX='float32', pm.Data keeps {name} in 16 bits, so a count above 32,767 "
+                "is already lost. Pass an array, or use float64."
+            )
     if given is None or isinstance(given, pytensor.graph.Variable):
         return None
     values = np.asanyarray(given)
@@ -39,9 +44,15 @@ def _counts(name: str, given: Any) -> Any:
     return given if isinstance(given, pytensor.graph.Variable) else pt.as_tensor(counts)
 
 
-def _check_observed(observed: Any, previous: Any) -> None:
-    """PyMC would round fractions down in silence, and broadcast a column against a row."""
-    after, before = _checked("observed", observed), _checked("previous", previous)
+def _check_observed(given: dict[str, Any], previous: Any) -> None:
+    """PyMC would round fractions down in silence, and broadcast a column against a row. With
+    float32 it would also cut counts to 16 bits, unless they come as floats."""
+    after, before = _checked("observed", given.get("observed")), _checked("previous", previous)
+    raw = after is not None and not isinstance(given["observed"], pytensor.graph.Variable)
+    if raw and pytensor.config.floatX == "float32":
+        if after.max(initial=0) > 2**24:
+            raise InputError("floatX='float32' cannot hold counts above 16,777,216. Use float64.")
+        given["observed"] = np.where(after < 0, np.nan, after)
     if after is None or before is None:
         return
     sizes = zip(before.shape[::-1], after.shape[::-1], strict=False)
@@ -97,6 +108,8 @@ class MixtureThinning(pm.distributions.Discrete):
     All arguments broadcast, so lam may be a vector over time. Draws are one-step replicates:
     each starts from its own `previous`. For free-running ones see `MixtureThinningPath`.
 
+    The log probability has a gradient, but no second derivative.
+
     Parameters
     ----------
     previous : array or tensor of counts
@@ -119,7 +132,7 @@ class MixtureThinning(pm.distributions.Discrete):
     rv_op = variables.StepRV()
 
     def __new__(cls, name: str, previous: Any, **kwargs: Any) -> Any:
-        _check_observed(kwargs.get("observed"), previous)
+        _check_observed(kwargs, previous)
         return super().__new__(cls, name, previous, **kwargs)
 
     @classmethod
@@ -146,7 +159,8 @@ class MixtureThinning(pm.distributions.Discrete):
 class MixtureThinningPath(pm.distributions.Discrete):
     """A whole series after a given `initial` value, with time along the last axis.
 
-    Its log probability, one per time point, is that of `MixtureThinning`. Its draws are
+    Its log probability, one per time point, is that of `MixtureThinning`. In a `pm.Mixture`,
+    which draws whole paths, it is their sum. Its draws are
     free-running: each value is thinned from the one drawn before it. Use it for prior and
     posterior predictive checks of dispersion, zeros and autocorrelation.
 
@@ -170,7 +184,7 @@ class MixtureThinningPath(pm.distributions.Discrete):
     rv_op = variables.PathRV()
 
     def __new__(cls, name: str, initial: Any, **kwargs: Any) -> Any:
-        _check_observed(kwargs.get("observed"), None)
+        _check_observed(kwargs, None)
         return super().__new__(cls, name, initial, **kwargs)
 
     @classmethod
@@ -197,10 +211,31 @@ class MixtureThinningPath(pm.distributions.Discrete):
         return pt.full(rv.shape, variables.typical_value(initial[..., None], *inputs))
 
 
-@pm.logprob.abstract._logprob.register(variables.PathRV)
+_logprob = pm.logprob.abstract._logprob
+_mixture_logp = _logprob.dispatch(pm.distributions.mixture.MixtureRV)
+
+
+@_logprob.register(variables.PathRV)
 def _path_logp(
     op: Any, values: list[Any], rng: Any, size: Any, initial: Any, *inputs: Any, **_: Any
 ) -> Any:
     value, first = pt.broadcast_arrays(values[0], initial[..., None])
     previous = pt.concatenate([first[..., :1], value[..., :-1]], axis=-1)
-    return variables.log_probability(value, pt.maximum(previous, pt.minimum(first, 0)), *inputs)
+    logp = variables.log_probability(value, pt.maximum(previous, pt.minimum(first, 0)), *inputs)
+    return logp.sum(axis=-1) if isinstance(op, _WholePathRV) else logp
+
+
+class _WholePathRV(variables.PathRV):
+    """A path with one log probability for all of its time points."""
+
+
+@_logprob.register(pm.distributions.mixture.MixtureRV)
+def _mixture_of_paths(op: Any, values: Any, rng: Any, weights: Any, *parts: Any, **how: Any) -> Any:
+    """PyMC's own rule, which would mix each time point of a path apart from the others."""
+    whole = (
+        _WholePathRV().make_node(*part.owner.inputs).outputs[1]
+        if isinstance(part.owner.op, variables.PathRV)
+        else part
+        for part in parts
+    )
+    return _mixture_logp(op, values, rng, weights, *whole, **how)

@@ -5,6 +5,7 @@ compiled. Interpreting the few nodes around it with NumPy then costs next to not
 compiling them would take longer than the whole run.
 """
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
@@ -15,12 +16,15 @@ import numpy as np
 from bayes_tinar.bayes.backend import pm, pt, pytensor
 
 _rewriting = pytensor.graph.rewriting.basic
+# PyTensor has one configuration for all threads. Two that each restored it would leave it changed.
+_CONFIG = threading.RLock()
 
 
 @contextmanager
-def interpreted() -> Iterator[None]:
-    """Inside, PyTensor compiles nothing."""
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""), np.errstate(all="ignore"):
+def interpreted(**flags: str) -> Iterator[None]:
+    """Inside, PyTensor compiles nothing, and has any other `flags`."""
+    flags |= {"mode": "FAST_COMPILE", "cxx": ""}
+    with _CONFIG, pytensor.config.change_flags(**flags), np.errstate(all="ignore"):
         yield
 
 

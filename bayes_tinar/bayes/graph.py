@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_tinar.bayes.backend import pm, pt
+from bayes_tinar.bayes.backend import pm, pt, pytensor
 from bayes_tinar.bayes.distributions import MixtureThinning
-from bayes_tinar.bayes.groups import variable_name
 from bayes_tinar.bayes.ops import Level
-from bayes_tinar.bayes.priors import Prior, Priors, make_priors
+from bayes_tinar.bayes.priors import Prior, Priors, make_priors, variable_names
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import Model
@@ -37,8 +36,9 @@ def to_pymc(
 
 def build(problem: Problem, priors: Priors) -> Any:
     layout, values, times = problem.layout, problem.series.values, problem.times
+    safe = variable_names(problem)
     with pm.Model(coords={"time": times}, model=None) as model:
-        u = [_continuous(variable_name(name), prior) for name, prior in priors.continuous.items()]
+        u = [_continuous(safe[name], prior) for name, prior in priors.continuous.items()]
         threshold = {}
         if layout.has_threshold:
             threshold["r"] = _discrete("r", problem.cells.r_values, priors.r)
@@ -48,7 +48,7 @@ def build(problem: Problem, priors: Priors) -> Any:
             layout.names, _reported(problem, theta), priors.continuous, strict=True
         ):
             if name != sampled:
-                pm.Deterministic(variable_name(name), value)
+                pm.Deterministic(safe[name], value)
         MixtureThinning(
             "y",
             previous=values[times - 1],
@@ -68,6 +68,14 @@ def _continuous(name: str, prior: Prior) -> Any:
         return getattr(pm, family)(name, **arguments)
     ends = [end if math.isfinite(end) else None for end in (prior.low, prior.high)]
     transform = None if ends == [None, None] else pm.distributions.transforms.Interval(*ends)
+    if prior.source.dtype != pytensor.config.floatX:
+        start = np.float64(pm.draw(prior.source, random_seed=0))
+        return pm.CustomDist(
+            name,
+            logp=lambda value: pm.logp(prior.source, value),
+            support_point=lambda *_: pt.as_tensor(start),
+            default_transform=transform,
+        )
     copy = pm.distributions.shape_utils.change_dist_size(prior.source, ())
     return pm.modelcontext(None).register_rv(copy, name, default_transform=transform)
 

@@ -9,16 +9,11 @@ from xarray.core import indexing
 
 from bayes_tinar._version import __version__
 from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.priors import sampled_names
+from bayes_tinar.bayes.priors import sampled_names, variable_names
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
 
 MAX_EAGER_ENTRIES = 10_000_000
-
-
-def variable_name(name: str) -> str:
-    """A name that xarray trees, netCDF and PyMC accept; a covariate's may hold a slash."""
-    return name.replace("/", "_per_").replace("::", "_").rstrip(": ")
 
 
 class LogLikelihood(xr.backends.BackendArray):
@@ -56,7 +51,8 @@ def make_groups(
     huge = np.prod(loglik.shape) > MAX_EAGER_ENTRIES
     pointwise = indexing.LazilyIndexedArray(loglik) if huge else loglik.compute((slice(None),) * 3)
     attrs = {"inference_library": "bayes_tinar", "inference_library_version": __version__}
-    named = {variable_name(name): (tuple(sample), v.copy()) for name, v in variables.items()}
+    safe = variable_names(problem)
+    named = {safe.get(name, name): (tuple(sample), v.copy()) for name, v in variables.items()}
     return {
         "posterior": xr.Dataset(named, sample, attrs),
         "log_likelihood": xr.Dataset(

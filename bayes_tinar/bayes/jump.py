@@ -12,12 +12,14 @@ from bayes_tinar.bayes.density import Density, Point
 from bayes_tinar.bayes.proposal import Proposal
 from bayes_tinar.bayes.survey import survey
 from bayes_tinar.data.arguments import Seed, check_integer, make_rng
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.model.compiled import Floats, Ints
 
 _MOST_PARAMETERS_ALONE = 12
 _LEAST_EFFICIENCY_ALONE = 0.15
 _AHEAD = 1_000
+# Draws in a row with no move, after which a chain is stuck. A sound one moves at most draws.
+_STUCK_FROM_START, _STUCK_LATER = 10, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,26 +100,24 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
         self.tune = True
         self._lookup = {k.tobytes(): state for state, k in enumerate(plan.states)}
         self._chain_rng: Seed = None
-        self._signature = self._sign()
-
-    def _sign(self) -> Floats:
-        """The density at the proposal's best point, which changes if the model's data do."""
-        state = self._plan.proposal.state_chances.argmax(keepdims=True)
-        z = self._plan.proposal.place(state, np.zeros((1, self._density.ends[-1])))
-        return self._density(z, self._plan.states[state], self._density.start)
+        self._fingerprint, self._watched = density.fingerprint(), _plan is None
 
     def step(self, point: Point) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """One draw; PyMC calls this."""
         z, k = self._density.read(point)
         # PyMC hands each chain a generator of its own.
         if self._chain_rng is not self.rng:
-            if not np.allclose(self._sign(), self._signature, rtol=1e-9):
-                raise InputError("The model's data have changed. Make a new ThresholdJump.")
+            if self._density.fingerprint() != self._fingerprint:
+                raise InputError("The model or its data have changed. Make a new ThresholdJump.")
+            self._patience = _STUCK_FROM_START
             self._chain_rng, self._used, self._known = self.rng, 0, (b"", 0.0)
             self._ahead = importance.Weighted(k[:0], z[None][:0], z[:0])
             if self.tune:
                 z, k = self._begin(z, k, point)
         z, k, accepted = (self._independent if self._alone else self._carry)(z, k, point)
+        self._patience = _STUCK_LATER if accepted else self._patience - 1
+        if self._patience == 0 and self._alone and self._watched:
+            warn("A chain never moves, so its draws are wrong. Set local_moves=True.")
         return self._density.write(point, z, k), [{"jump_rate": accepted / self._jumps}]
 
     def _begin(self, z: Floats, k: Ints, point: Point) -> tuple[Floats, Ints]:

@@ -57,10 +57,14 @@ def _common(sizes: Sequence[int | None]) -> int | None:
     return next((size for size in longer if size is not None), None) if longer else 1
 
 
+@with_gradient
 class Scores(_Elementwise):
     """The derivatives of `LogTransition` in its last four inputs."""
 
     outputs = 4
+
+    def pullback(self, *_: Any) -> list[Any]:
+        raise NotImplementedError("MixtureThinning has a gradient, but no second derivative.")
 
 
 @with_gradient
@@ -75,9 +79,20 @@ class LogTransition(_Elementwise):
     ) -> list[Any]:
         gradients = [pytensor.gradient.disconnected_type() for _ in range(3)]
         for x, score in zip(inputs[3:], Scores()(*inputs), strict=True):
-            spread = [axis for axis, single in enumerate(x.broadcastable) if single]
-            gradients.append((cotangents[0] * score).sum(axis=spread, keepdims=True))
+            gradients.append(_gathered(cotangents[0] * score, x))
         return gradients
+
+
+def _gathered(gradient: Any, x: Any) -> Any:
+    """Sum a gradient along each axis on which x has length 1, also where only a run shows that."""
+    for axis, size in enumerate(x.type.shape):
+        total = gradient.sum(axis=axis, keepdims=True)
+        if size is None:
+            gradient = pt.switch(pt.eq(x.shape[axis], 1), total, gradient)
+            gradient = gradient[(slice(None),) * axis + (slice(x.shape[axis]),)]
+        elif size == 1:
+            gradient = total
+    return gradient
 
 
 @pytensor.graph.replace._vectorize_node.register(_Elementwise)

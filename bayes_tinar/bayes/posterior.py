@@ -75,7 +75,9 @@ class Posterior(Result):
         found = {}
         for name, draws in self._variables.items():
             size, r_hat = float(draws.size), 1.0
-            if np.ptp(draws) > 0:
+            if np.ptp(draws) == 0 and name not in ("r", "R"):
+                size, r_hat = 1.0, np.inf
+            elif np.ptp(draws) > 0:
                 with np.errstate(all="ignore"):
                     size, r_hat = compat.effective_size(draws), compat.r_hat(draws)
                 r_hat = r_hat if np.isfinite(r_hat) else _split_r_hat(draws)

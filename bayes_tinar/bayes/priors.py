@@ -1,7 +1,8 @@
 """Priors, as densities on the unconstrained coordinates z in which both samplers work."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,11 @@ from bayes_tinar.model import space
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Kind, Parameter
 from bayes_tinar.model.problem import Problem
+
+# The most prior sd on log lam for switching an indicator: what one that is on half of the time has.
+_JUMP_SD = 2.0
+# The same from a covariate's mean to its farthest value. A normal covariate stays within it.
+_REACH_SD = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +75,23 @@ def default_prior(parameter: Parameter, problem: Problem) -> Prior:
         return _default(kind, [1, 0, 0, 1 / mean], -math.log(mean), "Exponential", scale=mean)
     if kind is Kind.DISPERSION:
         return _normal(kind, "LogNormal", 2, 2)
-    return _normal(kind, "Normal", 0, 1 if parameter.name.startswith("gamma_") else 0.5)
+    if not parameter.name.startswith("gamma_"):
+        return _normal(kind, "Normal", 0, 0.5)
+    column = problem.layout.names.index(parameter.name) - problem.layout.structure.effects
+    return _normal(kind, "Normal", 0, _effect_sd(problem.design(problem.times)[:, column]))
+
+
+def _effect_sd(scaled: Floats) -> float:
+    """1 per standard deviation, unless a rare value lies so many away that this would be absurd."""
+    levels = np.unique(scaled)
+    jump, reach = np.diff(levels).max(initial=0), np.abs(levels).max()
+    return float(1 / max(1, jump / _JUMP_SD, reach / _REACH_SD))
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    """`name`, with a number after it if it is taken."""
+    numbered = (f"{name}_{number}" for number in itertools.count(2))
+    return next(one for one in itertools.chain([name], numbered) if one not in taken)
 
 
 def sampled_names(problem: Problem) -> list[str]:
@@ -79,11 +101,23 @@ def sampled_names(problem: Problem) -> list[str]:
     if layout.covariates:
         for k in layout.scaled:
             names[k] += "_centred"
-        names[layout.gammas] = [f"{name}_scaled" for name in names[layout.gammas]]
+        for k in range(len(names))[layout.gammas]:
+            names[k] = unused(f"{names[k]}_scaled", layout.names + names)
     if layout.memory:
         names[layout.rates] = [f"{name}_share" for name in names[layout.rates]]
         if layout.waves or layout.covariates:
             names[layout.structure.beta] = "beta_scaled"
+    return names
+
+
+def variable_names(problem: Problem) -> dict[str, str]:
+    """For each parameter and sampled quantity, a name of its own that xarray trees, netCDF and
+    PyMC accept. A covariate's may hold a slash."""
+    names = {name: name for name in [*problem.layout.names, *sampled_names(problem)]}
+    for name in names:
+        safe = name.replace("/", "_per_").replace("::", "_").rstrip(": ")
+        if safe != name:
+            names[name] = unused(safe, list(names.values()))
     return names
 
 
@@ -94,6 +128,7 @@ class Priors:
     continuous: dict[str, Prior]
     r: Floats
     R: Floats
+    texts: dict[str, str]
 
     @property
     def log_states(self) -> Floats:
@@ -121,11 +156,14 @@ def make_priors(problem: Problem, given: Mapping[str, Any] | None) -> Priors:
             continuous[name] = continuous_prior(name, given[name], parameter.kind)
         else:
             continuous[name] = default_prior(parameter, problem)
-    return Priors(
-        continuous,
-        _chances("r", given.get("r"), cells.r_values),
-        _chances("R", given.get("R"), cells.R_values),
-    )
+    texts, chances = {name: prior.text for name, prior in continuous.items()}, []
+    for name, candidates in (("r", cells.r_values), ("R", cells.R_values)):
+        weights, text = _chances(name, given.get(name), candidates)
+        chances.append(weights)
+        if name in discrete:
+            span = f"{len(candidates)} candidates from {candidates[0]} to {candidates[-1]}"
+            texts[name] = f"{text} on {span}"
+    return Priors(continuous, chances[0], chances[1], texts)
 
 
 def _refuse_name(problem: Problem, name: str, names: list[str], discrete: list[str]) -> None:
@@ -140,14 +178,16 @@ def _refuse_name(problem: Problem, name: str, names: list[str], discrete: list[s
     )
 
 
-def _chances(name: str, given: Any, candidates: Ints) -> Floats:
-    """A discrete prior, cut down to the candidates."""
+def _chances(name: str, given: Any, candidates: Ints) -> tuple[Floats, str]:
+    """A discrete prior, cut down to the candidates, and its words."""
     if given is None:
-        weights = np.ones(len(candidates))
+        weights, text = np.ones(len(candidates)), "uniform"
     elif name == "R" and isinstance(given, float):
         weights = np.array([1 - check_level(given, "The prior chance of R = 1"), given])
+        text = f"P(R = 1) = {given}"
     elif isinstance(given, Mapping):
         weights = np.zeros(len(candidates))
+        text = f"weights {{{', '.join(f'{key}: {weight}' for key, weight in given.items())}}}"
         for value, weight in given.items():
             at = candidates == check_integer(f"Each key of the prior for {name}", value, 0)
             if not at.any() or check_number(f"The prior weight of {name} = {value}", weight) < 0:
@@ -159,10 +199,10 @@ def _chances(name: str, given: Any, candidates: Ints) -> Floats:
     else:
         from bayes_tinar.bayes.user_priors import discrete_weights
 
-        weights = discrete_weights(name, given, candidates)
+        weights, text = discrete_weights(name, given, candidates)
     if not weights.sum() > 0:
         raise InputError(
             f"The prior for {name} gives no weight to its candidates, {candidates[0]} to "
             f"{candidates[-1]}. Set the candidates in the model, as in BiNB(r=range(2, 9))."
         )
-    return weights / weights.sum()
+    return weights / weights.sum(), text

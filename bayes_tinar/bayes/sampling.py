@@ -9,7 +9,7 @@ import numpy as np
 from bayes_tinar.bayes import importance
 from bayes_tinar.bayes.checks import pile_up, sampling_doubts
 from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.priors import Priors, make_priors
+from bayes_tinar.bayes.priors import make_priors
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.arguments import check_choice, check_integer
 from bayes_tinar.data.errors import InputError
@@ -74,19 +74,10 @@ class Pilot:
             log_evidence=sample.log_evidence,
             log_evidence_error=sample.log_evidence_error,
             sampler=settings.sampler,
-            priors=_describe(problem, self.target.priors),
+            priors=self.target.priors.texts,
             _importance_size=sample.effective_size,
         )  # fmt: skip
         doubts = problem.doubts() + sampling_doubts(posterior, sample)
         if check_range:
             doubts += pile_up(posterior, self.target)
         return posterior._with_warnings(doubts)
-
-
-def _describe(problem: Problem, priors: Priors) -> dict[str, str]:
-    texts = {name: prior.text for name, prior in priors.continuous.items()}
-    for name, values in (("r", problem.cells.r_values), ("R", problem.cells.R_values)):
-        if len(values) > 1:
-            shape = "uniform" if np.ptp(getattr(priors, name)) == 0 else "the user's weights"
-            texts[name] = f"{shape} on {len(values)} candidates from {values[0]} to {values[-1]}"
-    return texts

@@ -9,14 +9,17 @@ import hashlib
 import logging
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 import platformdirs
 from numba.core import event
 from numpy.typing import NDArray
+
+from bayes_tinar.data.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -51,20 +54,34 @@ FINGERPRINT = _fingerprint()
 _CACHE = _cache_folder()
 
 
+def _refused(*_: object, **__: object) -> NoReturn:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, and bayes_tinar cannot run without compiled code: Python's "
+        "arithmetic has no infinite logarithm, and is hundreds of times slower. Unset it."
+    )
+
+
+def _private(*names: str) -> dict[str, bool]:
+    """Those of Numba's unofficial options that this release has. Each only saves time."""
+    known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
+    return {name: name != "_nrt" for name in names if hasattr(known, name)}
+
+
 def _jit(function: _Function, **options: bool) -> _Function:
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, _refused)
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _CACHE or before
+    options |= _private("no_cfunc_wrapper")
     try:
-        dispatcher = numba.njit(
-            function, cache=bool(_CACHE), error_model="numpy", no_cfunc_wrapper=True, **options
-        )
+        dispatcher = numba.njit(function, cache=bool(_CACHE), error_model="numpy", **options)
     finally:
         numba.config.CACHE_DIR = before
     # Numba would compile the function again for each integer constant that a caller passes.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(
-        tuple(map(numba.types.unliteral, args)), kws
-    )
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: template(
+            tuple(map(numba.types.unliteral, args)), kws
+        )
     return dispatcher
 
 
@@ -79,14 +96,16 @@ def inner(function: _Function) -> _Function:
     It counts no references, which would cost more than the kernel's arithmetic, and has no
     Python wrapper, which would double the time to compile it. From Python it runs uncompiled.
     """
-    dispatcher: Any = _jit(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-    dispatcher.__class__ = _Inner
+    dispatcher: Any = _jit(function, **_private("_nrt", "no_cpython_wrapper", "forceinline"))
+    if dispatcher is not _refused:
+        dispatcher.__class__ = _without_wrapper(dispatcher.__class__)
     return dispatcher
 
 
-class _Inner(numba.core.registry.CPUDispatcher):
-    def __call__(self, *args: Any) -> Any:
-        return self.py_func(*args)
+@cache
+def _without_wrapper(kind: type) -> type:
+    """Calling a compiled function that has no wrapper would crash the interpreter."""
+    return type("Inner", (kind,), {"__call__": lambda self, *args: self.py_func(*args)})
 
 
 class _Notice(event.Listener):

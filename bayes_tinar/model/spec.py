@@ -85,6 +85,10 @@ class Model:
     _lam: ClassVar[str] = "shared"
 
     def __post_init__(self) -> None:
+        if not hasattr(self, "_regimes"):
+            raise InputError(
+                "Model is what all models share. Choose one, such as BiNB() or INAR()."
+            )
         object.__setattr__(self, "season", check_season(self.season))
         if self.season is None and self.harmonics != 1:
             raise InputError("harmonics needs a season, such as season=12.")

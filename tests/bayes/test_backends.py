@@ -10,6 +10,7 @@ from bayes_tinar.bayes.evaluator import interpreted
 from tests import oracle
 from tests.results import sample
 
+pytestmark = pytest.mark.slow
 Y = oracle.A1.simulate(150, random_seed=1)
 
 

@@ -7,9 +7,26 @@ from tests import calibration
 from tests.results import sample
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sampler", "replications"), [("direct", 120), ("pymc", 30)])
 def test_ranks_of_prior_draws_are_uniform(sampler, replications):
     assert calibration.uniformity(calibration.ranks(replications, sampler, 100)).min() > 0.002
+
+
+def test_pymcs_draws_rank_evenly_among_those_of_the_direct_sampler():
+    """Each series gives a rank per draw, not one, so a few show a fault that 30 ranks would not."""
+    rng, rows = np.random.default_rng(1), []
+    for _, y in calibration.cases(4, rng):
+        found, exact = (
+            calibration.drawn(y, *how, rng) for how in (("pymc", 600), ("direct", 4_000))
+        )
+        rows += [
+            {n: calibration.rank(found[n][0, k], exact[n], rng) for n in found}
+            for k in range(0, 600, 3)
+        ]
+    table = pd.DataFrame(rows)
+    assert calibration.uniformity(table).min() > 0.002
+    assert calibration.uniformity(2 * (table - 0.5).abs()).min() > 0.002
 
 
 def test_season_covariate_and_memory_are_recovered_in_the_users_units():

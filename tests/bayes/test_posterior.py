@@ -29,6 +29,7 @@ def draws_of(post, name):
 
 @SAMPLERS
 @pytest.mark.parametrize("row", reference.rows("binb_fits.csv"))
+@pytest.mark.slow
 def test_real_series_match_the_exact_posterior(row, sampler):
     post = sample(bt.BiNB(), reference.series(row.file, row.column), sampler=sampler)
     exact = reference.table("binb_threshold_posterior.csv").query(
@@ -83,6 +84,7 @@ def test_tied_thresholds_share_their_mass_by_the_prior(sampler):
     ],
     ids=repr,
 )
+@pytest.mark.slow
 def test_both_samplers_agree_and_mix_on_every_model(model):
     y = reference.series("pittsburgh_burglary.csv", "area_55")
     one, other = (sample(model, y, sampler=sampler).summary() for sampler in ("pymc", "direct"))

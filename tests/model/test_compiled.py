@@ -34,3 +34,21 @@ def test_an_unwritable_cache_falls_back_to_the_next_or_to_none(tmp_path, monkeyp
     assert os.path.dirname(compiled._cache_folder()) == str(tmp_path)
     monkeypatch.setattr(platformdirs, "user_cache_dir", lambda _: str(blocked))
     assert compiled._cache_folder() is None
+
+
+def test_without_its_compiler_the_package_loads_and_says_why_it_cannot_fit():
+    code = "import bayes_tinar as bt; print(bt.INAR()); bt.fit(bt.INAR(), [1, 4, 2, 0, 3, 5] * 5)"
+    off = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", code], env=off, capture_output=True, text=True)
+    assert done.stdout == "INAR()\n"
+    assert "InputError: NUMBA_DISABLE_JIT is set" in done.stderr
+
+
+def test_code_compiles_without_numbas_unofficial_options(monkeypatch):
+    assert len(compiled._private("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "gone")) == 3
+    monkeypatch.setattr(compiled, "_CACHE", None)
+    with monkeypatch.context() as patch:
+        patch.delattr(numba.core.cpu, "CPUTargetOptions")
+        double = compiled.inner(lambda x: 2 * x)
+        more = compiled.compiled(lambda x: double(x) + 1)
+    assert (double(3), more(3)) == (6, 7)

@@ -86,6 +86,7 @@ def test_huge_shapes_tend_to_poisson_and_binomial(huge):
 
 @pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
 @pytest.mark.parametrize(("previous", "lam"), [(0, 2.5), (7, 2.5), (900, 400)])
+@pytest.mark.slow
 def test_simulation_and_moments_match_the_pmf(laws, previous, lam):
     p, counts = process(laws, lam=lam), np.arange(20_000 if previous > 100 else 200)
     pmf = np.exp(p.logpmf(counts, previous))

@@ -72,3 +72,8 @@ def test_hopeless_data_name_their_cause(model, y, covariates, message):
 )
 def test_doubtful_data_are_reported(model, n, message):
     assert message in " ".join(make_problem(model, Y[:n]).doubts())
+
+
+def test_the_base_class_is_no_model():
+    with pytest.raises(bt.InputError, match="such as BiNB"):
+        bt.Model()
