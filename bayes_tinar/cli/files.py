@@ -53,10 +53,15 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
+def _as_texts(cells: pd.Series) -> pd.Series:
+    """`Series.map` would turn whole numbers beside an empty cell into floats."""
+    return pd.Series([_as_text(cell) for cell in cells], cells.index, dtype=object)
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table without its index."""
     words = table.columns[[dtype.kind == "O" for dtype in table.dtypes]]
-    safe = table.assign(**{name: table[name].map(_as_text) for name in words})
+    safe = table.assign(**{name: _as_texts(table[name]) for name in words})
     # With CRLF line ends, a cell that holds either character is quoted.
     with path.open("w", encoding="utf-8", newline="") as file:
         safe.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\r\n")

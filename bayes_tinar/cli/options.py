@@ -123,9 +123,12 @@ data = together(
 
 def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
     """The options that specify a model. `how` replaces the settings of --model."""
-    how = how or {"default": "binb", "help": "The model."}
+    how = how or {"default": "binb"}
+    how["help"] = f"One of {', '.join(choices)}. {how.get('help', '')}".strip()
     return together(
-        click.option("--model", type=click.Choice(choices, case_sensitive=False), **how),
+        click.option(
+            "--model", type=click.Choice(choices, case_sensitive=False), metavar="NAME", **how
+        ),
         click.option("--thinning", metavar="LAW", help="For inar. A wrong name lists the laws."),
         click.option("--innovation", metavar="LAW", help="For inar, likewise."),
         parsed(

@@ -97,7 +97,7 @@ class WaldTwoStep(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to doubt the p-values."""
-        return self.mean.warnings
+        return (self.variance or self.mean).warnings
 
 
 def regress_variance(problem: Problem, cut: int, R: int, mean: Regression) -> Regression:
@@ -175,6 +175,8 @@ class _Split:
     def variance(self, joint: bool) -> WaldTest:
         line = regress_variance(self.problem, self.cut, self.R, self.line)
         text = ["sigma2_1 = sigma2_2 and b1 = b2"] + ([] if joint else [_NOT_JOINT])
+        if not joint:
+            warn(_NOT_JOINT)
         return self._result(variance_statistic(line, joint), 2, line, _VARIANCE_NAMES, *text)
 
 

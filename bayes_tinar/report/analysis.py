@@ -1,7 +1,6 @@
 """The numbers behind the report: the CML fit, the tests, the checks and the rivals."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +12,7 @@ from scipy.special import softmax
 
 from bayes_tinar.bayes.sampling import Settings
 from bayes_tinar.data.arguments import Seed, make_entropy, stream
-from bayes_tinar.data.errors import InputError, ResultWarning
+from bayes_tinar.data.errors import InputError, ResultWarning, ignoring
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist.estimate import fit_problem
@@ -74,8 +73,7 @@ class _Parts:
 
     def attempt(self, name: str, work: Callable[[], _Part]) -> _Part | None:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ResultWarning)  # the page shows them in place
+            with ignoring(category=ResultWarning):  # the page shows them in place
                 return work()
         except InputError as error:
             self.omitted[name] = str(error)

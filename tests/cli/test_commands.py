@@ -81,3 +81,10 @@ def test_each_command_has_examples_a_seed_and_json(shell, name):
 def test_the_help_names_every_bundled_series(shell):
     text = shell.ok("analyze --help").stdout
     assert all(name in text for name in bt.datasets.names())
+
+
+@pytest.mark.parametrize("name", list(main.commands))
+def test_help_fits_a_terminal_and_breaks_no_word(shell, name):
+    options = shell.ok(f"{name} --help").stdout.partition("Examples:")[0]
+    assert max(map(len, options.splitlines())) <= 80
+    assert "[binb|" not in options

@@ -93,3 +93,15 @@ def test_no_text_becomes_a_formula_and_numbers_stay_numbers(tmp_path, text):
         _, (name, value) = csv.reader(file)
     assert not name.lstrip().startswith(tuple("=+-@"))
     assert (name.removeprefix("'"), value) == (text, "-1.5")
+
+
+def test_each_failed_series_keeps_its_reason_and_step_numbers_stay_whole(shell):
+    table = pd.DataFrame({"t": range(1, 109), "a": STRIKES.to_numpy(), "b": 3, "c": "4"})
+    table.loc[5, ["b", "c"]] = -1, "many"
+    shell.ok(
+        "forecast - --method cml --horizon 1 --jobs 1 --out f.csv", input=table.to_csv(index=False)
+    )
+    written = pd.read_csv("f.csv", dtype=str, index_col="series")
+    assert written.date["a"] == "109"
+    assert "line 7 (6) is negative" in written.error["b"]
+    assert "line 7 (6) is text" in written.error["c"]

@@ -28,12 +28,35 @@ def test_the_search_is_repeated_and_a_seed_repeats_it():
     pd.testing.assert_frame_equal(boot.estimates, fit.bootstrap(99, random_seed=1).estimates)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_tinar.ResultWarning")
 def test_the_set_for_r_covers_where_the_estimate_often_misses():
     fits = [bt.fit(bt.BiNB(), binb(60, seed, phi2=0.4)) for seed in range(120)]
-    covered = [4 in fit.bootstrap(59, random_seed=k).r_set(0.9) for k, fit in enumerate(fits)]
+    boots = [fit.bootstrap(59, random_seed=k) for k, fit in enumerate(fits)]
+    covered = [4 in boot.r_set(0.9) for boot in boots]
     assert np.mean([fit.r == 4 for fit in fits]) < 0.75
     assert np.mean(covered) > 0.9 - 3 * np.sqrt(0.09 / len(fits))
+    assert np.mean(covered) < 0.9 + 3 * np.sqrt(0.09 / len(fits))
+
+
+@pytest.mark.filterwarnings("ignore::bayes_tinar.ResultWarning")
+@pytest.mark.parametrize(("method", "sign"), [("cml", 1), ("cls", -1)])
+def test_the_set_for_r_is_that_of_a_bootstrap_by_hand(method, sign):
+    model, shortfalls = bt.BiNB(r=range(2, 8)), []
+    fit = bt.fit(model, binb(80, phi2=0.4), method=method)
+
+    def gains(found):
+        return sign * found.profile.set_index(["R", "r"]).criterion
+
+    for _, path in fit.replicates(99, random_seed=1).items():
+        again = gains(bt.fit(model, path, method=method))
+        shortfalls.append(again.max() - again[fit.R, fit.r])
+    boot, behind = fit.bootstrap(99, random_seed=1), gains(fit).max() - gains(fit)
+    sets = [boot.r_set(level) for level in (0.5, 0.8, 0.9, 0.99)]
+    for level, found in zip((0.5, 0.8, 0.9, 0.99), sets, strict=True):
+        inside = behind <= np.quantile(shortfalls, level, method="higher")
+        assert found == sorted({r for _, r in behind.index[inside]})
+    assert len(sets[0]) < len(sets[-1])
 
 
 def test_simulated_series_keep_the_gaps_and_the_first_value():

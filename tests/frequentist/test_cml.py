@@ -109,6 +109,7 @@ def test_errors_with_season_memory_and_covariates_are_in_the_users_units():
     assert fit.bse.to_numpy() == pytest.approx(np.sqrt(inverse.diagonal()), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_intervals_cover_season_memory_and_covariate_parameters():
     runs, covered = 200, []
     for seed in range(runs):

@@ -18,6 +18,7 @@ def pvalues(process, runs):
 
 
 @pytest.mark.parametrize("process", NULLS, ids=repr)
+@pytest.mark.slow
 def test_pvalues_are_uniform_without_a_threshold(process):
     found = pvalues(process, 100)
     assert abs(found.mean() - 0.525) < 3 * np.sqrt(1 / 12 / 100)

@@ -9,6 +9,7 @@ from tests.frequentist import plain
 from tests.frequentist.plain import binb
 
 
+@pytest.mark.filterwarnings("ignore:The paper's statistic adds")
 @given(st.integers(0, 1000), st.integers(3, 6), st.integers(0, 1))
 def test_statistics_match_the_papers_matrices(seed, r, R):
     y = binb(seed=seed)
@@ -66,3 +67,10 @@ def test_a_regime_without_a_slope_is_refused():
 def test_a_series_without_noise_is_refused():
     with pytest.raises(bt.InputError, match="fits the data exactly"):
         bt.wald_mean(np.arange(60), r=30, R=0)
+
+
+def test_the_papers_variance_statistic_keeps_its_warning_in_the_two_step_test():
+    y = bt.BiNB(r=6, R=0).process(phi1=0.4, phi2=0.4, lam=6).simulate(1000, random_seed=1)
+    with pytest.warns(bt.ResultWarning, match="not chi-square"):
+        found = bt.wald_two_step(y, r=6, R=0, joint=False)
+    assert "not chi-square" in found.warnings[0]

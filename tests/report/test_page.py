@@ -1,5 +1,6 @@
 from base64 import b64decode
 from dataclasses import replace
+from functools import cache
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_tinar as bt
-from bayes_tinar.report import analysis
+from bayes_tinar.report import analysis, pictures
 from bayes_tinar.report.digest import Outlook
 from bayes_tinar.report.findings import doubts, findings, verdict
 from bayes_tinar.report.page import render
@@ -46,6 +47,11 @@ def analysed(model, y, **more):
     )
 
 
+@cache
+def with_a_threshold():
+    return analysed(bt.BiNB(), THRESHOLD)
+
+
 def answers(found):
     return {finding.topic: finding.answer for finding in findings(found)}
 
@@ -56,14 +62,14 @@ def short_bootstrap(monkeypatch):
 
 
 def test_a_real_threshold_is_found_and_placed():
-    found = answers(analysed(bt.BiNB(), THRESHOLD))
+    found = answers(with_a_threshold())
     assert found["threshold"] == "There is strong evidence of a threshold."
     assert found["where"].startswith("Most likely at r = 6,")
     assert "no clear fault" in found["fit"]
 
 
 def test_estimates_that_flatly_disagree_are_a_reason_for_doubt():
-    found = analysed(bt.BiNB(), THRESHOLD)
+    found = with_a_threshold()
     assert not doubts(found)
     other = bt.BiNB(r=20, R=0).process(phi1=0.4, phi2=0.2, lam=20).simulate(400, random_seed=1)
     (doubt,) = doubts(replace(found, fit=bt.fit(bt.BiNB(), other)))
@@ -81,6 +87,7 @@ def test_a_plain_model_is_told_of_the_threshold_and_of_its_misfit():
     ("laws", "more"),
     [(("binomial", "negbinomial"), {"size": 2}), (("negbinomial", "geometric"), {})],
 )
+@pytest.mark.slow
 def test_plain_overdispersion_is_not_a_threshold(laws, more):
     y = bt.INAR(*laws).process(phi=0.4, lam=4, **more).simulate(300, random_seed=1)
     found = analysed(bt.BiNB(), y)
@@ -119,7 +126,8 @@ def test_the_page_stands_alone_and_a_users_text_stays_text():
 
 
 @pytest.mark.parametrize("model", [bt.Auto(), bt.NBTINAR(), bt.RCTINAR(r=3), bt.INAR(memory=True)])
-def test_each_model_gets_every_section_in_order(model):
+def test_each_model_gets_every_section_in_order(model, monkeypatch):
+    monkeypatch.setattr(pictures, "_uri", lambda _: "data:,")  # they are drawn, but not laid out
     found = analysed(model, bt.datasets.load("discoveries").to_numpy())
     text = Page(render(found)).text
     parts = ["Is there a threshold?", "For step 100, expect", "Bayesian", "(Wald)", "Log evidence"]

@@ -111,7 +111,7 @@ def test_the_bars_are_the_threshold_probabilities(posterior, auto):
     ax = bt.plot_threshold(posterior, ax=panel())
     table = posterior.threshold_probabilities().sort_values(["R", "r"])
     assert [bar.get_height() for bar in ax.patches] == pytest.approx(list(table["probability"]))
-    assert [round(bar.get_center()[0]) for bar in ax.patches] == list(table["r"])
+    assert [bar.get_center()[0] for bar in ax.patches] == pytest.approx(list(table["r"]))
     assert ax.patches[0].get_hatch() != ax.patches[-1].get_hatch()
     mixed = bt.plot_threshold(auto, ax=panel())
     assert sum(bar.get_height() for bar in mixed.patches) == pytest.approx(1)

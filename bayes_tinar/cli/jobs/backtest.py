@@ -45,8 +45,9 @@ def run(options: Options) -> Output:
         _draw(result, options["plot"])
     summary = result.summary().reset_index()
     head = {"model": repr(model), "method": options["method"], "level": result.level}
+    head["left_out"] = result.left_out
     return Output(
-        lambda: f"{model!r}. {result._shown()[0][0]}\n{display.text_table(summary)}",
+        lambda: f"{model!r}. {' '.join(result._shown()[0])}\n{display.text_table(summary)}",
         lambda: display.plain(head | {"summary": summary, "scores": _scores(result)}),
     )
 

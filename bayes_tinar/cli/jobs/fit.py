@@ -11,10 +11,12 @@ def run(options: Options) -> Output:
     data = read_data(options)
     model = read_model(options, data.y.index)
     files.check_file(options["save"], options)
+    if options["save"]:
+        from bayes_tinar.workflow.storage import check_target, save
+
+        check_target(options["save"])
     result = estimate(options | {"method": method}, model, data)
     if options["save"]:
-        from bayes_tinar.workflow.storage import save
-
         save(result, options["save"])
         tell(f"Wrote {options['save']}")
     return Output(lambda: display.describe(result), lambda: display.record(result))

@@ -112,10 +112,13 @@ def plot_threshold(posterior: Posterior | AutoPosterior, *, ax: Axes | None = No
 
 
 def _bars(ax: Axes, table: pd.DataFrame) -> None:
-    width = 0.8 / table.shape[1]
-    for k, (R, chances) in enumerate(table.items()):
-        x = table.index + width * (k + 0.5) - 0.4
-        ax.bar(x, chances, width, linewidth=0.8, label=f"R = {R}", **_BARS[int(R)])
+    below = table.cumsum(axis=1) - table
+    for R, chances in table.items():
+        # An outline around no height would draw a line across the bar beneath it.
+        edges = np.where(chances > 0, 0.8, 0)
+        ax.bar(
+            table.index, chances, 0.7, below[R], linewidth=edges, label=f"R = {R}", **_BARS[int(R)]
+        )
 
 
 def _stems(ax: Axes, table: pd.DataFrame) -> None:
