@@ -2,14 +2,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint docs notebooks benchmarks
+.PHONY: demo test test-slow test-oldest lint docs notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-tinar analyze --example strikes --horizon 12 --seed 1 --out demo-report
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m $(PYTEST) -m "not slow"
+
+# The long checks. `make test-slow ONLY=tests/bayes` runs some of them.
+test-slow: $(VENV)/.installed-test
+	$(BIN)/python -m $(PYTEST) -m slow $(ONLY)
+
+# Every test, on the lower bound of each dependency. It needs Python 3.11.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	grep -oE '[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/(\[.*\])?>=/==/' > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/bounds.txt -e '.[test]'
+	.venv-oldest/bin/python -m $(PYTEST)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

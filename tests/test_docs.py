@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import bayes_tinar as bt
+from bayes_tinar.bayes.evaluator import interpreted
 from bayes_tinar.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -26,7 +27,7 @@ def examples(page, language="python"):
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, interpreted():
         warnings.simplefilter("always", bt.ResultWarning)
         for code in examples(page):
             exec(compile(code, page.name, "exec"), names)
