@@ -94,32 +94,26 @@ def test_a_hierarchy_and_other_discrete_variables_get_local_moves_and_stay_exact
 
 
 def test_a_jump_in_a_hierarchy_keeps_the_exact_posterior():
-    """Points from the posterior stay so. On this short series the cells differ much in width."""
-    y = bt.BiNB(r=4, R=0).process(phi1=0.2, phi2=0.6, lam=6).simulate(10, random_seed=1)
+    """Points from the posterior stay so. A cell with an empty regime is far wider than the rest."""
+    y = bt.INAR().process(phi=0.6, lam=4).simulate(60, random_seed=1)
     with pm.Model() as model:
         given = {"phi1": pm.Beta("phi1", 1, 1), "phi2": pm.Beta("phi2", 1, 1)}
         given |= {"lam": pm.Gamma("lam", 1, pm.Gamma("rate", 3, 12))}
-        given |= {"r": pm.DiscreteUniform("r", 4, 30), "R": pm.Bernoulli("R", 0.5)}
-        bt.MixtureThinning("y", previous=y[:-1], observed=y[1:], **given)
+        given |= {"r": pm.DiscreteUniform("r", 6, 20)}
+        bt.MixtureThinning("y", previous=y[:-1], observed=y[1:], family=bt.SETINAR(), **given)
     # Given lam, the rate is gamma; and lam's own prior is Lomax. Resample a wider prior to that.
     rng, wide = np.random.default_rng(1), {"lam": pm.Exponential.dist(0.1)}
-    exact = sample(bt.BiNB(range(4, 31)), y, priors=wide, draws=6_000, chains=1).idata.posterior
+    exact = sample(bt.SETINAR(range(6, 21)), y, priors=wide, draws=4_000, chains=1).idata.posterior
     exact = pd.DataFrame({name: exact[name].values[0] for name in given})
     weights = stats.lomax.pdf(exact.lam, 3, scale=12) / stats.expon.pdf(exact.lam, scale=10)
-    exact = exact.iloc[rng.choice(6_000, 600, p=weights / weights.sum())]
+    exact = exact.iloc[rng.choice(4_000, 400, p=weights / weights.sum())]
     step, moved = bt.ThresholdJump(model=model, jumps=12), []
     step.rng, step.tune = rng, False
-    for phi1, phi2, lam, r, R in exact.itertuples(index=False):
+    for phi1, phi2, lam, r in exact.itertuples(index=False):
         z = [logit(phi1), logit(phi2), np.log(rng.gamma(4, 1 / (12 + lam))), np.log(lam)]
-        point = step.step(dict(zip([v.name for v in model.value_vars], [*z, r, R], strict=True)))[0]
-        moved.append(
-            [
-                *(expit(point[f"phi{k}_logodds__"]) for k in (1, 2)),
-                np.exp(point["lam_log__"]),
-                point["r"],
-                point["R"],
-            ]
-        )
+        point = step.step(dict(zip([v.name for v in model.value_vars], [*z, r], strict=True)))[0]
+        rates = [expit(point[f"phi{k}_logodds__"]) for k in (1, 2)]
+        moved.append([*rates, np.exp(point["lam_log__"]), point["r"]])
     change = np.array(moved) - exact.to_numpy()
     assert (change[:, 3] != 0).sum() > 100  # a step that stood still would also keep it
     assert stats.ttest_1samp(change, 0).pvalue.min() > 0.002
