@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import pm
+from bayes_tinar.bayes.pymc.backend import pm
 from tests.results import sample
 
 THRESHOLDS = range(2, 7)
@@ -27,7 +27,9 @@ def cases(count, rng):
 def drawn(y, sampler, draws, rng):
     """The default priors depend on the data, so fixed ones are used."""
     options = {"sampler": sampler, "draws": draws, "chains": 1, "random_seed": rng}
-    return sample(bt.BiNB(THRESHOLDS), y, priors={"lam": pm.Gamma.dist(6, 3)}, **options)._variables
+    return sample(
+        bt.BiNB(THRESHOLDS), y, priors={"lam": pm.Gamma.dist(6, 3)}, **options
+    ).internal.variables
 
 
 def rank(value, draws, rng):

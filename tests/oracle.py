@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_tinar as bt
+from bayes_tinar.model.spec import layout_of
 
 THINNINGS = {
     "binomial": lambda m, i, p: stats.binom.logpmf(m, i, p["phi"]),
@@ -34,7 +35,7 @@ B3 = bt.BiNB(r=7, R=1).process(phi1=0.3, phi2=0.6, lam=5)
 
 
 def parameters_of(laws, values=TYPICAL):
-    return {name: values[name] for name in bt.INAR(*laws)._layout().names}
+    return {name: values[name] for name in layout_of(bt.INAR(*laws)).names}
 
 
 def logpmf(laws, value, previous, parameters):

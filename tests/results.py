@@ -1,13 +1,17 @@
 """Short ways to make results in tests."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
 import bayes_tinar as bt
+from bayes_tinar.bayes.priors.choice import make_priors
+from bayes_tinar.bayes.sampling import read_prior
+from bayes_tinar.bayes.target import Target
 from bayes_tinar.model.problem import make_problem
-from bayes_tinar.model.structure import NO_THRESHOLD
+from bayes_tinar.model.regimes import NO_THRESHOLD
 from bayes_tinar.predict.draws import Draws
 
 
@@ -23,23 +27,23 @@ def sample(model, y, **options):
     return quietly(bt.sample, model, y, **defaults | options)
 
 
+def target_of(problem, priors=None):
+    return Target(problem, make_priors(problem, priors, read_prior))
+
+
 class Known(bt.Result):
     """A result with given draws, so that predictions can be checked exactly."""
 
     warnings = ()
 
     def __init__(self, model, y, theta, r=NO_THRESHOLD, R=0):
-        self._problem, theta = make_problem(model, y), np.atleast_2d(theta).astype(float)
-        self._draws = Draws.distinct(
-            self._problem, theta, np.full(len(theta), r), np.full(len(theta), R)
-        )
-
-    @property
-    def _mixture(self):
-        return [self._draws]
+        problem, theta = make_problem(model, y), np.atleast_2d(theta).astype(float)
+        splits = np.column_stack([np.full(len(theta), r), np.full(len(theta), R)])
+        mixture = [Draws.distinct(problem, theta, splits)]
+        self.internal = SimpleNamespace(problem=problem, mixture=mixture)
 
     def _headline(self):
         return []
 
     def summary(self):
-        return pd.DataFrame(self._draws.theta)
+        return pd.DataFrame(self.internal.mixture[0].theta)

@@ -3,14 +3,17 @@
 import re
 import shlex
 import warnings
+from importlib import import_module
+from inspect import signature
 from pathlib import Path
+from typing import get_overloads
 
 import matplotlib.pyplot as plt
 import pytest
 from click.testing import CliRunner
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.evaluator import interpreted
+from bayes_tinar.bayes.pymc.evaluator import interpreted
 from bayes_tinar.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -58,3 +61,25 @@ def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^::: .*\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert set(bt.__all__) - {"__version__", "datasets"} <= set(listed)
     assert all(getattr(bt, name) is not None for name in bt.__all__)
+
+
+@pytest.mark.parametrize("model", bt.Model.__subclasses__(), ids=lambda model: model.__name__)
+def test_each_model_gives_its_equation_an_example_and_its_source(model):
+    assert all(part in model.__doc__ for part in ("X[t] =", ">>>", "References"))
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *("bayes.distributions.MixtureThinning", "bayes.distributions.MixtureThinningPath"),
+        *("bayes.jump.ThresholdJump", "bayes.graph.to_pymc", "data.reading.read_counts"),
+    ],
+)
+def test_released_import_paths_keep_working(path):
+    module, _, name = path.rpartition(".")
+    assert getattr(import_module(f"bayes_tinar.{module}"), name) is getattr(bt, name)
+
+
+def test_each_overload_of_sample_shows_every_keyword():
+    keywords = [list(signature(one).parameters) for one in get_overloads(bt.sample)]
+    assert keywords == [list(signature(bt.sample).parameters)] * 2

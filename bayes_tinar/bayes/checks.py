@@ -5,84 +5,94 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 
-from bayes_tinar.bayes.importance import Weighted
-from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.proposal import Proposal
+from bayes_tinar.bayes.proposal.importance import Weighted
+from bayes_tinar.bayes.proposal.laplace import Proposal
+from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.bayes.target import TOLERANCE, Target
+from bayes_tinar.data.errors import Message
 from bayes_tinar.model.compiled import Ints
-from bayes_tinar.model.maximise import maximise
+from bayes_tinar.model.fitting.maximise import maximise
+from bayes_tinar.model.regimes import THRESHOLD, cut_at
 
-_FEW_EFFECTIVE = 300
-_R_HAT = 1.01
-_PILE = 0.3
-_ODDS_BEYOND = 0.02
-
-
-def sampling_doubts(posterior: Posterior, sample: Weighted) -> list[str]:
-    return [*_weights(posterior, sample), *(_frozen(posterior) or _mixing(posterior))]
+_FEW_EFFECTIVE = 300  # with fewer, the ends of a 95% interval rest on under eight draws
+_R_HAT = 1.01  # the limit of Vehtari and others (2021)
+_PILE = 0.3  # this share of the posterior on one end of a range is more than chance
+_ODDS_BEYOND = 0.02  # with lower odds, the thresholds beyond the end are ruled out
 
 
-def _weights(posterior: Posterior, sample: Weighted) -> list[str]:
+def sampling_doubts(drawn: Sampled, sample: Weighted) -> list[Message]:
+    return [*_weights(drawn, sample), *(_frozen(drawn) or _mixing(drawn))]
+
+
+def _weights(drawn: Sampled, sample: Weighted) -> list[Message]:
     # Nearly equal weights have no tail to speak of, and then k is noise.
     if sample.efficiency > 0.25:
         return []
     k = sample.smoothed[1]
     if k <= 0.7 and sample.effective_size >= _FEW_EFFECTIVE:
         return []
-    doubted = "The draws and the evidence" if posterior.sampler == "direct" else "The log evidence"
-    return [
+    doubted = "The draws and the evidence" if drawn.sampler == "direct" else "The log evidence"
+    cause = (
         f"{doubted} may be unreliable: the importance weights are poor (Pareto k {k:.2f}, "
-        f"effective size {sample.effective_size:.0f} of {len(sample):,}). See whether another seed "
-        "gives the same answer, or try a simpler model."
-    ]
+        f"effective size {sample.effective_size:.0f} of {len(sample):,})."
+    )
+    remedy = "See whether another seed gives the same answer, or try a simpler model."
+    return [Message(cause, "poor_weights", remedy)]
 
 
-def _frozen(posterior: Posterior) -> list[str]:
-    still = (np.ptp(posterior._sampled, axis=1) == 0).any(axis=-1)
-    if not still.any():
-        return []
-    return [
-        f"Poor mixing: {still.sum()} of {len(still)} chains never moved, so the draws are wrong. "
-        "Try the other sampler, or a simpler model."
-    ]
+def _frozen(drawn: Sampled) -> list[Message]:
+    still = (np.ptp(drawn.u, axis=1) == 0).any(axis=-1)
+    cause = (
+        f"Poor mixing: {still.sum()} of {len(still)} chains never moved, so the draws are wrong."
+    )
+    remedy = "Try the other sampler, or a simpler model."
+    return [Message(cause, "frozen_chains", remedy)] if still.any() else []
 
 
-def _mixing(posterior: Posterior) -> list[str]:
-    mixing = dict(posterior._mixing)
+def _mixing(drawn: Sampled) -> list[Message]:
+    mixing = dict(drawn.mixing)
     for name in {"r", "R"} & set(mixing):
         # A value that is all but certain has too few departures to judge the chains by.
-        draws = posterior._variables[name]
+        draws = drawn.variables[name]
         if (draws == np.median(draws)).mean() > 0.95:
             del mixing[name]
-    limit = _R_HAT + 10 / posterior._r.size
+    limit = _R_HAT + 10 / drawn.size
     poor = [
         f"{name} (effective sample size {size:.0f}, R-hat {r_hat:.3f})"
         for name, (size, r_hat) in mixing.items()
         if not (size >= _FEW_EFFECTIVE and r_hat <= limit)
     ]
-    return [f"Poor mixing for {', '.join(poor)}. Take more draws."] if poor else []
+    return (
+        [Message(f"Poor mixing for {', '.join(poor)}.", "poor_mixing", "Take more draws.")]
+        if poor
+        else []
+    )
 
 
-def pile_up(posterior: Posterior, target: Target) -> list[str]:
+def pile_up(drawn: Sampled, target: Target) -> list[Message]:
     """An end of r's range that holds much of the posterior. If the thresholds beyond it fit far
     worse, r is simply certain and happens to lie at the end."""
     candidates = target.problem.cells.r_values[target.priors.r > 0]
-    previous = target.problem.rows.previous
-    cuts = np.unique(previous.searchsorted(candidates, side="right"))
-    drawn = previous.searchsorted(posterior._r, side="right")
-    found = []
+    drivers = target.problem.rows.driver
+    cuts, chosen = (
+        np.unique(cut_at(drivers, candidates)),
+        cut_at(drivers, drawn.splits[..., THRESHOLD]),
+    )
+    found, (low, high) = [], drivers[[0, -1]].tolist()
     for side, at in (("lower", 0), ("upper", -1)):
-        share, end = (drawn == cuts[at]).mean(), int(candidates[at])
+        share, end = (chosen == cuts[at]).mean(), int(candidates[at])
         if len(cuts) > 1 and share > max(_PILE, min(2 / len(cuts), 0.9)):
-            splits = np.unique(previous)[:-1]
-            beyond = splits[splits > end] if at else splits[splits <= end][:-1]
+            others = np.unique(drivers)[:-1]
+            beyond = others[others > end] if at else others[others <= end][:-1]
             if len(beyond) and _odds_beyond(target, end, beyond) > _ODDS_BEYOND:
-                found.append(
+                cause = (
                     f"r piles up at the {side} end of its range: {share:.0%} of the posterior is "
-                    f"at r = {end}. The threshold may lie beyond it, or there may be none. Widen "
-                    f"the range, to r=range({previous[0]}, {previous[-1]}) at most, or "
-                    "compare with INAR()."
+                    f"at r = {end}. The threshold may lie beyond it, or there may be none."
                 )
+                remedy = (
+                    f"Widen the range, to r=range({low}, {high}) at most, or compare with INAR()."
+                )
+                found.append(Message(cause, "pile_up", remedy, lowest=low, highest=high - 1))
     return found
 
 
@@ -92,5 +102,5 @@ def _odds_beyond(target: Target, end: int, beyond: Ints) -> float:
     wider = replace(target.problem, model=model)
     optima = maximise(wider, target.space, TOLERANCE)
     shares = softmax(Proposal.log_evidence(optima.value, optima.hessian))[wider.cells.cell]
-    at_end = wider.cells.r == end
+    at_end = wider.cells.splits[:, THRESHOLD] == end
     return float(shares[~at_end].sum() / max(shares[at_end].sum(), 1e-300))

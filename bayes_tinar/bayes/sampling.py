@@ -1,83 +1,63 @@
 """Run one of the two samplers on one model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
-from bayes_tinar.bayes import importance
 from bayes_tinar.bayes.checks import pile_up, sampling_doubts
 from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.priors import make_priors
+from bayes_tinar.bayes.priors.choice import make_priors
+from bayes_tinar.bayes.priors.prior import UserPrior
+from bayes_tinar.bayes.proposal import importance
+from bayes_tinar.bayes.sampled import Sampled
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.bayes.target import Target
-from bayes_tinar.data.arguments import check_choice, check_integer
-from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.progress import progress
+from bayes_tinar.data.types import PriorsLike
+from bayes_tinar.model.fitting.coordinates import to_box
 from bayes_tinar.model.problem import Problem
 
-_MAX_DRAWS = 10_000_000
+# This many effective draws give the log evidence to about 0.03.
 _EVIDENCE_SIZE = 1_000
 
 
-@dataclass(frozen=True)
-class Settings:
-    """How to sample. The public `sample` documents each."""
+def read_prior(dist: object) -> UserPrior:
+    """PyMC is imported only for a prior that needs it."""
+    from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 
-    sampler: str
-    draws: int = 1_000
-    chains: int = 4
-    cores: int | None = None
-    progressbar: bool = False
-
-    def __post_init__(self) -> None:
-        check_choice("sampler", self.sampler, ("pymc", "direct"))
-        for name, low in (("draws", 8), ("chains", 1)):
-            object.__setattr__(self, name, check_integer(name, getattr(self, name), low))
-        if self.cores is not None:
-            object.__setattr__(self, "cores", check_integer("cores", self.cores, 1))
-        if self.draws * self.chains > _MAX_DRAWS:
-            raise InputError(f"draws times chains must be at most {_MAX_DRAWS:,}.")
+    return PyMCPrior(dist)
 
 
 class Pilot:
     """A model with a tuned proposal and a first estimate of its evidence, ready to be sampled."""
 
     def __init__(
-        self, problem: Problem, priors: Mapping[str, Any] | None, rng: np.random.Generator
+        self, problem: Problem, priors: PriorsLike | None, rng: np.random.Generator
     ) -> None:
-        self.target, self.rng = Target(problem, make_priors(problem, priors)), rng
+        self.target, self.rng = Target(problem, make_priors(problem, priors, read_prior)), rng
         self.proposal, self.sample = importance.tune(
             self.target.log_density, self.target.proposals(), rng
         )
 
     def run(self, settings: Settings, *, check_range: bool = True) -> Posterior:
         """The posterior. Its doubts are in its `warnings`, for the caller to issue."""
-        problem, rng, direct = self.target.problem, self.rng, settings.sampler == "direct"
-        shape = settings.chains, settings.draws
+        target, rng, direct = self.target, self.rng, settings.sampler == "direct"
+        problem, shape = target.problem, (settings.chains, settings.draws)
         size = max(shape[0] * shape[1] * direct, _EVIDENCE_SIZE)
         with progress("Sampling", size, settings.progressbar and direct) as advance:
             sample = importance.grow(
-                self.target.log_density, self.proposal, self.sample, size, rng, advance
+                target.log_density, self.proposal, self.sample, size, rng, advance
             )
         if direct:
             chosen = sample.resample(shape[0] * shape[1], rng)
-            states = sample.states[chosen].reshape(shape)
-            u = self.target.sampled(sample.z[chosen]).reshape(*shape, -1)
-            r, R = problem.cells.r[states], problem.cells.R[states]
+            u = to_box(target.space, sample.z[chosen]).reshape(*shape, -1)
+            splits = problem.cells.splits[sample.states[chosen].reshape(shape)]
         else:
-            from bayes_tinar.bayes.chains import run_chains
+            from bayes_tinar.bayes.pymc.chains import run_chains
 
-            u, r, R = run_chains(self.target, self.proposal, sample.efficiency, settings, rng)
-        posterior = Posterior(
-            problem, u, r, R,
-            log_evidence=sample.log_evidence,
-            log_evidence_error=sample.log_evidence_error,
-            sampler=settings.sampler,
-            priors=self.target.priors.texts,
-            _importance_size=sample.effective_size,
-        )  # fmt: skip
-        doubts = problem.doubts() + sampling_doubts(posterior, sample)
-        if check_range:
-            doubts += pile_up(posterior, self.target)
-        return posterior._with_warnings(doubts)
+            u, splits = run_chains(
+                problem, target.priors, self.proposal, sample.efficiency, settings, rng
+            )
+        drawn = Sampled(problem, u, splits, settings.sampler, sample.effective_size)
+        doubts = problem.doubts() + sampling_doubts(drawn, sample)
+        doubts += pile_up(drawn, target) if check_range else []
+        evidence = sample.log_evidence, sample.log_evidence_error
+        return Posterior(drawn, *evidence, target.priors.texts, tuple(doubts))

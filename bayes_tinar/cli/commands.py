@@ -1,7 +1,6 @@
 """The commands and their help."""
 
 from importlib import import_module
-from typing import Any
 
 import click
 
@@ -56,7 +55,7 @@ def main() -> None:
     help="Write report.html, forecast.csv and posterior.nc here.",
 )
 @shared.common
-def analyze(**options: Any) -> None:
+def analyze(**options: object) -> None:
     """Sample a model, find its threshold and forecast.
 
     FILE is CSV, TSV, xlsx or a bare column of counts; - is standard input.
@@ -77,7 +76,7 @@ def analyze(**options: Any) -> None:
 @shared.sampling(None)
 @click.option("--save", type=shared.PATH, metavar="FILE", help="Save the result, for forecast.")
 @shared.common
-def fit(**options: Any) -> None:
+def fit(**options: object) -> None:
     """Estimate one model's parameters.
 
     FILE is CSV, TSV, xlsx or a bare column of counts; - is standard input.
@@ -100,7 +99,7 @@ def fit(**options: Any) -> None:
 @shared.method("bayes")
 @shared.sampling("direct")
 @shared.common
-def compare(**options: Any) -> None:
+def compare(**options: object) -> None:
     """Rank models on one series, the best first.
 
     Posteriors are ranked by LOO, with their evidence beside it, and fits by AIC. Each model takes
@@ -126,7 +125,7 @@ def compare(**options: Any) -> None:
 @click.option("--out", type=shared.PATH, metavar="CSV", help="Write every forecast's scores here.")
 @click.option("--plot", type=shared.PATH, metavar="FILE", help="Draw it, as .png, .svg or .pdf.")
 @shared.common
-def backtest(**options: Any) -> None:
+def backtest(**options: object) -> None:
     """Score forecasts of the series' own later values.
 
     No forecast sees a count after its origin. Lower log and rps scores are better.
@@ -151,7 +150,7 @@ def backtest(**options: Any) -> None:
 @shared.workers
 @click.option("--out", type=shared.PATH, metavar="CSV", help="Write the table here instead.")
 @shared.common
-def forecast(**options: Any) -> None:
+def forecast(**options: object) -> None:
     """Forecast a saved result, or every series of a file.
 
     FILE is a result of `fit --save` or `analyze --out`, or a wide or long table. A series that
@@ -181,7 +180,7 @@ def forecast(**options: Any) -> None:
 )
 @click.option("--out", type=shared.PATH, metavar="CSV", help="Write the series here instead.")
 @shared.common
-def simulate(**options: Any) -> None:
+def simulate(**options: object) -> None:
     """Draw a series from known parameters, as CSV.
 
     A threshold model needs one --r. --R is 0 unless it is given.
@@ -210,7 +209,7 @@ def simulate(**options: Any) -> None:
     help="Write the tables and plots here, and print only a summary.",
 )
 @shared.common
-def study(**options: Any) -> None:
+def study(**options: object) -> None:
     """Rerun the paper's simulation study.
 
     Each cell is set beside the published one, with its Monte Carlo error. The full study takes

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.result import Fit
-from bayes_tinar.predict.result import Result
-from bayes_tinar.report.digest import leading, likely_thresholds, threshold_table
+from bayes_tinar.predict.result import Result, headline
+from bayes_tinar.report.summaries import leading, likely_thresholds, threshold_table
 from bayes_tinar.report.wording import number
 from bayes_tinar.workflow.auto import AutoPosterior
 
@@ -42,7 +43,7 @@ def text_table(table: pd.DataFrame, *, index: bool = False) -> str:
 def describe(result: Result) -> str:
     """What was fitted to what, the estimates, and the likely thresholds."""
     dropped = f"{result.n_dropped:,} dropped at gaps"
-    head = [*result._headline(), f"{result.n_transitions:,} transitions used, {dropped}."]
+    head = [*headline(result), f"{result.n_transitions:,} transitions used, {dropped}."]
     summary = result.summary().drop(columns="weight_on_threshold", errors="ignore")
     parts = ["\n".join(head), text_table(summary, index=True)]
     given = ""
@@ -56,9 +57,9 @@ def describe(result: Result) -> str:
     return "\n\n".join(parts)
 
 
-def record(result: Result) -> dict[str, Any]:
+def record(result: Result) -> Json:
     """What `describe` says, with every (r, R) pair that has any probability."""
-    found: dict[str, Any] = {
+    found: Json = {
         "series": result.y.name,
         "model": repr(result.model),
         "method": result.method if isinstance(result, Fit) else "bayes",

@@ -1,6 +1,6 @@
 """From a command's options to its data."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import click
 import numpy as np
@@ -11,27 +11,34 @@ from bayes_tinar.cli.shell import Options, refuse_given
 from bayes_tinar.data import calendar, datasets
 from bayes_tinar.data.arguments import MAX_STEPS, check_choice, check_integer
 from bayes_tinar.data.covariates import align_covariates
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.reading import read_counts, read_covariates
 from bayes_tinar.data.reading.source import opened
+from bayes_tinar.data.series import as_counts
+from bayes_tinar.model.terms import INPUTS
 
 
 class Data(NamedTuple):
-    """A series, and any covariates. Those start with it and may run past its end."""
+    """A series, and any inputs by keyword. Those start with it and may run past its end."""
 
     y: pd.Series
-    covariates: pd.DataFrame | None
+    inputs: dict[str, pd.DataFrame]
 
     @property
-    def known(self) -> pd.DataFrame | None:
-        return None if self.covariates is None else self.covariates.iloc[: len(self.y)]
+    def known(self) -> dict[str, pd.DataFrame]:
+        return {name: table.iloc[: len(self.y)] for name, table in self.inputs.items()}
 
     @property
-    def future(self) -> pd.DataFrame | None:
-        return None if self.covariates is None else self.covariates.iloc[len(self.y) :]
+    def future(self) -> dict[str, pd.DataFrame]:
+        return {name: table.iloc[len(self.y) :] for name, table in self.inputs.items()}
 
 
-def reader_options(options: Options) -> dict[str, Any]:
+def input_columns(options: Options) -> dict[str, list[str]]:
+    """The columns that the options name for each input."""
+    return {name: options[name] for name in INPUTS if options[name]}
+
+
+def reader_options(options: Options) -> Options:
     """The keyword arguments that all of the file readers take."""
     chosen = {name: options[name] for name in READING.split() if name != "column"}
     if "," in (chosen["date"] or ""):
@@ -39,32 +46,32 @@ def reader_options(options: Options) -> dict[str, Any]:
     return chosen | {"skip": [line for lines in options["skip"] for line in lines] or None}
 
 
-def read_file(path: str, options: Options, covariates: list[str] | None) -> Data:
-    """With covariates, the empty counts that end a file are its future, not gaps."""
-    how = reader_options(options)
-    if not covariates:
-        return Data(read_counts(path, options["column"], **how), None)
+def read_file(path: str, options: Options, columns: dict[str, list[str]]) -> Data:
+    """With inputs, the empty counts that end a file are its future, not gaps."""
+    how, names = reader_options(options), [name for names in columns.values() for name in names]
+    if not names:
+        return Data(read_counts(path, options["column"], **how), {})
     with opened(path) as (file, _):  # a pipe can be read only once
-        y = read_counts(file, options["column"], **how)
+        table = read_covariates(file, list(dict.fromkeys(names)), **how)
         file.seek(0)
-        table = read_covariates(file, covariates, **how)
-    if str(y.name).casefold() in map(str.casefold, covariates):
+        y = read_counts(file, options["column"], **how)
+    if str(y.name).casefold() in map(str.casefold, names):
         raise InputError(f"{y.name!r} holds the counts, so it cannot also be a covariate.")
-    return Data(y.iloc[: np.flatnonzero(y.notna())[-1] + 1], table)
+    last = np.flatnonzero(y.notna())[-1]
+    return Data(y.iloc[: last + 1], {name: table[chosen] for name, chosen in columns.items()})
 
 
 def read_data(options: Options) -> Data:
     """The series of FILE or --example."""
-    names = options["covariates"]
+    columns = input_columns(options)
     if options["example"] is None:
-        return read_file(options["file"], options, names)
+        return read_file(options["file"], options, columns)
     if options["file"] is not None:
         raise click.UsageError("Give a FILE or --example, not both.")
     refuse_given(f"{READING} id", "to --example")
     y = datasets.load(check_choice("--example", options["example"], datasets.names()))
-    if not names:
-        return Data(y, None)
-    return Data(y, align_covariates(datasets.covariates(y.name), y.index, columns=names))
+    table, series = datasets.covariates(y.name) if columns else None, as_counts(y)
+    return Data(y, {k: align_covariates(table, series, columns=v) for k, v in columns.items()})
 
 
 def read_horizon(options: Options) -> int:
@@ -74,20 +81,22 @@ def read_horizon(options: Options) -> int:
 
 
 def reachable(options: Options, data: Data, *, needed: bool) -> int:
-    """The horizon. Unless --horizon is given, it stops where the future covariates do."""
-    horizon, future = read_horizon(options), data.future
-    if future is None:
+    """The horizon. Unless --horizon is given, it stops where the future inputs do."""
+    horizon = read_horizon(options)
+    if not data.inputs:
         return horizon
+    future = pd.concat(data.future.values(), axis=1)
     lacking = np.vstack([future.isna().to_numpy(), np.ones(future.shape[1], bool)])
     reach = int(lacking.any(axis=1).argmax())
     if reach >= horizon:
         return horizon
     date = calendar.label(calendar.window(data.y.index, len(data.y) + reach, 1), 0)
     cause = (
-        f"The covariates have no value of {', '.join(map(repr, future.columns[lacking[reach]]))} "
+        f"The file has no value of {', '.join(map(repr, future.columns[lacking[reach]]))} "
         f"for {date}. Future values go in rows with an empty count."
     )
     if options["horizon"] is not None or (needed and not reach):
         raise InputError(cause)
-    warn(f"{f'The forecast stops at step {reach}' if reach else 'There is no forecast'}. {cause}")
+    what = f"The forecast stops at step {reach}" if reach else "There is no forecast"
+    warn(Message(f"{what}. {cause}", "short_future", steps=reach))
     return reach

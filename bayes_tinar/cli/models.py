@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
 
 import pandas as pd
 
-from bayes_tinar.bayes.sampling import Settings
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.cli.inputs import Data
 from bayes_tinar.cli.shell import Options, refuse_given
 from bayes_tinar.data import calendar
@@ -17,10 +16,10 @@ from bayes_tinar.predict.result import Result
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
 
-CLASSES: dict[str, Any] = {
+CLASSES: dict[str, type[Model | Auto]] = {
     kind.__name__.lower(): kind for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, Auto)
 }
-SETTINGS = ("thinning", "innovation", "r", "R", "season", "harmonics", "memory")
+SETTINGS = tuple({field.name: None for kind in CLASSES.values() for field in fields(kind)})
 
 
 def _takes(name: str) -> set[str]:

@@ -8,18 +8,19 @@ from typing import Any
 
 import click
 
-Decorator = Callable[[Any], Any]
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 
 MODELS = ("binb", "setinar", "nbtinar", "rctinar", "inar", "auto")
 READING = "column date dayfirst decimal repeated skip sheet encoding"
-HORIZON = 12
+HORIZON = 12  # a year of months
 PATH = click.Path(path_type=Path)
 
 
 def together(*decorators: Decorator) -> Decorator:
     """One decorator that adds several options, in order."""
 
-    def decorate(command: Any) -> Any:
+    def decorate(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -70,10 +71,12 @@ def assignment(text: str) -> tuple[str, float]:
     return name.strip(), click.FLOAT(value)
 
 
-def parsed(*flags: str, by: Callable[[str], Any], metavar: str, **more: Any) -> Decorator:
+def parsed(*flags: str, by: Callable[[str], object], metavar: str, **more: Any) -> Decorator:
     """An option whose text `by` converts. The message of its ValueError is shown."""
 
-    def convert(_: click.Context, __: click.Parameter, given: Any) -> Any:
+    def convert(
+        _: click.Context, __: click.Parameter, given: str | tuple[str, ...] | None
+    ) -> object:
         try:
             if isinstance(given, tuple):
                 return [by(one) for one in given]

@@ -22,7 +22,7 @@ class Output(NamedTuple):
     """A command's result for people and for programs. Only the form that is asked for is made."""
 
     text: Callable[[], str]
-    record: Callable[[], dict[str, Any]]
+    record: Callable[[], dict[str, object]]
     failure: str = ""
 
 
@@ -36,10 +36,10 @@ def _told_warnings() -> Iterator[list[str]]:
     """Show each warning once, as one line, and list them."""
     seen: list[str] = []
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in seen:
-            seen.append(str(message))
-            tell(f"Warning: {as_flags(str(message))}")
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if as_flags(message) not in seen:
+            seen.append(as_flags(message))
+            tell(f"Warning: {seen[-1]}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ResultWarning)
@@ -52,9 +52,7 @@ def execute(job: Callable[[Options], Output], options: Options) -> None:
     with _told_warnings() as doubts:
         output = job(options)
         if options["json"]:
-            text = json.dumps(
-                output.record() | {"warnings": list(map(as_flags, doubts))}, allow_nan=False
-            )
+            text = json.dumps(output.record() | {"warnings": doubts}, allow_nan=False)
         else:
             text = output.text()
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
@@ -106,7 +104,7 @@ class Program(click.Group):
             command = error.ctx.command_path if error.ctx else self.name
             status, message = 2, f"{error.format_message()} See '{command} --help'."
         except InputError as error:
-            status, message = 1, as_flags(str(error))
+            status, message = 1, as_flags(error)
         except OSError as error:
             _abandon_output()
             status, message = 1, _describe(error)

@@ -7,11 +7,11 @@ from typing import cast
 
 import numpy as np
 
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, Message
 
-MAX_COUNT = 1_000_000
-MAX_LENGTH = 10_000_000
-MAX_STEPS = 10_000
+MAX_COUNT = 1_000_000  # log probabilities are right to 1e-9 up to here
+MAX_LENGTH = 10_000_000  # a table with a season then takes about a gigabyte
+MAX_STEPS = 10_000  # over a year of hours
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -24,7 +24,8 @@ def check_integer(name: str, value: object, low: int, high: int | None = None) -
         if low <= number and (high is None or number <= high):
             return number
     span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
-    raise InputError(f"{name} must be a whole number {span}, not {_shown(value)}.")
+    wanted = f"must be a whole number {span}, not {_shown(value)}."
+    raise InputError(Message(f"{name} {wanted}", "argument", name=name, wanted=wanted))
 
 
 def check_number(name: str, value: object) -> float:
@@ -32,6 +33,13 @@ def check_number(name: str, value: object) -> float:
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
         return float(value)
     raise InputError(f"{name} must be a finite number, not {_shown(value)}.")
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return `value` as a bool if it is one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def check_level(level: object, name: str = "level") -> float:

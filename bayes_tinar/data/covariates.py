@@ -1,7 +1,6 @@
 """Line covariates up with a series."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +10,19 @@ from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.data.calendar.regular import is_row_order
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.frames import dates_to_index, is_dated, to_pandas, type_name
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.tables.names import role_of
 from bayes_tinar.data.values import as_floats
 
 
 def align_covariates(
-    covariates: Any,
-    index: pd.Index,
+    covariates: object,
+    series: CountSeries,
     *,
     columns: Sequence[str] | None = None,
     needed: np.ndarray | None = None,
-    placed: np.ndarray | None = None,
-    from_zero: bool = True,
 ) -> pd.DataFrame:
-    """Return the covariates as float64 columns with text names, exactly on `index`.
+    """Return the covariates as float64 columns with text names, exactly on the series' index.
 
     Rows are matched by their dates, in the index or in columns, and extra rows are ignored. Where
     one side has no dates, each row goes with the count that the user gave in the same row.
@@ -32,22 +30,23 @@ def align_covariates(
     Parameters
     ----------
     covariates : DataFrame or named Series
-    index : pandas.Index
-        The regular index of a series, or of its future.
+    series : CountSeries
+        A series, or a `window` on its future.
     columns : sequence of str, optional
         The columns to take, in this order. By default, all.
     needed : array of bool, optional
         Where False, a row may be absent or NaN, and is NaN in the result.
-    placed : array of int, optional
-        The position in `index` of each count as the user gave it, if not 0, 1, 2, ...
-    from_zero : bool
-        False says that `index` continues a series whose labels are not its row numbers.
     """
+    index = series.index
     table = _dated_by_year(dates_to_index(_as_table(covariates), columns or ()), index)
     table = _selected(table, columns)
-    if not from_zero and isinstance(index, pd.RangeIndex) and len(table) != len(index):
+    if (
+        isinstance(index, pd.RangeIndex)
+        and index.start != series.skipped > 0
+        and len(table) != len(index)
+    ):
         _refuse_row_numbers(table.index, index)
-    rows = _rows_for(table.index, index, placed)
+    rows = _rows_for(table.index, index, series.placed)
     present = np.flatnonzero(rows >= 0)
     aligned = np.full((len(index), table.shape[1]), np.nan)
     for k, name in enumerate(table.columns):

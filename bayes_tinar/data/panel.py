@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data import calendar
+from bayes_tinar.data.dated import DatedTable
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.frames import to_pandas, type_name
 from bayes_tinar.data.series import CountSeries, as_counts
-from bayes_tinar.data.tables.dated import DatedTable
 from bayes_tinar.data.tables.names import find_column, fold, listed, role_of
 from bayes_tinar.data.tables.table import FrameTable, Table
 from bayes_tinar.data.tables.timeline import DateOption
+from bayes_tinar.data.types import CountsLike, TableLike
 
 Item = tuple[Hashable, pd.Series | InputError]
 
@@ -49,7 +50,7 @@ class Panel(Iterator[Item]):
 
 
 def split_series(
-    frame: pd.DataFrame | Mapping[Any, Any],
+    frame: TableLike | Mapping[Any, CountsLike | InputError],
     *,
     id: Hashable | None = None,
     date: DateOption = None,
@@ -103,7 +104,7 @@ def split_table(table: Table, id: Hashable | None, column: Hashable | None, **da
     return _long(dated, ids, dated.count_column(besides=ids) if counts is None else counts)
 
 
-def _checked(y: Any) -> CountSeries:
+def _checked(y: object) -> CountSeries:
     """A reader puts its error in the place of a series that it refuses."""
     if isinstance(y, InputError):
         raise y

@@ -1,7 +1,6 @@
 """One checked count series."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,12 +27,15 @@ class CountSeries:
     name : str or None
     placed : numpy.ndarray or None
         Where each of the user's rows lies, if sorting or a skipped date moved any.
+    skipped : int
+        For a `window`, the number of steps before it.
     """
 
     values: np.ndarray
     index: pd.Index
     name: str | None = None
     placed: np.ndarray | None = None
+    skipped: int = 0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -54,11 +56,16 @@ class CountSeries:
         n = check_integer("n", n, 1)
         return CountSeries(self.values[:n].copy(), self.index[:n], self.name)
 
+    def window(self, start: int, length: int) -> "CountSeries":
+        """Return only the labels of `length` steps from `start`, which may pass the end."""
+        index = calendar.window(self.index, start, length)
+        return CountSeries(np.full(length, MISSING), index, skipped=start)
+
     def future_index(self, steps: int) -> pd.Index:
         """Return the `steps` labels that follow the last one."""
         return calendar.window(self.index, len(self), check_integer("steps", steps, 0, MAX_LENGTH))
 
-    def extended(self, new: Any) -> "CountSeries":
+    def extended(self, new: object) -> "CountSeries":
         """Return the series with newly arrived values.
 
         A number, list or array is appended. A Series is placed by its labels: it may repeat
@@ -127,7 +134,7 @@ class CountSeries:
         return CountSeries(merged, calendar.window(self.index, 0, length), self.name)
 
 
-def as_counts(y: Any) -> CountSeries:
+def as_counts(y: object) -> CountSeries:
     """Check a list, array, Series or one-column frame as a series of counts.
 
     None, NaN, NA and skipped dates become gaps. Dates are put in order.
@@ -162,23 +169,22 @@ def on_grid(
     return CountSeries(values, index, name, positions)
 
 
-def _one_series(y: Any) -> Any:
+def _one_series(y: object) -> object:
     if isinstance(y, np.ndarray):
         return y
-    if hasattr(y, "to_series") and hasattr(y, "dims") and len(y.dims) == 1:  # xarray
+    if hasattr(y, "to_series") and len(getattr(y, "dims", ())) == 1:  # xarray
         return y.to_series()
     y = to_pandas(y)
     if not isinstance(y, pd.DataFrame):
         return y
-    if y.shape[1] > 1:
-        y = dates_to_index(y)
-    if y.shape[1] != 1:
-        listed = ", ".join(map(repr, y.columns[:6]))
+    frame = dates_to_index(y)
+    if frame.shape[1] != 1:
+        listed = ", ".join(map(repr, frame.columns[:6]))
         raise InputError(
-            f"The table has {y.shape[1]} columns ({listed}). Pass the one that holds the counts, "
-            "with any dates as its index or in one more column."
+            f"The table has {frame.shape[1]} columns ({listed}). Pass the one that holds the "
+            "counts, with any dates as its index or in one more column."
         )
-    return y.iloc[:, 0]
+    return frame.iloc[:, 0]
 
 
 def _place_in(index: pd.Index) -> Place:

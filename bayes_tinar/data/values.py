@@ -23,7 +23,7 @@ def at_position(position: int) -> str:
     return f"at position {position}"
 
 
-def count_values(y: Any, place: Place = at_position) -> np.ndarray:
+def count_values(y: object, place: Place = at_position) -> np.ndarray:
     """Return a new int64 array of the counts in `y`, with MISSING at the gaps."""
     array = y if type(y) is np.ndarray else _as_array(y)
     if array.ndim != 1:

@@ -1,53 +1,49 @@
 """The parametric bootstrap, which repeats the threshold search."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.arguments import MAX_COUNT, Seed, check_integer, check_level, make_rng
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import MISSING, CountSeries
-from bayes_tinar.frequentist.cells import as_gain
+from bayes_tinar.frequentist.estimation import Estimation
 from bayes_tinar.frequentist.flags import NOT_CONVERGED, UNIDENTIFIED
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.regimes import THRESHOLD
 from bayes_tinar.predict.diagnostics import free_running
-from bayes_tinar.predict.shown import Shown
-
-if TYPE_CHECKING:
-    from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.predict.display import Shown
 
 Answer = TypeVar("Answer")
 
-_BATCH_VALUES = 200_000
-_TOLERATED_FAILURES = 0.05
+_BATCH_VALUES = 200_000  # simulated values that are held at a time: 1.6 MB
+_TOLERATED_FAILURES = 0.05  # replacing a larger share could move a 95% interval
 
 
 def over_replicates(
-    fit: Fit,
+    run: Estimation,
     measure: Callable[[CountSeries], Answer],
     replications: int,
     random_seed: Seed,
     progressbar: bool,
-) -> tuple[list[Answer], tuple[str, ...]]:
+) -> tuple[list[Answer], tuple[Message, ...]]:
     """Measure series that are simulated from a fit and have the data's gaps.
 
     A series that is constant, or that `measure` refuses, is replaced, since the data were not
     like it. Return the answers, and a warning if that was common.
     """
     wanted = check_integer("replications", replications, 19, 1_000_000)
-    series, rng = fit._problem.series, make_rng(random_seed)
+    series, rng = run.problem.series, make_rng(random_seed)
     answers: list[Answer] = []
     failures = 0
     with progress("Bootstrap", wanted, progressbar) as advance:
         while len(answers) < wanted:
             count = min(wanted - len(answers), max(_BATCH_VALUES // len(series), 1))
-            for path in free_running(fit._mixture, count, rng):
+            for path in free_running(run.mixture, count, rng):
                 seen = path[series.observed]
                 try:
                     if not seen.min() < seen.max() <= MAX_COUNT:
@@ -64,7 +60,8 @@ def over_replicates(
                         ) from None
     if failures <= _TOLERATED_FAILURES * wanted:
         return answers, ()
-    doubt = f"{failures:,} simulated series could not be fitted, and were replaced by others."
+    cause = f"{failures:,} simulated series could not be fitted, and were replaced by others."
+    doubt = Message(cause, "replaced_series", count=failures)
     warn(doubt)
     return answers, (doubt,)
 
@@ -82,14 +79,14 @@ class Bootstrap(Shown):
     """
 
     estimates: pd.DataFrame
-    warnings: tuple[str, ...]
-    _fit: Fit
+    warnings: tuple[Message, ...]
+    _run: Estimation
     _shortfalls: Floats
 
     @property
     def _parameters(self) -> pd.DataFrame:
         """The estimates of parameters that the data identify; NaN for the others."""
-        flags = self._fit.flags
+        flags = self._run.by_name(self._run.found.flags, "flag")
         unknown = dict.fromkeys(flags.index[flags == UNIDENTIFIED], np.nan)
         return self.estimates[flags.index].assign(**unknown)
 
@@ -104,22 +101,24 @@ class Bootstrap(Shown):
         It holds each candidate whose criterion, at either R, falls short of the best by no more
         than the true (r, R) does in a share `level` of the simulated series.
         """
-        if self._fit.r is None:
-            raise InputError(f"{self._fit.model!r} has no threshold.")
+        problem = self._run.problem
+        if not problem.layout.has_threshold:
+            raise InputError(f"{problem.model!r} has no threshold.")
         allowed = np.quantile(self._shortfalls, check_level(level), method="higher")
-        profile = self._fit.profile
-        gain = as_gain(self._fit.search, profile.criterion.to_numpy())
-        inside = gain >= gain.max() - allowed - 1e-9 * abs(gain.max())
-        return sorted(set(profile.r[inside].tolist()))
+        usable = np.tile(problem.cells.divides, len(problem.cells.R_values))
+        gain, r = self._run.gains[usable], problem.cells.splits[usable, THRESHOLD]
+        return sorted(set(r[gain >= gain.max() - allowed - 1e-9 * abs(gain.max())].tolist()))
 
     def summary(self) -> pd.DataFrame:
         """The fit's `estimate` and `flag`, with the bootstrap's `se` and 95% interval."""
-        se = self._parameters.std().rename("se")
-        return pd.concat([self._fit.params, se, self.conf_int(), self._fit.flags], axis=1)
+        run, se = self._run, self._parameters.std().rename("se")
+        estimates, flags = run.by_name(run.values, "estimate"), run.by_name(run.found.flags, "flag")
+        return pd.concat([estimates, se, self.conf_int(), flags], axis=1)
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
-        lines = [f"Parametric bootstrap of {self._fit.model!r}: {len(self.estimates):,} series."]
-        if self._fit.r is not None:
+        problem = self._run.problem
+        lines = [f"Parametric bootstrap of {problem.model!r}: {len(self.estimates):,} series."]
+        if problem.layout.has_threshold:
             lines.append(f"95% confidence set for r: {_as_runs(self.r_set())}.")
         return lines, self.summary()
 
@@ -129,34 +128,32 @@ def _as_runs(values: list[int]) -> str:
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
-def run_bootstrap(fit: Fit, replications: int, random_seed: Seed, progressbar: bool) -> Bootstrap:
+def run_bootstrap(
+    run: Estimation, replications: int, random_seed: Seed, progressbar: bool
+) -> Bootstrap:
     """Refit on simulated series, searching the candidates that the fit searched."""
-    if NOT_CONVERGED in fit._flags:
+    if NOT_CONVERGED in run.found.flags:
         raise InputError("The fit did not converge, so there is no model to simulate from.")
-    problem, state = fit._problem, 0
-    if fit.r is not None:
-        cells = problem.cells
-        state = int(np.argmax((cells.r == fit.r) & (cells.R == fit.R)))
-        problem = replace(problem, model=replace(fit.model, r=cells.r_values.tolist()))
+    problem, whole = run.problem, {}
+    true = problem.cells.state_of(run.found.split)
+    if problem.layout.has_threshold:
+        model = replace(problem.model, r=problem.cells.r_values.tolist())  # type: ignore[call-arg]
+        problem, whole = replace(problem, model=model), {"r": int, "R": int}
 
     def measure(series: CountSeries) -> list[float]:
-        again = fit._refit(replace(problem, series=series))
-        if NOT_CONVERGED in again._flags:
-            raise InputError(again.warnings[-1])
-        values = np.where(np.array(again._flags) == UNIDENTIFIED, np.nan, again._values)
-        if again.r is None or again.R is None:
-            return [*values, 0.0]
-        found = again._problem.cells
-        gain = as_gain(fit.search, again._criterion)[found.cell]
-        best = gain[(found.r == again.r) & (found.R == again.R)][0]
-        return [*values, again.r, again.R, max(best - gain[state], 0.0)]
+        again = run.options.run(replace(problem, series=series))
+        if NOT_CONVERGED in again.found.flags:
+            raise InputError(again.found.doubts[0])
+        values = np.where(np.array(again.found.flags) == UNIDENTIFIED, np.nan, again.values)
+        gains, split = again.gains, again.found.split
+        shortfall = gains[again.problem.cells.state_of(split)] - gains[true]
+        return [*values, *split[: len(whole)], max(float(shortfall), 0.0)]
 
-    answers, doubts = over_replicates(fit, measure, replications, random_seed, progressbar)
-    whole = {} if fit.r is None else {"r": int, "R": int}
+    answers, doubts = over_replicates(run, measure, replications, random_seed, progressbar)
     table = np.array(answers)
     estimates = pd.DataFrame(table[:, :-1], columns=[*problem.layout.names, *whole]).astype(whole)
-    if any(fit._flags):
-        doubt = "The fit has flagged estimates, so bootstrap intervals may miss their stated level."
-        warn(doubt)
-        doubts += (doubt,)
-    return Bootstrap(estimates, doubts, fit, table[:, -1])
+    if any(run.found.flags):
+        cause = "The fit has flagged estimates, so bootstrap intervals may miss their stated level."
+        doubts += (Message(cause, "flagged_fit"),)
+        warn(doubts[-1])
+    return Bootstrap(estimates, doubts, run, table[:, -1])

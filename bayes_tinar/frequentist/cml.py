@@ -5,25 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_tinar.data.errors import Message
 from bayes_tinar.frequentist import flags as flag
-from bayes_tinar.frequentist.cells import leaders, locate
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.linear import invert
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.likelihood import score_products
-from bayes_tinar.model.maximise import likelihood_space, maximise
-from bayes_tinar.model.newton import sweep
+from bayes_tinar.model.fitting.coordinates import Space, pull_back, to_theta
+from bayes_tinar.model.fitting.likelihood import score_products
+from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
+from bayes_tinar.model.fitting.newton import sweep
+from bayes_tinar.model.intensity import ABSENT
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.space import Space, pull_back, to_theta
-from bayes_tinar.model.structure import ABSENT
+from bayes_tinar.model.regimes import sides
 
-ROUGH = 1e-4
+ROUGH = 1e-4  # close enough, in log-likelihood, to rank the cells
 _FINE = 1e-7  # the last Newton step is taken too, which squares this
-_CLOSE = 0.01
-_TIE = 1e-8
+_CLOSE = 0.01  # a cell within 100 times the rough tolerance of the best may be the best
+_TIE = 1e-8  # log-likelihoods this near differ by rounding
 # Information below this means a standard error over 1,000 times the parameter's scale.
 _FLAT = 1e-6
-_STILL_LEVEL = "delta is 1, so the level never moves and only lam + beta * level counts"
 
 
 class Peak(NamedTuple):
@@ -40,14 +40,14 @@ def search(problem: Problem, space: Space) -> Peak:
     """Maximise roughly in every cell, then to full precision in those that might be best."""
     s, rows = problem.layout.structure, problem.rows
     # An effect or a logarithm can run off to infinity, and only a search to the end shows that.
-    tolerance = 0.0 if problem.layout.varying or any(space.link.tolist()) else _FINE
+    tolerance = 0.0 if problem.layout.terms or any(space.link.tolist()) else _FINE
     alone = len(problem.cells.cuts) * len(problem.cells.R_values) == 1
     z, loglik, hessian, converged = maximise(problem, space, tolerance if alone else ROUGH)
     if alone:
         return Peak(0, z[0], hessian[0], bool(converged[0]), loglik)
     best = -1
-    for cell in leaders(problem, loglik, _CLOSE):
-        cut, R = locate(problem, cell)
+    for cell in problem.cells.leaders(loglik, _CLOSE):
+        cut, R = problem.cells.locate(cell)
         fine = sweep(s, rows, space, z[cell], np.array([cut]), R, tolerance)
         z[cell], loglik[cell], hessian[cell], converged[cell] = (part[0] for part in fine)
         if best < 0 or loglik[cell] > loglik[best] + _TIE:
@@ -60,21 +60,22 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
     layout, space = problem.layout, likelihood_space(problem)
     peak, s = search(problem, space), layout.structure
     theta, size = to_theta(s, space, peak.z[None])[0], len(peak.z)
+    split, (cut, R) = problem.cells.split_of(peak.cell), problem.cells.locate(peak.cell)
     if not (peak.converged and math.isfinite(peak.hessian.sum())):
         doubt = "The optimiser did not converge, so the estimates may be wrong and have no errors."
         flags, nothing = [flag.NOT_CONVERGED] * size, np.zeros((size, size))
-        return Estimate(theta, nothing, flags, [doubt], peak.cell, peak.loglik)
+        return Estimate(
+            theta, nothing, flags, [Message(doubt, "not_converged")], split, peak.loglik
+        )
 
-    cut, R = locate(problem, peak.cell)
     ends = zip(space.low.tolist(), peak.z.tolist(), space.high.tolist(), strict=True)
     bounded = [not low < z < high for low, z, high in ends]
     reasons = _without_effect(problem, bounded, theta, cut, R)
-    free = [k for k in range(size) if not bounded[k] and k not in reasons]
+    # A lam that cannot be told from a term's parameter still varies while that one is held.
+    free = [k for k in range(size) if not bounded[k] and (k not in reasons or k in layout.lams)]
     covariance, flat = _covariance(-peak.hessian, peak.z, free)
     reasons |= dict.fromkeys(flat, "the likelihood is flat in its direction")
-    if reasons.get(s.beta) == _STILL_LEVEL and problem.series.values[problem.series.observed][0]:
-        reasons |= dict.fromkeys(layout.scaled, _STILL_LEVEL)
-    if layout.memory or any(space.link.tolist()):
+    if layout.shares or any(space.link.tolist()):
         jacobian = pull_back(s, space, peak.z, theta, np.zeros(size), np.zeros((size, size)))[2]
         covariance = jacobian @ covariance @ jacobian.T
     if sandwich:
@@ -87,22 +88,28 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
             doubts.append(flag.unidentified(parameter.name, reasons[k]))
         elif bounded[k]:
             flags[k] = flag.BOUNDARY
-            doubts.append(flag.on_boundary(parameter, theta[k], layout.memory))
-    return Estimate(theta, covariance, flags, doubts, peak.cell, peak.loglik)
+            doubts.append(flag.on_boundary(parameter, theta[k], bool(layout.shares)))
+    return Estimate(theta, covariance, flags, doubts, split, peak.loglik)
 
 
 def _without_effect(
     problem: Problem, bounded: list[bool], theta: Floats, cut: int, R: int
 ) -> dict[int, str]:
     """The parameters that drop out of the likelihood, each with the reason."""
-    s, previous, found = problem.layout.structure, problem.rows.previous, {}
-    if s.beta != ABSENT and bounded[s.beta] and theta[s.beta] < 1e-6:
-        found[s.beta + 1] = "beta is 0, so the level has no effect"
-    elif s.beta != ABSENT and bounded[s.beta + 1] and theta[s.beta + 1] > 0.5:
-        found[s.beta] = _STILL_LEVEL
-    slots = s.slots.tolist()
-    if previous[cut - 1] == 0 and slots[R][2] != ABSENT:
-        found[slots[R][0]] = "every previous count in its regime is 0, so nothing is thinned"
+    layout, found = problem.layout, dict[int, str]()
+    first = int(problem.series.values[problem.series.observed.argmax()]) if layout.terms else 0
+    for term, at in layout.terms.items():
+        for name, why in term.unidentified(theta[at], bounded[at], first).items():
+            found |= dict.fromkeys(
+                layout.lams if name == "lam" else [layout.names.index(name)], why
+            )
+    slots = layout.structure.slots.tolist()
+    for regime, rows in sides(cut, R):
+        previous = problem.rows.previous[rows]
+        if len(previous) and not previous[-1] and not previous.any() and layout.lams:
+            found[slots[regime][0]] = (
+                "every previous count in its regime is 0, so nothing is thinned"
+            )
     for shape in {regime[1] for regime in slots} - {ABSENT}:
         rates = [regime[0] for regime in slots if regime[1] == shape]
         if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 for k in rates):

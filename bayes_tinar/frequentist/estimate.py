@@ -1,12 +1,13 @@
 """`fit`: from a model and a series to point estimates."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from bayes_tinar.data.arguments import check_choice, check_number
 from bayes_tinar.data.errors import InputError, warn_about
+from bayes_tinar.data.types import CountsLike, TableLike
+from bayes_tinar.frequentist.estimation import Options
 from bayes_tinar.frequentist.least_squares import check_linear, shares_lam
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
@@ -20,11 +21,11 @@ _ERRORS = {"cml": ("hessian", "sandwich"), "cls": ("sandwich",)}
 
 def fit(
     model: Model,
-    y: Any,
+    y: CountsLike,
     *,
     method: str = "cml",
     search: str | None = None,
-    covariates: Any = None,
+    covariates: TableLike | None = None,
     errors: str | None = None,
     lam_grid: Iterable[float] | None = None,
 ) -> Fit:
@@ -63,7 +64,7 @@ def fit(
     >>> fit.r, fit.R, fit.params.round(2).tolist()
     (3, 0, [0.02, 0.49, 3.02])
     """
-    problem = make_problem(model, y, covariates)
+    problem = make_problem(model, y, {"covariates": covariates})
     result = fit_problem(problem, method=method, search=search, errors=errors, lam_grid=lam_grid)
     warn_about(model, result.warnings)
     return result
@@ -90,10 +91,13 @@ def fit_problem(
             f"search='d-ness' needs a threshold and one lam for both regimes, unlike "
             f"{problem.model!r}. Use search='cls-mean'."
         )
-    return Fit._estimate(problem, method, search, errors, _check_grid(lam_grid, search))
+    run = Options(method, search, errors, _check_grid(lam_grid, search)).run(problem)
+    return Fit(run, (*problem.doubts(), *run.found.doubts))
 
 
-def _option(name: str, value: str | None, method: str, choices: dict[str, Any]) -> str:
+def _option(
+    name: str, value: str | None, method: str, choices: Mapping[str, tuple[str, ...]]
+) -> str:
     if value is None:
         return str(choices[method][0])
     for other, allowed in choices.items():

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from bayes_tinar.model.compiled import Floats
+from bayes_tinar.data.errors import Message
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Kind, Parameter
 
 BOUNDARY, UNIDENTIFIED, NOT_CONVERGED = "boundary", "unidentified", "not converged"
@@ -18,12 +19,12 @@ class Estimate(NamedTuple):
     theta: Floats
     covariance: Floats
     flags: list[str]
-    doubts: list[str]
-    cell: int
+    doubts: list[Message]
+    split: Ints
     criterion: Floats
 
 
-def on_boundary(parameter: Parameter, value: float, memory: bool) -> str:
+def on_boundary(parameter: Parameter, value: float, shares: bool) -> Message:
     """Explain an estimate at an end of its range."""
     name, kind = parameter.name, parameter.kind
     if kind is Kind.DISPERSION and value > 1:
@@ -35,16 +36,19 @@ def on_boundary(parameter: Parameter, value: float, memory: bool) -> str:
         what = f"{name} is on its boundary at 0"
     elif kind is Kind.RATE and value > 1 - 1e-6:
         what = f"{name} is on its boundary at 1"
-    elif kind is Kind.RATE and memory:
+    elif kind is Kind.RATE and shares:
         what = f"{name} is on the boundary of stationarity, where phi + beta is 1"
     else:
         what = f"{name} is on the boundary of the range that is searched"
-    return f"{what}. It has no standard error, and the other errors take it as known."
+    cause = f"{what}. It has no standard error, and the other errors take it as known."
+    return Message(cause, "boundary", parameter=name)
 
 
-def unidentified(name: str, reason: str) -> str:
+def unidentified(name: str, reason: str) -> Message:
     """Explain an estimate that the data do not determine."""
-    return (
+    return Message(
         f"The data cannot identify {name}: {reason}. Its value is arbitrary, and it has no "
-        "standard error."
+        "standard error.",
+        "unidentified",
+        parameter=name,
     )

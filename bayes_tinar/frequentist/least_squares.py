@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.frequentist import flags as flag
-from bayes_tinar.frequentist.cells import as_gain, leaders, locate, splitting, threshold_of
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.linear import Regression, regress
 from bayes_tinar.frequentist.variance import variance_criterion
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.maximise import EDGE
+from bayes_tinar.model.fitting.maximise import EDGE
+from bayes_tinar.model.intensity import ABSENT
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.structure import ABSENT
+from bayes_tinar.model.regimes import sides
 
-_GRID_POINTS = 5
+_GRID_POINTS = 5  # as many as the paper's grid has
 
 
 def check_linear(problem: Problem) -> None:
@@ -22,6 +22,7 @@ def check_linear(problem: Problem) -> None:
     slots = layout.structure.slots.tolist()
     linear = {k for regime in slots for k in (regime[0], regime[2])}
     others = [name for k, name in enumerate(layout.names) if k not in linear]
+    others += [f"the {term.name}" for term in layout.terms if not term.parameters]
     if others:
         raise InputError(
             f"method='cls' fits the straight line phi * previous + lam in each regime, which does "
@@ -33,7 +34,7 @@ def regress_mean(problem: Problem, cut: int, R: int) -> Regression:
     """The CLS estimate of theta as it comes, perhaps outside the domain."""
     rows, slots = problem.rows, problem.layout.structure.slots.tolist()
     design = np.zeros((len(problem.layout.parameters), len(rows.value)))
-    for regime, side in ((R, slice(cut)), (1 - R, slice(cut, None))):
+    for regime, side in sides(cut, R):
         design[slots[regime][0], side] = rows.previous[side]
         design[slots[regime][2], side] = 1.0
     return regress(design, rows.value, rows.weight)
@@ -84,7 +85,7 @@ def dness_criterion(problem: Problem, grid: Floats) -> Floats:
     """
     sums = _side_sums(problem)
     if not len(grid):
-        lam = np.maximum(_best_lam(sums, True)[splitting(problem)], 0)
+        lam = np.maximum(_best_lam(sums, True)[(sums[0] > 0).all(axis=0)], 0)
         grid = np.linspace(lam.min(), lam.max(), _GRID_POINTS)
     pooled = _squares(sums[:, :, :1].sum(axis=1), grid[:, None])
     return (pooled - _squares(sums, grid[:, None, None]).sum(axis=1)).max(axis=0)
@@ -98,9 +99,13 @@ def _clip(problem: Problem, theta: Floats) -> Floats:
 
 
 def _loglik(problem: Problem, cell: int) -> float:
-    theta = _clip(problem, regress_mean(problem, *locate(problem, cell)).coefficients)
-    r, R = threshold_of(problem, cell)
-    return float(problem.loglik(theta[None], np.array([r]), np.array([R]))[0])
+    theta = _clip(problem, regress_mean(problem, *problem.cells.locate(cell)).coefficients)
+    return float(problem.loglik(theta[None], problem.cells.split_of(cell)[None])[0])
+
+
+def as_gain(search: str, criterion: Floats) -> Floats:
+    """A search's criterion with the sign that makes larger better."""
+    return -criterion if search.startswith("cls-") else criterion
 
 
 def search_cells(problem: Problem, search: str, grid: Floats) -> tuple[int, Floats]:
@@ -110,7 +115,7 @@ def search_cells(problem: Problem, search: str, grid: Floats) -> tuple[int, Floa
     else:
         by_cut = mean_criterion(problem) if search == "cls-mean" else dness_criterion(problem, grid)
         criterion = np.concatenate([by_cut] * len(problem.cells.R_values))
-    tied = leaders(problem, as_gain(search, criterion), 1e-12 * np.abs(criterion).max())
+    tied = problem.cells.leaders(as_gain(search, criterion), 1e-12 * np.abs(criterion).max())
     cuts = len(problem.cells.cuts)
     tied = [cell for cell in tied if cell % cuts == tied[0] % cuts]
     best = tied[0] if len(tied) == 1 else max(tied, key=lambda cell: _loglik(problem, cell))
@@ -120,7 +125,7 @@ def search_cells(problem: Problem, search: str, grid: Floats) -> tuple[int, Floa
 def estimate(problem: Problem, search: str, grid: Floats) -> Estimate:
     """The CLS estimate, clipped to the domain, with the sandwich of Theorem 3.1."""
     cell, criterion = search_cells(problem, search, grid)
-    line = regress_mean(problem, *locate(problem, cell))
+    line = regress_mean(problem, *problem.cells.locate(cell))
     theta = _clip(problem, line.coefficients)
     flags, doubts = [""] * len(theta), []
     for k, name in enumerate(problem.layout.names):
@@ -129,9 +134,10 @@ def estimate(problem: Problem, search: str, grid: Floats) -> Estimate:
             doubts.append(flag.unidentified(name, "the previous counts vary too little"))
         elif theta[k] != line.coefficients[k]:
             flags[k] = flag.BOUNDARY
-            doubts.append(
+            cause = (
                 f"{name} is clipped to its boundary at {theta[k]:.0f}, from the least squares "
                 f"value {line.coefficients[k]:.4g}. It has no standard error, and the other "
                 "estimates are not adjusted."
             )
-    return Estimate(theta, line.covariance, flags, doubts, cell, criterion)
+            doubts.append(Message(cause, "boundary", parameter=name))
+    return Estimate(theta, line.covariance, flags, doubts, problem.cells.split_of(cell), criterion)

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
 from bayes_tinar.model.compiled import Floats, Ints
 
-_SINGULAR = 1e-11
+_SINGULAR = 1e-11  # an eigenvalue of a correlation matrix below this is rounding
 _REGULAR = 1e-8  # the determinant of the correlation matrix
 
 

@@ -8,27 +8,26 @@ whether the null's laws are exactly right.
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.arguments import Seed
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.types import CountsLike
 from bayes_tinar.frequentist.bootstrap import over_replicates
-from bayes_tinar.frequentist.cells import leaders, threshold_of
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.result import Fit
-from bayes_tinar.model import innovation, table, thinning
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.maximise import likelihood_space, maximise
+from bayes_tinar.model.fitting.coordinates import to_theta
+from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
+from bayes_tinar.model.intensity import ABSENT
+from bayes_tinar.model.laws import innovation, thinning, transitions
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.space import to_theta
-from bayes_tinar.model.spec import INAR, BiNB, Thresholds
-from bayes_tinar.model.structure import ABSENT, NO_THRESHOLD
-from bayes_tinar.predict.shown import Shown
+from bayes_tinar.model.spec import INAR, BiNB, Thresholds, layout_of
+from bayes_tinar.predict.display import Shown
 
 _NULLS = tuple(
     INAR(thins, arrives)
@@ -62,7 +61,7 @@ class ThresholdTest(Shown):
     r: int
     null: Fit
     replications: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
         head = f"Test of no threshold, on {self.replications:,} series of {self.null.model!r}."
@@ -74,7 +73,7 @@ def _best_null(series: CountSeries) -> tuple[Problem, Floats]:
     """The member of the null family with the least AIC, and its estimate."""
     offers = []
     for model in _NULLS:
-        problem = Problem(model, series, None, model._layout())
+        problem = Problem(model, series, {}, layout_of(model))
         space = likelihood_space(problem)
         z, loglik, _, converged = maximise(problem, space, 1e-6)
         if converged[0] and np.isfinite(loglik[0]):
@@ -94,8 +93,8 @@ def _explained(gram: Floats, total: Floats) -> Floats:
 def score_statistics(null: Problem, theta: Floats, cuts: Ints) -> Floats:
     """At each cut, what the scores of the rows below it add to those of the whole series."""
     rows = null.rows
-    laws = null.laws(theta, np.array([NO_THRESHOLD]), np.array([0]))[0]
-    scores = table.scores(laws, rows.value.astype(float))
+    laws = null.laws(theta, null.cells.splits)[0]
+    scores = transitions.scores(laws, rows.value.astype(float))
     scores[null.layout.structure.slots[0] == ABSENT] = 0.0
     scores /= np.sqrt(scores**2 @ rows.weight + 1e-300)[:, None]
     columns = np.vstack([scores, np.ones(len(rows.value))])
@@ -113,12 +112,12 @@ def score_statistics(null: Problem, theta: Floats, cuts: Ints) -> Floats:
 def _measure(split: Problem) -> tuple[float, int, Problem]:
     null, theta = _best_null(split.series)
     statistics = score_statistics(null, theta, split.cells.cuts)
-    cell = leaders(split, statistics, 1e-9)[0]
+    cell = split.cells.leaders(statistics, 1e-9)[0]
     return max(float(statistics[cell]), 0.0), cell, null
 
 
 def threshold_test(
-    y: Any,
+    y: CountsLike,
     r: Thresholds = None,
     *,
     replications: int = 499,
@@ -153,11 +152,13 @@ def threshold_test(
     null, doubts = fit_problem(chosen), split.doubts()
 
     def measure(series: CountSeries) -> float:
-        return _measure(Problem(split.model, series, None, split.layout))[0]
+        return _measure(Problem(split.model, series, {}, split.layout))[0]
 
-    simulated, more = over_replicates(null, measure, replications, random_seed, progressbar)
+    simulated, more = over_replicates(
+        null.internal, measure, replications, random_seed, progressbar
+    )
     for doubt in doubts:
         warn(doubt)
     pvalue = (1 + sum(value >= statistic - 1e-9 for value in simulated)) / (1 + len(simulated))
-    best = threshold_of(split, cell)[0] or 0
+    best = int(split.cells.split_of(cell)[0])
     return ThresholdTest(statistic, pvalue, best, null, len(simulated), (*doubts, *more))

@@ -11,15 +11,13 @@ from functools import lru_cache
 import numpy as np
 
 from bayes_tinar.frequentist.linear import regress
-from bayes_tinar.model import table
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.layout import Layout
-from bayes_tinar.model.newton import move_within, uphill_step
+from bayes_tinar.model.fitting.coordinates import Space
+from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
+from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.parameter_names import Layout
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.space import Space
 
-_MAX_STEPS = 200
-_MAX_HALVINGS = 40
 # The criterion often has several minima, so Newton also starts near each corner of the rates.
 _STARTING_RATES = ((0.05, 0.05), (0.05, 0.95), (0.95, 0.05), (0.95, 0.95))
 
@@ -28,10 +26,14 @@ _STARTING_RATES = ((0.05, 0.05), (0.05, 0.95), (0.95, 0.05), (0.95, 0.95))
 def variance_terms(layout: Layout) -> Floats:
     """Per regime (v1, v2, w1, w2), where Var = (v1 phi + v2 phi^2) x + w1 lam + w2 lam^2."""
     x, phi, lam = np.array([[1, 0.25, 1], [1, 0.5, 1], [0, 0.5, 1], [0, 0.5, 2]]).T
-    laws = np.ones((2, 4, table.WIDTH))
-    laws[..., [table.THINNING, table.INNOVATION]] = layout.structure.laws[:, None]
-    laws[..., table.PREVIOUS], laws[..., table.PHI], laws[..., table.LAM] = x, phi, lam
-    variances = table.variances(laws.reshape(8, -1)).reshape(2, 4)
+    laws = np.ones((2, 4, transitions.WIDTH))
+    laws[..., [transitions.THINNING, transitions.INNOVATION]] = layout.structure.laws[:, None]
+    laws[..., transitions.PREVIOUS], laws[..., transitions.PHI], laws[..., transitions.LAM] = (
+        x,
+        phi,
+        lam,
+    )
+    variances = transitions.variances(laws.reshape(8, -1)).reshape(2, 4)
     return np.linalg.solve(np.array([phi * x, phi**2 * x, lam, lam**2]).T, variances.T).T.copy()
 
 
@@ -95,19 +97,18 @@ def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats) -> Floats:
             step[:] = 0.0
             move_within(space, starts[start], step, 0.0, z)
             value = _expand(grams[cell], slots, z, gradient, hessian)
-            for _ in range(_MAX_STEPS):
+            for _ in range(MAX_STEPS):
                 slope, share, _pure = uphill_step(space, z, gradient, hessian, step)
                 if not slope > 1e-11 * abs(value):
                     break
-                for _ in range(_MAX_HALVINGS):
-                    move_within(space, z, step, share, trial)
+                move_within(space, z, step, share, trial)
+                tried, new = share, value
+                while tried > 0:
                     new = _expand(grams[cell], slots, trial, gradient, hessian)
-                    if new <= value - 1e-4 * share * slope:
-                        break
-                    share *= 0.5
-                else:
+                    tried = backtrack(space, z, step, slope, share, tried, value - new, trial)
+                if tried < 0:
                     break
-                z, trial, value = trial, z, new
+                value = new
             out[cell] = min(out[cell], value)
     return out
 

@@ -1,33 +1,37 @@
 """The Wald tests of Section 3.4: do the regimes differ in their mean, or in their variance?"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from bayes_tinar.data.arguments import check_level
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.types import CountsLike
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.least_squares import regress_mean
 from bayes_tinar.frequentist.linear import Regression, regress
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
+from bayes_tinar.model.regimes import cut_at, sides
 from bayes_tinar.model.spec import BiNB, Thresholds
-from bayes_tinar.predict.shown import Shown
+from bayes_tinar.predict.display import Shown
 
-_SEARCHED = (
-    "r was estimated from the same data, so the Wald p-value is too small. "
-    "threshold_test allows for the search."
+_SEARCHED = Message(
+    "r was estimated from the same data, so the Wald p-value is too small.",
+    "searched_threshold",
+    "threshold_test allows for the search.",
 )
-_NOT_JOINT = (
+_NOT_JOINT = Message(
     "The paper's statistic adds two correlated squares, so it is not chi-square: it rejects about "
-    "8% of true hypotheses at the 5% level. joint=True holds the level."
+    "8% of true hypotheses at the 5% level.",
+    "not_joint",
+    "joint=True holds the level.",
 )
 _VARIANCE_NAMES = ["sigma2_1", "sigma2_2", "b1", "b2"]
 _DIFFERENCES = np.array([[1.0, -1, 0, 0], [0, 0, 1, -1]])
-_FEW_IN_REGIME = 10
+_FEW_IN_REGIME = 10  # with fewer, a slope's sandwich error is far from its limit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +59,7 @@ class WaldTest(Shown):
     params: pd.Series
     bse: pd.Series
     hypothesis: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
         head = (
@@ -95,7 +99,7 @@ class WaldTwoStep(Shown):
         return [f"{head}, at the level {self.level:g} for each step."], table
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Message, ...]:
         """Reasons to doubt the p-values."""
         return (self.variance or self.mean).warnings
 
@@ -104,7 +108,7 @@ def regress_variance(problem: Problem, cut: int, R: int, mean: Regression) -> Re
     """Theorem 3.3: the squared residuals on a line of their own in each regime."""
     rows = problem.rows
     design = np.zeros((4, len(rows.value)))
-    for regime, side in ((R, slice(cut)), (1 - R, slice(cut, None))):
+    for regime, side in sides(cut, R):
         design[regime, side], design[2 + regime, side] = rows.previous[side], 1.0
     return regress(design, mean.residuals**2, rows.weight)
 
@@ -141,32 +145,31 @@ def variance_statistic(line: Regression, joint: bool) -> float:
 class _Split:
     """A series at one threshold, with its CLS line."""
 
-    def __init__(self, y: Any, r: Thresholds, R: int | None) -> None:
+    def __init__(self, y: CountsLike, r: Thresholds, R: int | None) -> None:
         self.problem = problem = make_problem(BiNB(r, R), y)
         cells, self.warnings = problem.cells, problem.doubts()
         self.r, self.R = int(cells.r_values[0]), int(cells.R_values[0])
-        if len(cells.r) > 1:
+        if len(cells.splits) > 1:
             best = fit_problem(problem)
             self.r, self.R = best.r or 0, best.R or 0
         if len(cells.cuts) > 1:
             self.warnings.append(_SEARCHED)
-        self.cut = int(problem.rows.previous.searchsorted(self.r, side="right"))
+        self.cut = int(cut_at(problem.rows.driver, self.r))
         low = int(problem.rows.weight[: self.cut].sum())
         if (fewest := min(low, problem.n_transitions - low)) < _FEW_IN_REGIME:
-            self.warnings.append(
-                f"One regime has {fewest} transitions, too few for a Wald p-value."
-            )
+            cause = f"One regime has {fewest} transitions, too few for a Wald p-value."
+            self.warnings.append(Message(cause, "small_regime", count=fewest))
         self.line = regress_mean(problem, self.cut, self.R)
         for note in self.warnings:
             warn(note)
 
     def _result(
-        self, statistic: float, df: int, line: Regression, names: list[str], *text: str
+        self, statistic: float, df: int, line: Regression, names: list[str], hypothesis: str
     ) -> WaldTest:
         params = pd.Series(line.coefficients, names, name="estimate")
         bse = pd.Series(np.sqrt(line.covariance.diagonal()), names, name="se")
-        pvalue, warnings = float(chdtrc(df, statistic)), (*self.warnings, *text[1:])
-        return WaldTest(statistic, pvalue, df, self.r, self.R, params, bse, text[0], warnings)
+        pvalue, warnings = float(chdtrc(df, statistic)), tuple(self.warnings)
+        return WaldTest(statistic, pvalue, df, self.r, self.R, params, bse, hypothesis, warnings)
 
     def mean(self) -> WaldTest:
         statistic, names = mean_statistic(self.line), self.problem.layout.names
@@ -174,13 +177,14 @@ class _Split:
 
     def variance(self, joint: bool) -> WaldTest:
         line = regress_variance(self.problem, self.cut, self.R, self.line)
-        text = ["sigma2_1 = sigma2_2 and b1 = b2"] + ([] if joint else [_NOT_JOINT])
+        hypothesis = "sigma2_1 = sigma2_2 and b1 = b2"
         if not joint:
+            self.warnings.append(_NOT_JOINT)
             warn(_NOT_JOINT)
-        return self._result(variance_statistic(line, joint), 2, line, _VARIANCE_NAMES, *text)
+        return self._result(variance_statistic(line, joint), 2, line, _VARIANCE_NAMES, hypothesis)
 
 
-def wald_mean(y: Any, r: Thresholds = None, R: int | None = None) -> WaldTest:
+def wald_mean(y: CountsLike, r: Thresholds = None, R: int | None = None) -> WaldTest:
     """Test phi1 = phi2 from the CLS estimates of `BiNB` and their sandwich covariance.
 
     Parameters
@@ -202,7 +206,7 @@ def wald_mean(y: Any, r: Thresholds = None, R: int | None = None) -> WaldTest:
 
 
 def wald_variance(
-    y: Any, r: Thresholds = None, R: int | None = None, *, joint: bool = True
+    y: CountsLike, r: Thresholds = None, R: int | None = None, *, joint: bool = True
 ) -> WaldTest:
     """Test that Var(count | previous) = sigma2 * previous + b is the same line in both regimes.
 
@@ -224,7 +228,12 @@ def wald_variance(
 
 
 def wald_two_step(
-    y: Any, r: Thresholds = None, R: int | None = None, *, level: float = 0.05, joint: bool = True
+    y: CountsLike,
+    r: Thresholds = None,
+    R: int | None = None,
+    *,
+    level: float = 0.05,
+    joint: bool = True,
 ) -> WaldTwoStep:
     """Run `wald_mean`, and then `wald_variance` if the first does not reject at `level`.
 

@@ -23,13 +23,14 @@ from bayes_tinar.data.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger("bayes_tinar")
 
 
 def _fingerprint() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return hashlib.sha256(
         b"".join(s for s in sources if b"@compiled" in s or b"@inner" in s)
     ).hexdigest()[:16]

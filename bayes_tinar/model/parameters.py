@@ -7,6 +7,9 @@ from enum import Enum
 from bayes_tinar.data.arguments import check_number
 from bayes_tinar.data.errors import InputError
 
+# A default prior: a PyMC distribution by its name and arguments.
+Family = tuple[str, dict[str, float]]
+
 
 class Kind(Enum):
     """A parameter's kind fixes its domain, its default prior and how it is optimised."""

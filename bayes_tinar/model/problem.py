@@ -1,24 +1,32 @@
 """A model together with its data, checked and arranged for the likelihood."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.calendar import skips_holidays
-from bayes_tinar.data.covariates import align_covariates
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.calendar import label
+from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries, as_counts
-from bayes_tinar.model import structure, table
+from bayes_tinar.data.types import CountsLike
 from bayes_tinar.model.compiled import Floats, Ints, compiled
-from bayes_tinar.model.layout import Layout
-from bayes_tinar.model.likelihood import Rows
-from bayes_tinar.model.spec import Model, check_model
+from bayes_tinar.model.intensity import conditional_laws
+from bayes_tinar.model.laws import thinning, transitions
+from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
+from bayes_tinar.model.regimes import NO_THRESHOLD, is_above, regime_on
+from bayes_tinar.model.rows import Rows, count_pairs, timed_rows, timeless_rows, transition_times
+from bayes_tinar.model.spec import Model, check_model, layout_of, thresholds_of
+from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.model.thresholds import Cells, make_cells
 
+Given = Mapping[str, object]
+"""The inputs as the user gave them, by keyword. None stands for one that is absent."""
+
+# With fewer, even three parameters are mostly their priors.
 _FEW_TRANSITIONS = 20
+# A table of this many rows still fits in the processor's cache.
 _TABLE_ROWS = 50_000
 
 
@@ -26,19 +34,18 @@ _TABLE_ROWS = 50_000
 class Problem:
     """Everything that an estimator needs. Make one with `make_problem`.
 
-    theta refers to covariates that are centred and scaled; `reported` gives the user's units.
-    The `idle` ones are those whose effect these data cannot show. They are given none.
+    theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
+    `idle` effects are those that these data cannot show, and their columns are 0.
     """
 
     model: Model
     series: CountSeries
-    covariates: pd.DataFrame | None
+    inputs: Inputs
     layout: Layout
-    idle: tuple[str, ...] = ()
+    idle: tuple[int, ...] = ()
 
     @cached_property
     def times(self) -> Ints:
-        """The positions whose count and previous count are both known."""
         return transition_times(self.series)
 
     @cached_property
@@ -69,42 +76,51 @@ class Problem:
 
     @cached_property
     def scaling(self) -> tuple[Floats, Floats]:
-        """Each covariate's mean and standard deviation over the rows in the likelihood."""
-        x = np.empty((1, 0)) if self.covariates is None else self.covariates.to_numpy()[self.times]
-        idle = [name in self.idle for name in self.layout.covariates]
-        return x.mean(axis=0), np.where(idle, np.inf, x.std(axis=0))
+        """For each parameter, the centre and the unit of what it multiplies.
 
-    def design(self, time: Ints, covariates: Floats | None = None) -> Floats:
-        """Harmonics and scaled covariates at some times; by default the series' own covariates."""
-        harmonics = self.layout.harmonics(time)
-        if self.covariates is None:
-            return harmonics
-        centre, scale = self.scaling
-        x = self.covariates.to_numpy()[time] if covariates is None else covariates
-        return np.ascontiguousarray(np.hstack([harmonics, np.nan_to_num((x - centre) / scale)]))
+        For an input's effect they are the mean and sd of its column over the rows in the
+        likelihood. The unit of a lam is the mean scale.
+        """
+        layout = self.layout
+        centre, unit = np.zeros(len(layout.names)), np.ones(len(layout.names))
+        if layout.inputs:
+            design, at = layout.design(self.times, self.inputs), layout.standardised
+            x = design[:, [k - layout.structure.effects for k in at]]
+            centre[at], unit[at], unit[layout.lams] = x.mean(0), x.std(0), design[:, -1].mean()
+            unit[list(self.idle)] = np.inf
+        return centre, unit
+
+    def design(self, length: int, inputs: Inputs) -> Floats:
+        """The design at the first `length` times, which may pass the series' end."""
+        design, effects = (
+            self.layout.design(np.arange(length), inputs),
+            self.layout.structure.effects,
+        )
+        if self.layout.inputs:
+            centre, unit = self.scaling
+            design[:, :-1] = (design[:, :-1] - centre[effects:]) / unit[effects:]
+            design[:, -1] /= unit[self.layout.lams[0]]
+        return with_floor(design)
 
     @cached_property
     def cycle(self) -> Floats:
         """The design rows over which the mean factor on lam is taken."""
-        if not self.layout.memory:
+        if not self.layout.shares:
             return np.empty((1, 0))
-        return self.layout.cycle() if self.covariates is None else self.design(self.times)
+        return self.rows.design[self.times] if self.layout.standardised else self.layout.cycle()
 
     @cached_property
     def rows(self) -> Rows:
         values = self.series.values
-        if self.layout.varying:
-            time = self.times[np.argsort(values[self.times - 1], kind="stable")]
-            ones = np.ones(len(time))
-            return Rows(values[time - 1], values[time], ones, time, self.design(time), values)
-        previous, value, weight = count_pairs(values, len(self.histogram))
-        return Rows(previous, value, weight, previous, np.empty((len(value), 0)), values)
+        if self.layout.terms:
+            return timed_rows(values, self.times, self.design(len(values), self.inputs))
+        return timeless_rows(*count_pairs(values, len(self.histogram)))
 
     @cached_property
     def row_of_time(self) -> Ints:
         """For each of `times`, its row in `rows`."""
         rows, values = self.rows, self.series.values
-        if self.layout.varying:
+        if self.layout.terms:
             return np.argsort(rows.time)
         base = len(self.histogram)
         keys = values[self.times - 1] * base + values[self.times]
@@ -113,90 +129,93 @@ class Problem:
     @cached_property
     def cells(self) -> Cells:
         if not self.layout.has_threshold:
-            return Cells(
-                np.array([structure.NO_THRESHOLD]), np.zeros(1, np.int64), self.rows.previous
-            )
-        return make_cells(*self.model._thresholds(), self.rows.previous, self.histogram)
+            return Cells(np.array([NO_THRESHOLD]), np.zeros(1, np.int64), self.rows.driver)
+        return make_cells(*thresholds_of(self.model), self.rows.driver, self.histogram)
 
-    def laws(self, theta: Floats, r: Ints, R: Ints) -> Floats:
+    def laws(self, theta: Floats, splits: Ints) -> Floats:
         """The table (draw, row, column) of one-step laws for `rows`."""
-        rows = self.rows
-        return structure.conditional_laws(
-            self.layout.structure, theta, r, R, rows.previous, rows.time, rows.design, rows.values
-        )
+        return conditional_laws(self.layout.structure, theta, splits, self.rows)
 
     def chunks(self, draws: int) -> list[slice]:
         """Slices of draws whose tables fit in the processor's cache."""
         step = max(1, _TABLE_ROWS // len(self.rows.value))
         return [slice(start, start + step) for start in range(0, draws, step)]
 
-    def log_probabilities(self, theta: Floats, r: Ints, R: Ints) -> Floats:
+    def log_probabilities(self, theta: Floats, splits: Ints) -> Floats:
         """log P for each draw and each of `rows`."""
         values = np.tile(self.rows.value.astype(float), len(theta))
-        laws = self.laws(theta, r, R).reshape(-1, table.WIDTH)
-        return table.log_probabilities(laws, values).reshape(len(theta), -1)
+        laws = self.laws(theta, splits).reshape(-1, transitions.WIDTH)
+        return transitions.log_probabilities(laws, values).reshape(len(theta), -1)
 
-    def loglik(self, theta: Floats, r: Ints, R: Ints) -> Floats:
+    def loglik(self, theta: Floats, splits: Ints) -> Floats:
         """The log-likelihood of each draw."""
-        parts = (self.log_probabilities(theta[s], r[s], R[s]) for s in self.chunks(len(theta)))
+        parts = (self.log_probabilities(theta[s], splits[s]) for s in self.chunks(len(theta)))
         return np.concatenate([(part * self.rows.weight).sum(axis=1) for part in parts])
 
+    @cached_property
+    def _shifts(self) -> Floats:
+        """[j, k]: how far effect j moves log theta[k] from the inputs' means to their zeros."""
+        centre, unit = self.scaling
+        scaled = np.isin(np.arange(len(unit)), self.layout.lams + self.layout.shares)
+        return np.outer(-centre / unit, scaled)
+
+    def in_units(self, theta: Floats, exp: Callable[[Floats], Floats] = np.exp) -> Floats:
+        """theta in the user's units: an effect per unit, lam per unit of the scale, and lam and the
+        shares where the inputs' columns are 0. It takes PyTensor's symbols too."""
+        return theta / self.scaling[1] * exp(theta @ self._shifts)
+
     def reported(self, theta: Floats) -> Floats:
-        """theta in the user's units: gamma per unit of covariate, lam and beta at covariates 0."""
-        if self.covariates is None:
+        """`in_units`, checked."""
+        if not self.layout.inputs:
             return theta
-        centre, scale = self.scaling
-        out = theta.copy()
-        out[..., self.layout.gammas] /= scale
-        shift = out[..., self.layout.gammas] * centre
-        if np.abs(shift).sum(axis=-1).max() > 300:
-            name = self.layout.covariates[int(np.argmax(np.abs(centre) / scale))]
+        if (np.abs(theta) @ np.abs(self._shifts)).max() > 300:
+            name = self._label(int(np.abs(self._shifts).sum(axis=1).argmax()))
             raise InputError(
                 f"The covariate {name!r} lies so far from 0 that lam at {name} = 0 is beyond "
                 "floating point. Subtract a typical value from it."
             )
-        out[..., self.layout.scaled] *= np.exp(-shift.sum(axis=-1, keepdims=True))
-        return out
+        return self.in_units(theta)
 
     def reported_jacobian(self, theta: Floats) -> Floats:
         """The derivative of `reported` at one theta."""
-        jacobian = np.eye(len(theta))
-        if self.covariates is not None:
-            (centre, scale), gammas, scaled = self.scaling, self.layout.gammas, self.layout.scaled
-            jacobian[gammas] /= scale[:, None]
-            jacobian[scaled, gammas] = -np.outer(theta[scaled], centre / scale)
-            jacobian[scaled] *= np.exp(-theta[gammas] @ (centre / scale))
-        return jacobian
+        jacobian = np.eye(len(theta)) + theta[:, None] * self._shifts.T
+        return jacobian * (np.exp(theta @ self._shifts) / self.scaling[1])[:, None]
 
-    def doubts(self) -> list[str]:
+    def _label(self, k: int) -> str:
+        spans = ((term, self.layout.terms[term]) for term in self.layout.inputs)
+        return next(term.labels[k - at.start] for term, at in spans if at.start <= k < at.stop)
+
+    def doubts(self) -> list[Message]:
         """What is wrong with the data for any estimator, short of an error."""
-        found = [
-            f"The covariate {name!r} does not yet vary on its own, so it is given no effect."
-            for name in self.idle
-        ]
-        if self.n_transitions < max(_FEW_TRANSITIONS, 3 * len(self.layout.names)):
-            found.append(
-                f"The series is very short: {self.n_transitions} transitions say little about "
-                f"{len(self.layout.names)} parameters."
+        found, size = [], len(self.layout.names)
+        for name in map(self._label, self.idle):
+            cause = (
+                f"The covariate {name!r} does not yet vary on its own, so it is given no effect."
             )
-        if self.layout.season and len(self.series) < 2 * self.layout.season:
-            found.append(
-                f"The series covers fewer than two seasons of {self.layout.season:g} steps, so "
-                "the season cannot be told from a trend."
-            )
-        if (self.layout.season or 8) <= 7 and skips_holidays(self.series.index):
-            found.append(
-                "The dates' calendar has no step on a holiday, so each one shifts a weekly season "
-                "by a day. Keep holidays as gaps, or give the weekdays as covariates."
-            )
+            found.append(Message(cause, "idle_covariate", covariate=name))
+        if self.n_transitions < max(_FEW_TRANSITIONS, 3 * size):
+            cause = f"{self.n_transitions} transitions say little about {size} parameters."
+            found.append(Message(f"The series is very short: {cause}", "short_series"))
+        found += [doubt for term in self.layout.terms for doubt in term.doubts(self.series)]
         if self.layout.has_threshold and not self.cells.all_split:
             found.append(self.cells.why_empty())
         return found
 
-
-def transition_times(series: CountSeries) -> Ints:
-    known = series.observed
-    return np.flatnonzero(known[1:] & known[:-1]) + 1
+    def spare_effect(self) -> tuple[int, str] | None:
+        """The first effect of an input that cannot be estimated, and why."""
+        (centre, unit), first = self.scaling, self.layout.structure.effects
+        active = [k for k in range(first, len(unit)) if k not in self.idle]
+        for k in self.layout.standardised:
+            if unit[k] <= 1e-12 * abs(centre[k]):
+                why = "is constant over the fitted values, so its effect cannot be told from lam"
+                return k, f"The covariate {self._label(k)!r} {why}."
+        design = self.rows.design[self.times][:, [k - first for k in active]]
+        pivots = np.abs(np.diag(np.linalg.qr(design - design.mean(axis=0), mode="r")))
+        for k, pivot in zip(active, pivots, strict=True):
+            if k in self.layout.standardised and pivot < 1e-7 * np.sqrt(len(design)):
+                why = "is a linear combination of the season and the covariates before it"
+                return k, f"The covariate {self._label(k)!r} {why}."
+        return None
 
 
 @compiled
@@ -211,48 +230,33 @@ def _histogram_moments(histogram: Ints) -> tuple[float, float]:
     return total / number, squares / number - (total / number) ** 2
 
 
-@compiled
-def _count_small_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
-    seen, distinct = np.zeros(base * base, np.int64), 0
-    for t in range(1, len(values)):
-        if values[t - 1] >= 0 and values[t] >= 0:
-            key = values[t - 1] * base + values[t]
-            distinct += seen[key] == 0
-            seen[key] += 1
-    previous, value = np.empty(distinct, np.int64), np.empty(distinct, np.int64)
-    weight, row = np.empty(distinct), 0
-    for key in range(base * base):
-        if seen[key]:
-            previous[row], value[row], weight[row] = key // base, key % base, seen[key]
-            row += 1
-    return previous, value, weight
+def align_inputs(given: Given | None, series: CountSeries) -> dict[str, pd.DataFrame]:
+    """The user's inputs on the series' index, complete wherever a fit reads them."""
+    present = (
+        (name, kind) for name, kind in INPUTS.items() if given and given.get(name) is not None
+    )
+    return {
+        name: kind.align((given or {})[name], series, kind.needed(series), None)
+        for name, kind in present
+    }
 
 
-def count_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
-    """The distinct (previous, value) pairs in order, and their numbers. Counts are below `base`."""
-    if base * base <= 40_000 + 4 * len(values):
-        return _count_small_pairs(values, base)
-    keys = (values[:-1] * base + values[1:])[(values[:-1] >= 0) & (values[1:] >= 0)]
-    keys, numbers = np.unique(keys, return_counts=True)
-    return keys // base, keys % base, numbers.astype(float)
-
-
-def make_problem(model: Model, y: Any, covariates: Any = None, *, partial: bool = False) -> Problem:
-    """Check a series and its covariates against a model.
+def make_problem(
+    model: Model, y: CountsLike | CountSeries, given: Given | None = None, *, partial: bool = False
+) -> Problem:
+    """Check a series and its inputs against a model.
 
     The series is `partial` if it is the start of one whose covariates may vary only later.
     """
     model, series = check_model(model), as_counts(y)
-    if covariates is not None:
-        needed = np.zeros(len(series), bool)
-        needed[transition_times(series)] = True
-        covariates = align_covariates(covariates, series.index, needed=needed, placed=series.placed)
-    names = () if covariates is None else tuple(covariates.columns)
-    problem = Problem(model, series, covariates if names else None, model._layout(names))
+    inputs = align_inputs(given, series)
+    problem = Problem(model, series, inputs, layout_of(model, inputs))
     _check_series(problem)
-    while names and (spare := _spare_covariate(problem)):
+    if inputs:
+        check_scale(problem)
+    while problem.layout.standardised and (spare := problem.spare_effect()):
         if not partial:
-            raise InputError(f"The covariate {spare[0]!r} {spare[1]}. Leave it out.")
+            raise InputError(f"{spare[1]} Leave it out.")
         problem = replace(problem, idle=(*problem.idle, spare[0]))
     return problem
 
@@ -272,16 +276,23 @@ def _check_series(problem: Problem) -> None:
         raise InputError(f"The series is {what}, so there is nothing to estimate.")
 
 
-def _spare_covariate(problem: Problem) -> tuple[str, str] | None:
-    """The first covariate whose effect cannot be estimated, and why."""
-    (centre, scale), waves = problem.scaling, len(problem.layout.waves)
-    for name, mean, sd in zip(problem.layout.covariates, centre, scale, strict=True):
-        if sd <= 1e-12 * abs(mean):
-            return name, "is constant over the fitted values, so its effect cannot be told from lam"
-    design = problem.design(problem.times)[:, np.append(np.ones(waves, bool), scale < np.inf)]
-    pivots = np.abs(np.diag(np.linalg.qr(design - design.mean(axis=0), mode="r")))
-    active = (name for name in problem.layout.covariates if name not in problem.idle)
-    for name, pivot in zip(active, pivots[waves:], strict=True):
-        if pivot < 1e-7 * np.sqrt(len(design)):
-            return name, "is a linear combination of the season and the covariates before it"
-    return None
+def check_scale(problem: Problem) -> None:
+    """Where the scale is 0 nothing arrives, so the count must come from thinning alone."""
+    times, values = problem.times, problem.series.values
+    for term in problem.layout.inputs:
+        shut = times[np.broadcast_to(term.scale(times, problem.inputs), times.shape) == 0]
+        if len(shut) == len(times):
+            raise InputError(f"The {term.name} is 0 throughout, so lam cannot be estimated.")
+        if len(grown := shut[values[shut] > values[shut - 1]]):
+            r, R = problem.cells.splits.T[:, :, None]
+            laws = problem.layout.structure.laws[
+                regime_on(is_above(values[grown - 1], r), R) * 1, 0
+            ]
+            impossible = (laws != thinning.NEGBINOMIAL) | (values[grown - 1] == 0)
+            if impossible.any(axis=1).all():
+                t = grown[impossible[impossible.sum(axis=1).argmin()].argmax()]
+                raise InputError(
+                    f"The {term.name} at {label(problem.series.index, t)} is 0, so nothing arrives "
+                    f"there, and thinning cannot take the count from {values[t - 1]:,} to "
+                    f"{values[t]:,}. Correct it, or leave that count out."
+                )

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy.linalg
 from numpy.typing import ArrayLike
 
@@ -18,16 +16,20 @@ from bayes_tinar.data.arguments import (
     check_integer,
     make_rng,
 )
-from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.data.frames import to_pandas
-from bayes_tinar.model import bands, structure, table
-from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.layout import Layout
+from bayes_tinar.data.series import as_counts
+from bayes_tinar.data.types import TableLike
+from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.intensity import conditional_laws
+from bayes_tinar.model.laws import propagation, transitions
+from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
+from bayes_tinar.model.regimes import NO_THRESHOLD, THRESHOLD, cut_at
+from bayes_tinar.model.rows import timeless_rows
+from bayes_tinar.model.simulation import advance, start_paths
 
-_MAX_STATES = 6_000
-_LOST_MASS = 1e-13
-_MAX_BURN_IN = 1_000_000
+_MAX_STATES = 6_000  # the matrix then takes 290 MB
+_LOST_MASS = 1e-13  # a tenth of the 1e-12 that `stationary` promises
+_MAX_BURN_IN = 1_000_000  # enough for a persistence of 0.99996, and still under a second
 
 
 def make_process(
@@ -35,7 +37,7 @@ def make_process(
 ) -> "Process":
     """Check a user's parameter values against a model."""
     if not layout.has_threshold:
-        r = structure.NO_THRESHOLD
+        r = NO_THRESHOLD
     if not isinstance(r, int) or R is None:
         raise InputError(
             f"A process needs a fixed r and R, as in BiNB(r=4, R=0); {name} leaves one open."
@@ -49,10 +51,24 @@ def make_process(
         )
         raise InputError(f"{name} has the parameters {', '.join(layout.names)}; {cause}.")
     theta = np.array([p.check(values[p.name]) for p in layout.parameters])
-    process = Process(name, layout, theta, r, R)
-    if not layout.covariates:
-        process._persistence(layout.cycle())
-    return process
+    if not layout.standardised:
+        _persistence(layout, theta, layout.cycle())
+    return Process(name, layout, theta, r, R)
+
+
+def _persistence(layout: Layout, theta: Floats, design: Floats) -> float:
+    """The slowest rate at which a process forgets its start; refuses 1 and above."""
+    rate = float(theta[layout.rates].max())
+    if layout.shares:
+        factor = np.exp(design[:, :-1] @ theta[layout.structure.effects :]).mean()
+        rate += theta[layout.shares].sum() * factor
+    if rate >= 1:
+        shares = " + ".join(layout.names[k] for k in layout.shares)
+        raise InputError(
+            f"The process is not stationary: phi + {shares} (times the mean factor of any season "
+            f"and covariates) is {rate:.3g}, and must be below 1."
+        )
+    return 1 - (1 - rate) / math.prod(term.inertia(theta[at]) for term, at in layout.terms.items())
 
 
 class Process:
@@ -72,13 +88,13 @@ class Process:
 
     def __init__(self, name: str, layout: Layout, theta: Floats, r: int, R: int) -> None:
         self._name, self._layout, self._theta = name, layout, theta[None]
-        self._r, self._R = np.array([r]), np.array([R])
+        self._split = np.array([[r, R]])
 
     def __repr__(self) -> str:
         values = zip(self._layout.names, self._theta[0], strict=True)
         return f"{self._name}.process({', '.join(f'{n}={v:g}' for n, v in values)})"
 
-    def logpmf(self, value: ArrayLike, previous: ArrayLike) -> Any:
+    def logpmf(self, value: ArrayLike, previous: ArrayLike) -> Floats:
         """log P(X[t] = value | X[t-1] = previous), broadcast; -inf outside the support."""
         values, before = _numbers("value", value), _counts("previous", previous)
         try:
@@ -86,18 +102,20 @@ class Process:
         except ValueError:
             shapes = f"value has shape {values.shape} and previous {before.shape}"
             raise InputError(f"{shapes}, which do not broadcast.") from None
-        logp = table.log_probabilities(self._laws("logpmf", before), values.flatten())
+        logp = transitions.log_probabilities(self._laws("logpmf", before), values.flatten())
         return logp.reshape(values.shape)[()]
 
-    def conditional_mean(self, previous: ArrayLike) -> Any:
+    def conditional_mean(self, previous: ArrayLike) -> Floats:
         """E(X[t] | X[t-1] = previous)."""
         before = _counts("previous", previous)
-        return table.means(self._laws("conditional_mean", before)).reshape(before.shape)[()]
+        return transitions.means(self._laws("conditional_mean", before)).reshape(before.shape)[()]
 
-    def conditional_var(self, previous: ArrayLike) -> Any:
+    def conditional_var(self, previous: ArrayLike) -> Floats:
         """Var(X[t] | X[t-1] = previous)."""
         before = _counts("previous", previous)
-        return table.variances(self._laws("conditional_var", before)).reshape(before.shape)[()]
+        return transitions.variances(self._laws("conditional_var", before)).reshape(before.shape)[
+            ()
+        ]
 
     def simulate(
         self,
@@ -105,7 +123,7 @@ class Process:
         *,
         random_seed: Seed = None,
         initial: int | None = None,
-        covariates: pd.DataFrame | None = None,
+        covariates: TableLike | None = None,
     ) -> Ints:
         """Draw `n` values.
 
@@ -119,21 +137,22 @@ class Process:
             `n` rows, with a column x for each parameter `gamma_x`.
         """
         n, rng = check_integer("n", n, 1, MAX_LENGTH), make_rng(random_seed)
-        layout = self._layout
-        x = self._covariate_values(covariates, n)
-        design = np.hstack([layout.harmonics(np.arange(n)), x]) if layout.varying else x
-        persistence = self._persistence(design if layout.covariates else layout.cycle())
+        layout, s = self._layout, self._layout.structure
+        inputs = self._inputs({"covariates": covariates}, n)
+        design = with_floor(layout.design(np.arange(n), inputs))
+        cycle = design if layout.standardised else layout.cycle()
+        persistence = _persistence(layout, self._theta[0], cycle)
         start = 0 if initial is None else check_integer("initial", initial, 0, MAX_COUNT)
-        paths = structure.start_paths(
-            layout.structure, self._theta, self._r, self._R, np.array([start])
-        )
+        paths = start_paths(s, self._theta, self._split, np.array([start]), design)
         if initial is None:
             burn = min(100 + math.ceil(35 / (1 - persistence)), _MAX_BURN_IN)
-            before = np.hstack([layout.harmonics(np.arange(-burn, 0)), x[:1].repeat(burn, axis=0)])
-            structure.advance(layout.structure, paths, before, rng)
-        values = structure.advance(layout.structure, paths, design, rng)[0]
-        if values.max() >= table.RUNAWAY:
-            raise InputError(f"{self!r} gives counts past {table.RUNAWAY:,}; check its parameters.")
+            held = {name: table.iloc[np.zeros(burn, int)] for name, table in inputs.items()}
+            advance(s, paths, with_floor(layout.design(np.arange(-burn, 0), held)), rng)
+        values = advance(s, paths, design, rng)[0]
+        if values.max() >= transitions.RUNAWAY:
+            raise InputError(
+                f"{self!r} gives counts past {transitions.RUNAWAY:,}; check its parameters."
+            )
         return values
 
     def transition_matrix(self, max_count: int | None = None) -> Floats:
@@ -172,22 +191,20 @@ class Process:
         return covariances / covariances[0]
 
     def _laws(self, asked: str, previous: Ints) -> Floats:
-        if self._layout.varying:
+        if self._layout.terms:
             raise InputError(
                 f"{asked} has no meaning for {self!r}: with season, memory or covariates the "
                 "transition law changes with time. Use simulate, or fit the model and forecast."
             )
         flat = previous.flatten()
-        return structure.conditional_laws(
-            self._layout.structure, self._theta, self._r, self._R,
-            flat, flat, np.empty((len(flat), 0)), flat,
-        )[0]  # fmt: skip
+        rows = timeless_rows(flat, flat, np.empty(0))
+        return conditional_laws(self._layout.structure, self._theta, self._split, rows)[0]
 
     def _matrix(self, states: int) -> Floats:
         laws = self._laws("A transition matrix or stationary law", np.arange(states))
-        thinned, arrivals = bands.factors(laws)
-        split = min(int(self._r[0]) + 1, states)
-        for rows, law in zip((slice(split), slice(split, None)), arrivals, strict=True):
+        thinned, arrivals = propagation.factors(laws)
+        cut = cut_at(np.arange(states), self._split[0, THRESHOLD])
+        for rows, law in zip((slice(cut), slice(cut, None)), arrivals, strict=True):
             thinned[rows] = thinned[rows] @ np.triu(scipy.linalg.toeplitz(law))
         return thinned
 
@@ -200,7 +217,7 @@ class Process:
         while states < _MAX_STATES:
             states = min(states * 3 // 2, _MAX_STATES)
             matrix = self._matrix(states)
-            law = bands.stationary_law(matrix)
+            law = propagation.stationary_law(matrix)
             if law @ (1 - matrix.sum(axis=1)) < _LOST_MASS * max(1, states / 500):
                 return matrix, law
         raise InputError(
@@ -208,30 +225,18 @@ class Process:
             "for a matrix. Use simulate."
         )
 
-    def _persistence(self, design: Floats) -> float:
-        """The slowest rate at which the process forgets its start; refuses 1 and above."""
-        theta, s = self._theta[0], self._layout.structure
-        rate = float(theta[self._layout.rates].max())
-        if not self._layout.memory:
-            return rate
-        rate += theta[s.beta] * np.exp(design @ theta[s.effects :]).mean()
-        if rate >= 1:
-            raise InputError(
-                "The process is not stationary: phi + beta (times the mean factor of any season "
-                f"and covariates) is {rate:.3g}, and must be below 1."
-            )
-        return 1 - (1 - rate) * (1 - theta[s.beta + 1])
-
-    def _covariate_values(self, covariates: pd.DataFrame | None, n: int) -> Floats:
-        names = list(self._layout.covariates)
-        if not names:
-            if covariates is not None:
-                raise InputError("The process has no parameter gamma_<column> for the covariates.")
-            return np.empty((n, 0))
-        covariates = to_pandas(covariates)
-        if not isinstance(covariates, pd.DataFrame | pd.Series) or len(covariates) != n:
-            raise InputError(f"covariates must be a DataFrame of {n:,} rows with {names}.")
-        return align_covariates(covariates, pd.RangeIndex(n), columns=names).to_numpy()
+    def _inputs(self, given: Mapping[str, object], n: int) -> Inputs:
+        terms = {term.name: term for term in self._layout.inputs}
+        for name, table in given.items():
+            if (table is None) == (name in terms):
+                wanted = f"{n:,} rows of {list(terms[name].labels)}" if table is None else "none"
+                raise InputError(
+                    f"{name} must match the process's parameters, which take {wanted}."
+                )
+        if not terms:
+            return {}
+        steps, every = as_counts(np.zeros(n, np.int64)), np.ones(n, bool)
+        return {n: term.align(given[n], steps, every, term.labels) for n, term in terms.items()}
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:
@@ -250,7 +255,7 @@ def _counts(name: str, given: ArrayLike) -> Ints:
     return values.astype(np.int64)
 
 
-def _refuse(name: str, values: Floats, bad: Any, wanted: str) -> None:
+def _refuse(name: str, values: Floats, bad: Flags, wanted: str) -> None:
     if bad.any():
         at = int(np.argmax(bad))
         raise InputError(f"{name} is {values.flat[at]:g} at position {at}, and must be {wanted}.")

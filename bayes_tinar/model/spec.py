@@ -1,18 +1,20 @@
 """Model specifications: immutable descriptions of which laws apply where."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
-import numpy as np
+import pandas as pd
 
-from bayes_tinar.data.arguments import MAX_COUNT, check_choice, check_integer, check_number
+from bayes_tinar.data.arguments import MAX_COUNT, check_choice, check_flag, check_integer
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.model import innovation, thinning
-from bayes_tinar.model.layout import Layout, make_layout
+from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.parameter_names import Inputs, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
+from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
+from bayes_tinar.model.terms.covariates import PREFIX, Covariates
 
 Thresholds = int | Sequence[int] | None
 
@@ -38,17 +40,7 @@ class Regime:
         check_choice("innovation", self.innovation, innovation.LAWS)
 
 
-def check_season(season: object) -> float | None:
-    """Return a season's period, as an int where it is whole."""
-    if season is None:
-        return None
-    period = check_number("season", season)
-    if period < 2:
-        raise InputError(f"season is a period of 2 or more steps, or None; got {season!r}.")
-    return int(period) if period.is_integer() else period
-
-
-def _check_thresholds(r: Any) -> Thresholds:
+def _check_thresholds(r: object) -> Thresholds:
     if r is None:
         return None
     if isinstance(r, Real | str) or not isinstance(r, Iterable):
@@ -65,6 +57,8 @@ def _check_thresholds(r: Any) -> Thresholds:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model:
     """What every model shares: a lam that may follow a season and the series' recent level.
+
+        lam[t] = (lam + beta level[t]) exp(harmonics[t] + covariates[t] @ gamma)
 
     Parameters
     ----------
@@ -89,40 +83,26 @@ class Model:
             raise InputError(
                 "Model is what all models share. Choose one, such as BiNB() or INAR()."
             )
-        object.__setattr__(self, "season", check_season(self.season))
-        if self.season is None and self.harmonics != 1:
-            raise InputError("harmonics needs a season, such as season=12.")
-        most = int(self.season // 2) if self.season else 1
-        object.__setattr__(self, "harmonics", check_integer("harmonics", self.harmonics, 1, most))
-        self._check_flag("memory")
-        if hasattr(self, "r"):
-            object.__setattr__(self, "r", _check_thresholds(self.r))
-        if getattr(self, "R", None) is not None:
-            object.__setattr__(self, "R", check_integer("R", getattr(self, "R", None), 0, 1))
-        self._layout()
-
-    def _check_flag(self, name: str) -> None:
-        value = getattr(self, name)
-        if not isinstance(value, bool | np.bool_):
-            raise InputError(f"{name} must be True or False, not {value!r}.")
-        object.__setattr__(self, name, bool(value))
+        checked = {k: v for kind in OPTIONS for k, v in kind.checked(term_options(self)).items()}
+        r, R = thresholds_of(self)
+        checked |= {"r": _check_thresholds(r), "R": R if R is None else check_integer("R", R, 0, 1)}
+        for name in checked.keys() & {field.name for field in fields(self)}:
+            object.__setattr__(self, name, checked[name])
+        layout_of(self)
 
     def __repr__(self) -> str:
         ordered = sorted(fields(self), key=lambda field: field.kw_only is True)
         changed = [f.name for f in ordered if getattr(self, f.name) != f.default]
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
 
-    def _layout(self, covariates: tuple[str, ...] = ()) -> Layout:
-        form = self._lam, self.season, self.harmonics, self.memory
-        return make_layout(self._laws, *form, covariates)
-
     @cached_property
-    def _laws(self) -> tuple[tuple[str, str], ...]:
-        return tuple((regime.thinning, regime.innovation) for regime in self._regimes)
-
-    def _thresholds(self) -> tuple[Thresholds, int | None]:
-        """r and R as the user gave them."""
-        return getattr(self, "r", None), getattr(self, "R", 0)
+    def _form(self) -> tuple[tuple[tuple[str, str], ...], str, tuple[Term, ...]]:
+        laws = tuple((regime.thinning, regime.innovation) for regime in self._regimes)
+        return (
+            laws,
+            self._lam,
+            tuple(filter(None, (kind.of(term_options(self)) for kind in OPTIONS))),
+        )
 
     def process(self, **parameters: float) -> Process:
         """Give every parameter a value. The model's r and R must be fixed.
@@ -135,17 +115,46 @@ class Model:
         >>> round(bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.2, lam=3).var(), 1)
         7.6
         """
-        covariates = tuple(n.removeprefix("gamma_") for n in parameters if n.startswith("gamma_"))
-        return make_process(repr(self), self._layout(covariates), *self._thresholds(), parameters)
+        labels = [name.removeprefix(PREFIX) for name in parameters if name.startswith(PREFIX)]
+        inputs = {Covariates.name: pd.DataFrame(columns=labels)} if labels else {}
+        return make_process(repr(self), layout_of(self, inputs), *thresholds_of(self), parameters)
+
+
+def term_options(model: Model) -> dict[str, Any]:
+    """The options that choose a model's terms, as arguments for another."""
+    return {field.name: getattr(model, field.name) for field in fields(Model)}
+
+
+def without_terms(model: Model) -> Model:
+    return replace(model, **{field.name: cast(Any, field.default) for field in fields(Model)})
+
+
+def thresholds_of(model: Model) -> tuple[Thresholds, int | None]:
+    """r and R as the user gave them."""
+    return getattr(model, "r", None), getattr(model, "R", 0)
+
+
+def laws_of(model: Model) -> tuple[tuple[str, str], ...]:
+    """Each regime's thinning and innovation."""
+    return model._form[0]  # noqa: SLF001
+
+
+def layout_of(model: Model, inputs: Inputs | None = None) -> Layout:
+    laws, lam, terms = model._form  # noqa: SLF001
+    if inputs:
+        terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)
+    return make_layout(laws, lam, terms)
 
 
 @dataclass(frozen=True, repr=False)
 class BiNB(Model):
-    """The BiNB-MTTINAR(1) model of Sheng, Wang and Sun (arXiv:2309.01862).
+    """The paper's model, BiNB-MTTINAR(1): calm on one side of a threshold, volatile on the other.
 
-    One regime has binomial thinning at the rate `phi1` with Poisson innovations. The other has
-    negative binomial thinning at the rate `phi2` with geometric innovations. Both innovations
-    have mean `lam`.
+        X[t] = phi1 o X[t-1] + Poisson(lam)      where X[t-1] <= r if R = 0, and > r if R = 1
+        X[t] = phi2 * X[t-1] + geometric(lam)    otherwise
+
+    `phi o i` is binomial(i, phi), and `phi * i` is the sum of i geometric counts with mean phi. In
+    both regimes the mean is phi X[t-1] + lam.
 
     Parameters
     ----------
@@ -162,6 +171,10 @@ class BiNB(Model):
     >>> import bayes_tinar as bt
     >>> bt.BiNB(r=range(3, 9), season=12)
     BiNB(r=range(3, 9), season=12)
+
+    References
+    ----------
+    Sheng, Wang and Sun (2023), arXiv:2309.01862, Section 2.
     """
 
     r: Thresholds = None
@@ -172,9 +185,19 @@ class BiNB(Model):
 
 @dataclass(frozen=True, repr=False)
 class SETINAR(Model):
-    """Binomial thinning at the rate `phi1` up to r and `phi2` above, with Poisson innovations.
+    """The self-exciting threshold INAR model: only the rate changes at r. For `r`, see `BiNB`.
 
-    For `r`, see `BiNB`.
+        X[t] = phi o X[t-1] + Poisson(lam),    phi = phi1 where X[t-1] <= r, and phi2 above
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> float(bt.SETINAR(r=4).process(phi1=0.5, phi2=0.25, lam=3).conditional_mean(8))
+    5.0
+
+    References
+    ----------
+    Sheng, Wang and Sun (2023), arXiv:2309.01862, where it is a rival of `BiNB`.
     """
 
     r: Thresholds = None
@@ -184,11 +207,22 @@ class SETINAR(Model):
 
 @dataclass(frozen=True, repr=False)
 class NBTINAR(Model):
-    """Negative binomial thinning at the rate `phi1` up to r and `phi2` above.
+    """A threshold model with negative binomial thinning and innovations. For `r`, see `BiNB`.
 
-    Innovations are negative binomial with size `v` and mean v times the regime's rate. This is
-    the package's own definition, since the paper gives none. With no lam, the model takes no
-    season, memory or covariates. For `r`, see `BiNB`.
+        X[t] = phi * X[t-1] + negative binomial(size v, mean v phi),    phi as in `SETINAR`
+
+    With no lam, it takes no terms, such as a season or covariates.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> float(bt.NBTINAR(r=4).process(phi1=0.5, phi2=0.25, v=4).conditional_mean(8))
+    3.0
+
+    References
+    ----------
+    Sheng, Wang and Sun (2023), arXiv:2309.01862, which names it but gives no formula.
+    This definition is the package's own.
     """
 
     r: Thresholds = None
@@ -199,10 +233,23 @@ class NBTINAR(Model):
 
 @dataclass(frozen=True, repr=False)
 class RCTINAR(Model):
-    """`SETINAR` with random thinning rates.
+    """`SETINAR` with a random rate at each step. For `r`, see `BiNB`.
 
-    At each step the rate is drawn from a beta law with mean `phi1` or `phi2` and one
-    `concentration`. This is the package's own definition, since the paper gives none.
+        X[t] = p[t] o X[t-1] + Poisson(lam),    p[t] ~ Beta(c phi, c (1 - phi))
+
+    phi is as in `SETINAR`, and c is the parameter `concentration`.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> process = bt.RCTINAR(r=4).process(phi1=0.5, phi2=0.5, lam=3, concentration=1)
+    >>> float(process.conditional_var(3))
+    4.5
+
+    References
+    ----------
+    Sheng, Wang and Sun (2023), arXiv:2309.01862, which names it but gives no law for p.
+    The beta law is the package's own choice.
     """
 
     r: Thresholds = None
@@ -212,7 +259,20 @@ class RCTINAR(Model):
 
 @dataclass(frozen=True, repr=False)
 class INAR(Model):
-    """INAR(1) with no threshold: parameters `phi` and `lam`. For the laws, see `Regime`."""
+    """The INAR(1) model, which has no threshold. For the laws, see `Regime`.
+
+        X[t] = survivors of X[t-1], with mean phi X[t-1]  +  arrivals, with mean lam
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> round(bt.INAR().process(phi=0.5, lam=2).mean(), 6)
+    4.0
+
+    References
+    ----------
+    Sheng, Wang and Sun (2023), arXiv:2309.01862, Section 1, reviews the family.
+    """
 
     thinning: str = "binomial"
     innovation: str = "poisson"
@@ -225,6 +285,8 @@ class INAR(Model):
 @dataclass(frozen=True, repr=False)
 class TINAR(Model):
     """A threshold model built from any two regimes.
+
+        X[t] = a step of `INAR` with the laws of `first` on one side of r, and of `second` beyond
 
     Parameters
     ----------
@@ -241,6 +303,12 @@ class TINAR(Model):
     --------
     >>> import bayes_tinar as bt
     >>> model = bt.TINAR(bt.Regime(), bt.Regime("negbinomial", "negbinomial"), shared_lam=False)
+    >>> bt.fit(model, bt.datasets.load("strikes")).params.index.tolist()
+    ['phi1', 'phi2', 'lam1', 'lam2', 'size']
+
+    References
+    ----------
+    Sheng, Wang and Sun (2023), arXiv:2309.01862. This form generalises its model.
     """
 
     first: Regime
@@ -255,7 +323,7 @@ class TINAR(Model):
                 raise InputError(f"{name} must be a Regime, such as Regime('binomial', 'poisson').")
         if self.R is None and self.first == self.second:
             raise InputError("With equal regimes R only swaps their names. Fix R=0.")
-        self._check_flag("shared_lam")
+        object.__setattr__(self, "shared_lam", check_flag("shared_lam", self.shared_lam))
         super().__post_init__()
 
     @property

@@ -2,44 +2,41 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from bayes_tinar.data.errors import InputError
-from bayes_tinar.model.compiled import Ints
+from bayes_tinar.data.errors import InputError, Message
+from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.regimes import cut_at
 
 
 class Cells:
     """Every pair of a candidate R and r is a *state*, in the order of R, then r.
 
-    Thresholds between the same two observed counts give the same likelihood. They share a *cut*,
+    Thresholds between the same two observed drivers give the same likelihood. They share a *cut*,
     the number of sorted rows at or below them, and with an R that makes one *cell*.
     """
 
-    def __init__(self, r_values: Ints, R_values: Ints, previous: Ints) -> None:
-        self.r_values, self.R_values, self._previous = r_values, R_values, previous
-        cuts = previous.searchsorted(r_values, side="right")
-        self._cut_of_r = cuts
+    def __init__(self, r_values: Ints, R_values: Ints, drivers: Ints) -> None:
+        self.r_values, self.R_values, self._drivers = r_values, R_values, drivers
+        self._cut_of_r = cuts = cut_at(drivers, r_values)
         self.cuts = cuts if len(cuts) == 1 else np.array(list(dict.fromkeys(cuts.tolist())))
 
     @property
-    def splits(self) -> np.ndarray:
+    def divides(self) -> Flags:
         """Whether each of `r_values` leaves some rows in both regimes."""
-        return (self._cut_of_r > 0) & (self._cut_of_r < len(self._previous))
+        return (self._cut_of_r > 0) & (self._cut_of_r < len(self._drivers))
 
     @property
     def all_split(self) -> bool:
-        return bool(self.cuts[0] > 0 and self.cuts[-1] < len(self._previous))
+        return bool(self.cuts[0] > 0 and self.cuts[-1] < len(self._drivers))
 
-    @property
-    def r(self) -> Ints:
-        """r of each state."""
-        return np.tile(self.r_values, len(self.R_values))
-
-    @property
-    def R(self) -> Ints:
-        """R of each state."""
-        return self.R_values.repeat(len(self.r_values))
+    @cached_property
+    def splits(self) -> Ints:
+        """(r, R) of each state."""
+        r, R = self.r_values, self.R_values
+        return np.column_stack([np.tile(r, len(R)), R.repeat(len(r))])
 
     @property
     def cell(self) -> Ints:
@@ -47,20 +44,42 @@ class Cells:
         place = self.cuts.searchsorted(self._cut_of_r)
         return (len(self.cuts) * np.arange(len(self.R_values))[:, None] + place).ravel()
 
-    def state_of(self, r: Ints, R: Ints) -> Ints:
+    def state_of(self, splits: Ints) -> Ints:
+        r, R = splits.T
         return self.R_values.searchsorted(R) * len(self.r_values) + self.r_values.searchsorted(r)
 
-    def why_empty(self) -> str:
+    def locate(self, cell: int) -> tuple[int, int]:
+        """A cell's cut and R."""
+        side, place = divmod(cell, len(self.cuts))
+        return int(self.cuts[place]), int(self.R_values[side])
+
+    def split_of(self, cell: int) -> Ints:
+        """A cell's smallest r, and its R."""
+        cut, R = self.locate(cell)
+        return np.array([self.r_values[self._cut_of_r.searchsorted(cut)], R])
+
+    def leaders(self, gain: Floats, margin: float) -> list[int]:
+        """The cells within `margin` of the largest gain, by r and then R. None has an empty regime
+        if another will do."""
+        usable: Floats = gain.reshape(-1, len(self.cuts))
+        if len(self.cuts) > 1 and not self.all_split:
+            usable = np.where((self.cuts > 0) & (self.cuts < len(self._drivers)), usable, np.nan)
+        usable = np.fmax(usable, -np.inf).ravel()
+        near = (usable >= usable.max() - margin).nonzero()[0].tolist()
+        return sorted(near, key=lambda cell: cell % len(self.cuts))
+
+    def why_empty(self) -> Message:
         """Name the candidates that leave a regime empty."""
-        empty, low, high = self.r_values[~self.splits], self._previous[0], self._previous[-1]
+        empty, low, high = self.r_values[~self.divides], self._drivers[0], self._drivers[-1]
         which = (
             f"r = {empty[0]:,} leaves"
             if len(empty) == 1
             else f"{len(empty):,} of the candidates for r, such as {empty[-1]:,}, leave"
         )
-        return (
+        return Message(
             f"{which} a regime empty: previous counts run from {low:,} to {high:,}, so only r "
-            f"from {low:,} to {high - 1:,} splits them."
+            f"from {low:,} to {high - 1:,} splits them.",
+            "empty_regime",
         )
 
 
@@ -89,12 +108,10 @@ def make_cells(
 ) -> Cells:
     """The cells for a model's r and R, given the sorted previous counts."""
     if previous[0] == previous[-1]:
-        raise InputError(
-            f"Every previous count is {previous[0]:,}, so any r leaves a regime empty. "
-            "Use INAR(), which has no threshold."
-        )
+        cause = f"Every previous count is {previous[0]:,}, so any r leaves a regime empty."
+        raise InputError(Message(cause, "no_split", "Use INAR(), which has no threshold."))
     r_values = default_thresholds(previous, histogram) if r is None else np.array(r, ndmin=1)
     cells = Cells(r_values, np.arange(2) if R is None else np.array([R]), previous)
-    if not (cells.all_split or cells.splits.any()):
+    if not (cells.all_split or cells.divides.any()):
         raise InputError(cells.why_empty())
     return cells

@@ -9,107 +9,94 @@ are too large even for that is the forecast a histogram.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_tinar.data.calendar import is_positional, window
-from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.data.series import CountSeries
-from bayes_tinar.model import bands, structure, table
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.intensity import Structure
+from bayes_tinar.model.laws import propagation, transitions
+from bayes_tinar.model.parameter_names import Inputs
+from bayes_tinar.model.simulation import Paths, advance, follow, regime_laws, start_paths
 from bayes_tinar.predict.distribution import Distribution
-from bayes_tinar.predict.draws import Draws, Mixture
-from bayes_tinar.predict.forecast import Forecast
+from bayes_tinar.predict.draws import Mixture, systematic
 
 # Budgets count multiplications, never seconds, so that a forecast is the same on every machine.
-_WORK_PER_STEP = 3e9
-_WORK = 1e11
-_SMOOTHING_WORK = 1e10
+_WORK_PER_STEP, _WORK, _SMOOTHING_WORK = 3e9, 1e11, 1e10
+# 160 MB of probabilities.
 _MAX_CELLS = 20_000_000
+# This many draws show what all of them would cost.
 _PROBES = 16
-_SMOOTH_PATHS = 8_000
-_RAW_PATHS = 100_000
+# Either keeps the simulation error of a mean near 1% of the forecast's sd, or below.
+_SMOOTH_PATHS, _RAW_PATHS = 8_000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Outlook:
-    """One model's view from the last observed value. `design` has a row per step from there."""
+    """One model's weighted paths at the last count. `design` has a row per step from there."""
 
-    draws: Draws
-    history: CountSeries
-    last: int
+    s: Structure
+    paths: Paths
+    weights: Floats
     design: Floats
 
-    def exact(self, steps: int) -> list[Distribution] | None:
+    def resampled(self, count: int) -> "_Outlook":
+        paths, share = self.paths.take(systematic(self.weights, count)), self.weights.sum()
+        return _Outlook(self.s, paths, np.full(count, share / count), self.design)
+
+    def exact(self, steps: int, budget: float) -> list[Distribution] | None:
         """The first `steps` laws, or None where they cost too much."""
-        budget = min(_WORK_PER_STEP * steps, _WORK)
-        probes = self.draws.at_most(_PROBES)
-        if len(probes) < len(self.draws):
-            share = len(probes) / len(self.draws)
-            if self._propagate(probes, steps, budget * share) is None:
-                return None
-        return self._propagate(self.draws, steps, 3 * budget)
-
-    def _propagate(self, draws: Draws, steps: int, budget: float) -> list[Distribution] | None:
-        design = self.design[: steps if self.design.shape[1] else 1]
-        if len(draws) * len(design) * 2 * table.WIDTH > 2 * _MAX_CELLS:
+        design, draws = self.design[: steps if self.design.shape[1] else 1], len(self.weights)
+        if draws * len(design) * transitions.WIDTH > _MAX_CELLS or (
+            draws > _PROBES
+            and not self.resampled(_PROBES).exact(steps, budget * _PROBES / draws / 3)
+        ):
             return None
-        paths = draws.paths(self.history, self.last)
-        laws = structure.regime_laws(draws.problem.layout.structure, paths, design)
-        return _push(laws, draws.r, draws.R, paths.value, draws.weights, steps, budget)
+        laws = regime_laws(self.s, self.paths, design)
+        return _push(laws, self.paths.splits, self.paths.value, self.weights, steps, budget)
 
-    def simulate(self, count: int, rng: np.random.Generator) -> Iterator[structure.Paths]:
-        """`count` equally weighted paths, after each step in turn."""
-        paths = self.draws.resampled(count).paths(self.history, self.last)
+    def simulate(self, most: int, rng: np.random.Generator) -> Iterator["_Outlook"]:
+        """This model's share of `most` equally weighted paths, after each step in turn."""
+        count = self.weights.sum() * min(most, _MAX_CELLS / len(self.design))
+        moving = self.resampled(max(math.ceil(count), 100))
         for step in range(len(self.design)):
-            row = self.design[step : step + 1]
-            values = structure.advance(self.draws.problem.layout.structure, paths, row, rng)
-            if values.max() >= table.RUNAWAY:
+            values = advance(self.s, moving.paths, self.design[step : step + 1], rng)
+            if values.max() >= transitions.RUNAWAY:
                 raise InputError(
-                    f"The forecast passes {table.RUNAWAY:,} at step {step + 1}. Check that future "
-                    "covariates are in the units of the fitted ones."
+                    f"The forecast passes {transitions.RUNAWAY:,} at step {step + 1}. Check that "
+                    "future inputs, such as covariates, are in the units of the fitted ones."
                 )
-            yield paths
-
-    def _path_count(self, most: int) -> int:
-        return max(math.ceil(self.draws.share * min(most, _MAX_CELLS / len(self.design))), 100)
+            yield moving
 
     def smoothed(self, rng: np.random.Generator) -> list[Distribution] | None:
-        count = self._path_count(_SMOOTH_PATHS)
-        weights, same = np.full(count, self.draws.share / count), np.zeros(count, np.int64)
         found: list[Distribution] = []
-        for paths in self.simulate(count, rng):
-            both = np.repeat(paths.laws[:, None, None], 2, axis=2)
-            previous = paths.laws[:, table.PREVIOUS].astype(np.int64)
-            budget = _SMOOTHING_WORK / len(self.design)
-            step = _push(both, same, same, previous, weights, 1, budget)
+        for moved in self.simulate(_SMOOTH_PATHS, rng):
+            laws, budget = moved.paths.laws, _SMOOTHING_WORK / len(self.design)
+            both, previous = laws[:, None, None].repeat(2, axis=2), laws[:, transitions.PREVIOUS]
+            step = _push(
+                both, moved.paths.splits, previous.astype(np.int64), moved.weights, 1, budget
+            )
             if step is None:
                 return None
             found += step
         return found
 
-    def histograms(self, rng: np.random.Generator) -> list[Distribution]:
-        count = self._path_count(_RAW_PATHS)
-        tallies = (
-            np.unique(paths.value, return_counts=True) for paths in self.simulate(count, rng)
-        )
-        return [
-            Distribution(v, n.astype(float) * self.draws.share / count, raw=True)
-            for v, n in tallies
-        ]
+    def histograms(self, rng: np.random.Generator) -> Iterator[Distribution]:
+        for moved in self.simulate(_RAW_PATHS, rng):
+            counts, numbers = np.unique(moved.paths.value, return_counts=True)
+            yield Distribution(counts, numbers * moved.weights[0], raw=True)
 
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""
-        steps, memory = len(self.design), self.draws.problem.layout.memory
-        found = self.exact(1 if memory else steps)
+        steps, memory = len(self.design), self.s.states > 0
+        found = self.exact(
+            1 if memory else steps, 3 * min(_WORK_PER_STEP * (1 if memory else steps), _WORK)
+        )
         if found is not None and len(found) == steps:
             return found, ""
-        first = found or (None if memory or steps == 1 else self.exact(1))
-        simulated = (first and self.smoothed(rng)) or self.histograms(rng)
+        first = found or (None if memory or steps == 1 else self.exact(1, 3 * _WORK_PER_STEP))
+        simulated = (first and self.smoothed(rng)) or list(self.histograms(rng))
         why = "a model with memory has no transition matrix"
         if not memory:
             why = "the counts are too large for transition matrices over this horizon"
@@ -117,26 +104,25 @@ class _Outlook:
 
     def log_probability(self, step: int, value: int, rng: np.random.Generator) -> float:
         """log P(value) at a step, exact for the first. It has no truncation in the tails."""
-        count = self._path_count(_SMOOTH_PATHS)
         if step == 0:
-            paths, weights = self.draws.paths(self.history, self.last), self.draws.weights
-            structure.advance(self.draws.problem.layout.structure, paths, self.design[:1], rng)
+            paths, weights = self.paths.take(np.arange(len(self.weights))), self.weights
+            advance(self.s, paths, self.design[:1], rng)
         else:
-            weights = np.full(count, self.draws.share / count)
-            paths = next(p for at, p in enumerate(self.simulate(count, rng)) if at == step)
-        logp = table.log_probabilities(paths.laws, np.full(len(weights), float(value)))
+            moved = next(m for at, m in enumerate(self.simulate(_SMOOTH_PATHS, rng)) if at == step)
+            paths, weights = moved.paths, moved.weights
+        logp = transitions.log_probabilities(paths.laws, np.full(len(weights), float(value)))
         return float(logsumexp(logp, b=weights))
 
 
 def _push(
-    laws: Floats, r: Ints, R: Ints, start: Ints, weights: Floats, steps: int, budget: float
+    laws: Floats, splits: Ints, start: Ints, weights: Floats, steps: int, budget: float
 ) -> list[Distribution] | None:
-    """`bands.propagate`, with room for the likely counts first and for all that fit after that."""
+    """`propagate`, with room for the likely counts first and for all that fit after that."""
     most = min(2**17, _MAX_CELLS // steps)
-    likely = 256 + 3 * start.max() + 100 * min(laws[..., table.LAM].max(), most)
+    likely = 256 + 3 * start.max() + 100 * min(laws[..., transitions.LAM].max(), most)
     for top in sorted({int(min(likely, most)), most}):
         out = np.zeros((steps, top))
-        work = bands.propagate(laws, r, R, start, weights, out, budget)
+        work = propagation.propagate(laws, splits, start, weights, out, budget)
         if work <= budget:
             return [Distribution.from_row(row) for row in out]
         if work < math.inf:
@@ -144,58 +130,19 @@ def _push(
     return None
 
 
-def closing_gap(history: CountSeries) -> int:
+def closing_gap(values: Ints) -> int:
     """The number of missing values that end a series."""
-    return int(history.observed[::-1].argmax())
-
-
-def future_covariates(
-    problem: Problem, history: CountSeries, steps: int, given: Any
-) -> Floats | None:
-    """The covariates from the step after the last count, through any gap, to the horizon."""
-    if problem.covariates is None:
-        if given is not None:
-            raise InputError("The model was fitted without covariates, so it cannot use any.")
-        return None
-    names = list(problem.layout.covariates)
-    if given is None:
-        raise InputError(
-            f"The forecast needs future values of the covariates {', '.join(map(repr, names))}: "
-            f"pass covariates= with a row for each of the {steps} steps."
-        )
-    gap = closing_gap(history)
-    in_gap = problem.covariates.to_numpy()[len(history) - gap : len(history)]
-    if len(in_gap) < gap or np.isnan(in_gap).any():
-        in_gap = in_gap[:0]
-    lacking = gap - len(in_gap)
-    dates = window(history.index, len(history) - lacking, lacking + steps)
-    future = align_covariates(given, dates, columns=names, from_zero=is_positional(history.index))
-    return np.vstack([in_gap, future.to_numpy()])
+    return int((values[::-1] >= 0).argmax())
 
 
 class Prediction:
-    """What a mixture of draws expects of the `steps` values after `history`."""
+    """What some models expect of the steps after a `gap` of missing values."""
 
-    def __init__(
-        self,
-        mixture: Mixture,
-        history: CountSeries,
-        steps: int,
-        covariates: Floats | None,
-        rng: np.random.Generator,
-    ) -> None:
-        self._gap, self._rng = closing_gap(history), rng
-        last = len(history) - 1 - self._gap
-        time = np.arange(last + 1, len(history) + steps)
-        self._outlooks = [
-            _Outlook(part, history, last, part.problem.design(time, covariates)) for part in mixture
-        ]
-        parts, reasons = zip(*(o.distributions(rng) for o in self._outlooks), strict=True)
-        self.steps = [Distribution.total(step) for step in zip(*parts, strict=True)][self._gap :]
-        self._history, self._why_simulated = history, max(reasons)
-
-    def forecast(self) -> Forecast:
-        return Forecast(self._history, self.steps, self._why_simulated)
+    def __init__(self, outlooks: list[_Outlook], gap: int, rng: np.random.Generator) -> None:
+        self._outlooks, self._gap, self._rng = outlooks, gap, rng
+        parts, reasons = zip(*(outlook.distributions(rng) for outlook in outlooks), strict=True)
+        self.steps = [Distribution.total(step) for step in zip(*parts, strict=True)][gap:]
+        self.why_simulated: str = max(reasons)
 
     def log_probability(self, step: int, value: int) -> float:
         """log P(value) at a step counted from 0. Far in a tail it goes back to the kernel."""
@@ -204,3 +151,27 @@ class Prediction:
             return math.log(chance)
         parts = [o.log_probability(step + self._gap, value, self._rng) for o in self._outlooks]
         return float(logsumexp(parts))
+
+
+class Forecaster:
+    """Takes a mixture of draws along a series, and predicts from one origin after another."""
+
+    def __init__(self, mixture: Mixture, length: int, inputs: Inputs) -> None:
+        self._parts = [(part, part.problem.design(length, inputs)) for part in mixture]
+        self._paths: list[Paths] = []
+        self._seen = 0
+
+    def after(self, history: Ints, steps: int, rng: np.random.Generator) -> Prediction:
+        """Each `history` must continue the one before."""
+        gap, outlooks = closing_gap(history), []
+        known = history[: len(history) - gap]
+        for k, (part, design) in enumerate(self._parts):
+            s = part.problem.layout.structure
+            if self._seen:
+                follow(s, self._paths[k], known, design, self._seen)
+            else:
+                self._paths.append(start_paths(s, part.theta, part.splits, known, design))
+            ahead = design[len(known) : len(history) + steps]
+            outlooks.append(_Outlook(s, self._paths[k], part.weights, ahead))
+        self._seen = len(known)
+        return Prediction(outlooks, gap, rng)

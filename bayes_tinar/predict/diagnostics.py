@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayes_tinar.model import structure
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.simulation import advance, start_paths
+from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture, systematic
-from bayes_tinar.predict.shown import Shown
 
 
 @dataclass(frozen=True)
@@ -97,11 +97,13 @@ def free_running(mixture: Mixture, count: int, rng: np.random.Generator) -> Ints
     model = systematic(np.array([part.share for part in mixture]), count)
     for number in np.unique(model):
         part, chosen = mixture[number], model == number
-        paths = part.resampled(int(chosen.sum())).paths(series, first)
-        design = part.problem.design(np.arange(first + 1, len(series)))
-        out[chosen, first + 1 :] = structure.advance(
-            part.problem.layout.structure, paths, design, rng
+        s, design = (
+            part.problem.layout.structure,
+            part.problem.design(len(series), part.problem.inputs),
         )
+        draws = part.resampled(int(chosen.sum()))
+        paths = start_paths(s, draws.theta, draws.splits, series.values[: first + 1], design)
+        out[chosen, first + 1 :] = advance(s, paths, design[first + 1 :], rng)
     return rng.permutation(out)
 
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_tinar.data.series import CountSeries
-from bayes_tinar.model import structure
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
 
@@ -19,29 +17,26 @@ def systematic(weights: Floats, count: int, offset: float = 0.5) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Rows of (theta, r, R). The weights sum to this model's share of the prediction."""
+    """Rows of theta and (r, R). The weights sum to this model's share of the prediction."""
 
     problem: Problem
     theta: Floats
-    r: Ints
-    R: Ints
+    splits: Ints
     weights: Floats
 
     @classmethod
-    def distinct(cls, problem: Problem, theta: Floats, r: Ints, R: Ints) -> "Draws":
+    def distinct(cls, problem: Problem, theta: Floats, splits: Ints) -> "Draws":
         """Equally weighted draws, with repeats merged."""
-        table = np.column_stack([R, r, theta])
+        table = np.column_stack([splits, theta])
         _, first, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
         order = np.argsort(first)
-        keep = first[order]
-        return cls(problem, theta[keep], r[keep], R[keep], repeats[order] / len(theta))
+        return cls(problem, theta[first[order]], splits[first[order]], repeats[order] / len(theta))
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def __getitem__(self, which: slice | Ints) -> "Draws":
-        parts = (self.theta, self.r, self.R, self.weights)
-        return Draws(self.problem, *(part[which] for part in parts))  # type: ignore[arg-type]
+        return Draws(self.problem, self.theta[which], self.splits[which], self.weights[which])
 
     @property
     def share(self) -> float:
@@ -54,13 +49,6 @@ class Draws:
 
     def at_most(self, count: int) -> "Draws":
         return self if len(self) <= count else self.resampled(count)
-
-    def paths(self, history: CountSeries, position: int) -> structure.Paths:
-        """One path per draw, standing at an observed position of `history`."""
-        known = history.values[: position + 1]
-        return structure.start_paths(
-            self.problem.layout.structure, self.theta, self.r, self.R, known
-        )
 
 
 Mixture = Sequence[Draws]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from bayes_tinar.data.arguments import check_integer, check_level, check_number
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.distribution import Distribution
-from bayes_tinar.predict.shown import Shown
 
-_MAX_CELLS = 100_000_000
+_MAX_CELLS = 100_000_000  # 800 MB
 
 
 class Forecast(Shown):
@@ -49,7 +48,7 @@ class Forecast(Shown):
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
         return [f"Forecast with 90% intervals. {self.note}"], self.to_frame().round(2)
 
-    def _each(self, name: str, measure: Callable[[Distribution], Any]) -> pd.Series:
+    def _each(self, name: str, measure: Callable[[Distribution], float]) -> pd.Series:
         return pd.Series([measure(step) for step in self._steps], index=self.index, name=name)
 
     @property

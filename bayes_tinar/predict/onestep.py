@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.model import bands, table
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.laws import propagation, transitions
 from bayes_tinar.predict.draws import Mixture
 
 # On a long series the draws differ little, and fewer of them are used.
 _MOMENT_BUDGET = 10_000_000
 _CDF_BUDGET = 100_000_000
-_FEWEST_DRAWS = 20
+_FEWEST_DRAWS = 20  # enough for a mean where the draws differ little
 
 
 def _average(mixture: Mixture, budget: float, measure: Callable[[Floats, Ints], Floats]) -> Floats:
@@ -23,7 +23,7 @@ def _average(mixture: Mixture, budget: float, measure: Callable[[Floats, Ints], 
         draws = part.at_most(max(int(part.share * budget / len(values)), _FEWEST_DRAWS))
         total: Floats | float = 0.0
         for chunk in (draws[which] for which in problem.chunks(len(draws))):
-            laws = problem.laws(chunk.theta, chunk.r, chunk.R).reshape(-1, table.WIDTH)
+            laws = problem.laws(chunk.theta, chunk.splits).reshape(-1, transitions.WIDTH)
             measured = measure(laws, np.tile(values, len(chunk)))
             total += chunk.weights @ measured.reshape(-1, len(chunk), len(values))
         sums.append(np.asarray(total)[:, problem.row_of_time])
@@ -34,8 +34,8 @@ def moments(mixture: Mixture) -> tuple[Floats, Floats]:
     """The predictive mean and variance of each transition."""
 
     def measure(laws: Floats, _: Ints) -> Floats:
-        mean = table.means(laws)
-        return np.stack([mean, table.variances(laws) + mean**2])
+        mean = transitions.means(laws)
+        return np.stack([mean, transitions.variances(laws) + mean**2])
 
     mean, square = _average(mixture, _MOMENT_BUDGET, measure)
     return mean, square - mean**2
@@ -45,8 +45,8 @@ def cdf_steps(mixture: Mixture) -> tuple[Floats, Floats]:
     """P(X < observed) and P(X <= observed) for each transition."""
 
     def measure(laws: Floats, values: Ints) -> Floats:
-        at = np.exp(table.log_probabilities(laws, values.astype(float)))
-        return np.stack([bands.below(laws, values), at])
+        at = np.exp(transitions.log_probabilities(laws, values.astype(float)))
+        return np.stack([propagation.below(laws, values), at])
 
     below, at = _average(mixture, _CDF_BUDGET / (50 + mixture[0].problem.mean), measure)
     return np.minimum(below, 1.0), np.minimum(below + at, 1.0)

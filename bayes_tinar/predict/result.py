@@ -1,23 +1,36 @@
 """The verbs that fits and posteriors share."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_integer, make_rng
+from bayes_tinar.data.errors import Message
+from bayes_tinar.data.types import CountsLike, TableLike
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.predict import diagnostics, onestep
-from bayes_tinar.predict.ahead import Prediction, future_covariates
+from bayes_tinar.predict.ahead import Forecaster
 from bayes_tinar.predict.diagnostics import Diagnostics
+from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture
 from bayes_tinar.predict.forecast import Forecast
-from bayes_tinar.predict.shown import Shown
+from bayes_tinar.predict.future import continued
 
-_MAX_REPLICATED_VALUES = 50_000_000
+_MAX_REPLICATED_VALUES = 50_000_000  # 400 MB
+
+
+class Inference(Protocol):
+    """What the package's own code may ask of any result, as its `internal`. It is not public."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def mixture(self) -> Mixture: ...
 
 
 class Result(Shown):
@@ -26,15 +39,11 @@ class Result(Shown):
     Attributes
     ----------
     warnings : tuple of str
-        Every reason to doubt the result. Each was also issued as a `ResultWarning`.
+        Every reason to doubt the result. Each has a `kind`, and was issued as a `ResultWarning`.
     """
 
-    _problem: Problem
-    warnings: tuple[str, ...]
-
-    @property
-    @abstractmethod
-    def _mixture(self) -> Mixture: ...
+    internal: Inference
+    warnings: tuple[Message, ...]
 
     @abstractmethod
     def _headline(self) -> list[str]:
@@ -47,22 +56,22 @@ class Result(Shown):
     @property
     def model(self) -> Any:
         """The model's specification."""
-        return self._problem.model
+        return self.internal.problem.model
 
     @property
     def y(self) -> pd.Series:
         """The series, with its gaps."""
-        return self._problem.series.to_pandas()
+        return self.internal.problem.series.to_pandas()
 
     @property
     def n_transitions(self) -> int:
         """The number of transitions in the likelihood."""
-        return self._problem.n_transitions
+        return self.internal.problem.n_transitions
 
     @property
     def n_dropped(self) -> int:
         """The number of transitions left out because they touch a missing value or date."""
-        return self._problem.n_dropped
+        return self.internal.problem.n_dropped
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
         dropped = f"; {self.n_dropped:,} that touch a gap are left out" if self.n_dropped else ""
@@ -72,8 +81,8 @@ class Result(Shown):
         self,
         steps: int = 1,
         *,
-        covariates: pd.DataFrame | None = None,
-        new_values: Any = None,
+        covariates: TableLike | None = None,
+        new_values: CountsLike | float | None = None,
         random_seed: Seed = 0,
     ) -> Forecast:
         """The distributions of the next `steps` counts.
@@ -91,18 +100,22 @@ class Result(Shown):
             Matters only where the forecast is simulated. By default a forecast repeats exactly.
         """
         steps = check_integer("The horizon (steps)", steps, 1, MAX_STEPS)
-        history = self._problem.series
+        problem, history = self.internal.problem, self.internal.problem.series
         if new_values is not None:
             history = history.extended(new_values)
-        future = future_covariates(self._problem, history, steps, covariates)
-        return Prediction(self._mixture, history, steps, future, make_rng(random_seed)).forecast()
+        inputs = continued(problem, history, steps, {"covariates": covariates})
+        forecaster = Forecaster(self.internal.mixture, len(history) + steps, inputs)
+        found = forecaster.after(history.values, steps, make_rng(random_seed))
+        return Forecast(history, found.steps, found.why_simulated)
 
     def _by_transition(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values, self._problem.series.index[self._problem.times], name=name)
+        return pd.Series(
+            values, self.internal.problem.series.index[self.internal.problem.times], name=name
+        )
 
     def fitted(self) -> pd.Series:
         """The one-step predictive mean of each transition in the likelihood."""
-        return self._by_transition(onestep.moments(self._mixture)[0], "fitted")
+        return self._by_transition(onestep.moments(self.internal.mixture)[0], "fitted")
 
     def residuals(self, kind: str = "pearson", *, random_seed: Seed = 0) -> pd.Series:
         """One residual for each transition in the likelihood.
@@ -112,10 +125,10 @@ class Result(Shown):
         standard normal under the true model. They are cut off at -7 and 7.
         """
         if check_choice("kind", kind, ("pearson", "quantile")) == "pearson":
-            mean, variance = onestep.moments(self._mixture)
-            observed = self._problem.series.values[self._problem.times]
+            mean, variance = onestep.moments(self.internal.mixture)
+            observed = self.internal.problem.series.values[self.internal.problem.times]
             return self._by_transition((observed - mean) / np.sqrt(variance), "pearson")
-        low, high = onestep.cdf_steps(self._mixture)
+        low, high = onestep.cdf_steps(self.internal.mixture)
         uniform = low + make_rng(random_seed).random(len(low)) * (high - low)
         return self._by_transition(ndtri(uniform).clip(-7, 7), "quantile")
 
@@ -125,7 +138,7 @@ class Result(Shown):
         A U shape means that the predictions are too narrow, and a hump that they are too wide.
         """
         bins = check_integer("bins", bins, 2, 1_000)
-        return onestep.pit_histogram(*onestep.cdf_steps(self._mixture), bins)
+        return onestep.pit_histogram(*onestep.cdf_steps(self.internal.mixture), bins)
 
     def diagnostics(self, lags: int | None = None) -> Diagnostics:
         """The Pearson residuals' mean, variance, ACF, PACF and Ljung-Box test.
@@ -134,13 +147,13 @@ class Result(Shown):
         """
         n = self.n_transitions
         lags = min(max(n // 5, 2), 20) if lags is None else check_integer("lags", lags, 2, n - 1)
-        return diagnostics.diagnose(self.residuals().to_numpy(), self._problem.times, lags)
+        return diagnostics.diagnose(self.residuals().to_numpy(), self.internal.problem.times, lags)
 
     def replicates(self, count: int = 100, *, random_seed: Seed = 0) -> pd.DataFrame:
         """Free-running replicates of the series, one per column, from its first observed value."""
-        series = self._problem.series
+        series = self.internal.problem.series
         count = check_integer("count", count, 1, _MAX_REPLICATED_VALUES // len(series))
-        paths = diagnostics.free_running(self._mixture, count, make_rng(random_seed))
+        paths = diagnostics.free_running(self.internal.mixture, count, make_rng(random_seed))
         return pd.DataFrame(paths.T, index=series.index)
 
     def predictive_check(self, count: int | None = None, *, random_seed: Seed = 0) -> pd.DataFrame:
@@ -151,8 +164,13 @@ class Result(Shown):
         `p_greater` is the share of them above the observed value, with ties halved: near 0 or 1,
         the model misses that feature.
         """
-        values = self._problem.series.values
+        values = self.internal.problem.series.values
         if count is None:
             count = min(1_000, max(_MAX_REPLICATED_VALUES // 5 // len(values), 5))
         paths = self.replicates(count, random_seed=random_seed).to_numpy().T
         return diagnostics.predictive_check(values, paths)
+
+
+def headline(result: Result) -> list[str]:
+    """The sentences that say what a result is."""
+    return result._headline()  # noqa: SLF001

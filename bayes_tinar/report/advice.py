@@ -1,19 +1,21 @@
-"""The library's advice is written for Python; the reader of a report ran a command."""
+"""Remedies for someone who ran a command. The library's own are worded for Python."""
 
-import re
+from bayes_tinar.data.errors import message_of
 
-_RANGE = re.compile(r"(?<= )r=range\((\d+), (\d+)\)")
-_PHRASES = {
-    "steps must be": "--horizon must be",
-    "train must be": "--train must be",
-    "compare with INAR()": "compare with --model inar",
-    "Use INAR(),": "Use --model inar,",
-    "threshold_test allows": "The bootstrap test allows",
+_REMEDIES = {
+    "pile_up": "Widen the range, to --r {lowest}:{highest} at most, or compare with --model inar.",
+    "no_split": "Use --model inar, which has no threshold.",
+    "searched_threshold": "The bootstrap test allows for the search.",
+    "future_input": "Give --new a file that ends with them, in rows with an empty count.",
 }
+_FLAGS = {"steps": "--horizon", "train": "--train"}
 
 
-def as_flags(message: str) -> str:
+def as_flags(given: object) -> str:
     """A warning or an error, with its remedy in the command line's terms."""
-    for python, flags in _PHRASES.items():
-        message = message.replace(python, flags)
-    return _RANGE.sub(lambda found: f"--r {found[1]}:{int(found[2]) - 1}", message)
+    message = message_of(given)
+    if message.kind == "argument" and message.fields["name"] in _FLAGS:
+        return f"{_FLAGS[str(message.fields['name'])]} {message.fields['wanted']}"
+    if message.kind in _REMEDIES:
+        return f"{message.cause} {_REMEDIES[message.kind].format(**message.fields)}"
+    return str(message)

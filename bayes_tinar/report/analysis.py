@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayes_tinar.bayes.sampling import Settings
+from bayes_tinar.bayes.posterior import Posterior
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import Seed, make_entropy, stream
-from bayes_tinar.data.errors import InputError, ResultWarning, ignoring
+from bayes_tinar.data.errors import InputError, ResultWarning, ignoring, message_of
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist.estimate import fit_problem
@@ -20,17 +21,18 @@ from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.frequentist.threshold import ThresholdTest, threshold_test
 from bayes_tinar.frequentist.wald import WaldTest, wald_mean, wald_variance
 from bayes_tinar.model.problem import make_problem
-from bayes_tinar.model.spec import INAR, BiNB, Model, Thresholds
+from bayes_tinar.model.spec import INAR, BiNB, Model, Thresholds, layout_of, term_options
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.result import Result
-from bayes_tinar.report.digest import Outlook, has_threshold, leading, model_name
-from bayes_tinar.report.rivals import extras, simpler_models
+from bayes_tinar.report.rivals import simpler_models
+from bayes_tinar.report.summaries import Outlook, has_threshold, leading, model_name
 from bayes_tinar.workflow.auto import AutoPosterior
 from bayes_tinar.workflow.compare import compare
-from bayes_tinar.workflow.sample import sample_quietly
+from bayes_tinar.workflow.estimator import Estimator
 
 _Part = TypeVar("_Part")
 _RIVAL_SETTINGS = Settings("direct", draws=500, chains=4)
+# ArviZ then takes some seconds for each model.
 _MAX_LOO_ENTRIES = 20_000_000
 # The bootstrap's replications, by the most work that one may take. Work is counted, not timed, so
 # that a report is the same on every machine.
@@ -59,7 +61,7 @@ class Analysis:
     wald: dict[str, WaldTest]
     diagnostics: Diagnostics
     predictive_check: pd.DataFrame | None
-    models: dict[str, Any]
+    models: dict[str, Posterior]
     comparison: pd.DataFrame
     omitted: dict[str, str]
 
@@ -76,27 +78,27 @@ class _Parts:
             with ignoring(category=ResultWarning):  # the page shows them in place
                 return work()
         except InputError as error:
-            self.omitted[name] = str(error)
+            self.omitted[name] = message_of(error)
             return None
         finally:
             self._advance(1)
 
 
-def _rivals(posterior: Result, own: dict[str, Any]) -> dict[str, Model]:
+def _rivals(posterior: Result, own: dict[str, Posterior]) -> dict[str, Model]:
     """The simpler models; and BiNB, if nothing else could speak for a threshold."""
     model = leading(posterior)[1].model
     rivals = simpler_models(model)
     if not any(map(has_threshold, own.values())):
-        rivals.append(BiNB(**extras(model)))
-    # Only Auto's rows differ in season and memory, so only there do names need to show them.
-    shown = ("memory", "season") if isinstance(posterior, AutoPosterior) else ()
-    suffix = "".join(f" + {extra}" for extra in shown if getattr(model, extra))
+        rivals.append(BiNB(**term_options(model)))
+    # Only Auto's rows differ in their terms, so only there do names need to show them.
+    shown = layout_of(model).terms if isinstance(posterior, AutoPosterior) else {}
+    suffix = "".join(f" + {term.name}" for term in shown)
     present = [member.model for member in own.values()]
     return {model_name(rival) + suffix: rival for rival in rivals if rival not in present}
 
 
-def _loo(models: dict[str, Any]) -> pd.DataFrame:
-    entries = max(one._r.size * one.n_transitions for one in models.values())
+def _loo(models: dict[str, Posterior]) -> pd.DataFrame:
+    entries = max(one.internal.size * one.n_transitions for one in models.values())
     if entries > _MAX_LOO_ENTRIES:
         raise InputError(
             f"It would need {entries:,} log-likelihoods for one model, and the report stops at "
@@ -117,7 +119,7 @@ def _bootstrap(y: CountSeries, r: Thresholds, rng: np.random.Generator) -> Thres
     )
 
 
-def _comparison(models: dict[str, Any], loo: pd.DataFrame | None) -> pd.DataFrame:
+def _comparison(models: dict[str, Posterior], loo: pd.DataFrame | None) -> pd.DataFrame:
     evidence = [one.log_evidence for one in models.values()]
     columns = {
         "threshold": [has_threshold(one) for one in models.values()],
@@ -137,22 +139,24 @@ def analyse(
 ) -> Analysis:
     """Fit, test and compare. For `Auto`, the CML fit is that of its heaviest model."""
     (name, best), entropy = leading(posterior), make_entropy(random_seed)
-    models: dict[str, Any] = dict(getattr(posterior, "members", {name: best}))
-    rivals, y, covariates = (
+    models: dict[str, Posterior] = dict(
+        getattr(posterior, "members", {name: cast(Posterior, best)})
+    )
+    rivals, y, inputs = (
         _rivals(posterior, models),
-        best._problem.series,
-        best._problem.covariates,
+        best.internal.problem.series,
+        best.internal.problem.inputs,
     )
     r = getattr(best.model, "r", None)
     with progress("Checking", len(rivals) + 6, progressbar) as advance:
         parts = _Parts(advance)
         for number, (label, rival) in enumerate(rivals.items(), 2):
             rng = stream(entropy, number)
-            work = partial(sample_quietly, rival, y, covariates, None, _RIVAL_SETTINGS, rng)
+            work = partial(Estimator(rival, "bayes", _RIVAL_SETTINGS), y, inputs, rng)
             if (found := parts.attempt(label, work)) is not None:
-                models[label] = found
+                models[label] = cast(Posterior, found)
         loo = parts.attempt("LOO", partial(_loo, models))
-        fit = parts.attempt("The CML fit", partial(fit_problem, best._problem))
+        fit = parts.attempt("The CML fit", partial(fit_problem, best.internal.problem))
         test = parts.attempt(
             "The test of no threshold",
             partial(_bootstrap, y, r, stream(entropy, 0)),

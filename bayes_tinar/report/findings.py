@@ -1,23 +1,24 @@
 """The report's opening: four questions, answered in plain words."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_tinar.report import digest
+from bayes_tinar.data.types import Json
+from bayes_tinar.report import summaries
 from bayes_tinar.report.analysis import Analysis
 from bayes_tinar.report.wording import odds, p_value, percent, span
 from bayes_tinar.workflow.auto import AutoPosterior
 
-_LEVEL = 0.05
+_LEVEL = 0.05  # the customary level of one test
 # Kass and Raftery's (1995) bounds for "positive" and "strong" evidence.
 _POSITIVE, _STRONG = math.log(3), math.log(20)
 # Several checks are made, so each needs a low level before it condemns a model.
 _CHECK_LEVEL = 0.01
-_FEW_TRANSITIONS = 30
-_VAGUE = 0.15
-_FAR_APART = 5
+_FEW_TRANSITIONS = 30  # with fewer, the checks have next to no power
+_VAGUE = 0.15  # an r that is less likely than this is one of many alike
+_FAR_APART = 5  # in joint standard errors: too far for chance or for the prior
 _FEATURES = {"zeros": "share of zeros"}
 
 
@@ -109,12 +110,12 @@ def _other_causes(analysis: Analysis, supported: bool) -> list[str]:
 
 
 def _where(analysis: Analysis, supported: bool) -> Finding | None:
-    pairs = digest.threshold_table(analysis.posterior)
+    pairs = summaries.threshold_table(analysis.posterior)
     if pairs is None and supported:  # the report's own model has none, but its best rival has
-        pairs = digest.threshold_table(analysis.models[analysis.comparison.index[0]])
+        pairs = summaries.threshold_table(analysis.models[analysis.comparison.index[0]])
     if pairs is None:
         return None
-    r, chance = digest.likeliest(pairs, "r")
+    r, chance = summaries.likeliest(pairs, "r")
     if pairs["r"].nunique() == 1:
         answer = f"The only candidate was r = {r:,}."
         grounds = []
@@ -122,14 +123,14 @@ def _where(analysis: Analysis, supported: bool) -> Finding | None:
         opening = "Most" if supported else "If there is one, it is most"
         answer = f"{opening} likely at r = {r:,}, with probability {percent(chance)}."
         grounds = [
-            f"The 95% interval of r is {span(*digest.threshold_interval(pairs))}; the candidates "
-            f"were {span(pairs['r'].min(), pairs['r'].max())}."
+            f"The 95% interval of r is {span(*summaries.threshold_interval(pairs))}; the "
+            f"candidates were {span(pairs['r'].min(), pairs['r'].max())}."
         ]
         if chance < _VAGUE:
             answer, grounds = "The data do not single out one r.", [*grounds, answer]
     grounds.append(f"The regime changes when the previous count is above {r:,}.")
     if pairs["R"].nunique() > 1 and not isinstance(analysis.posterior, AutoPosterior):
-        R, chance = digest.likeliest(pairs, "R")
+        R, chance = summaries.likeliest(pairs, "R")
         side = "high" if R == 0 else "low"
         grounds.append(
             f"The more variable regime follows {side} counts (R = {R}), with probability "
@@ -152,7 +153,7 @@ def _faults(analysis: Analysis) -> list[str]:
             f"The residuals' variance is {checks.variance:,.2f} where it should be 1, so the "
             f"intervals are too {width}."
         )
-    rows: Any = () if analysis.predictive_check is None else analysis.predictive_check.itertuples()
+    rows = () if analysis.predictive_check is None else analysis.predictive_check.itertuples()
     faults += [
         f"The series' {_FEATURES.get(row.Index, row.Index)} is {row.observed:,.2f}, where the "
         f"model gives {row.lower:,.2f} to {row.upper:,.2f}."
@@ -183,9 +184,9 @@ def _next(analysis: Analysis) -> Finding:
         return Finding("forecast", question, "There is no forecast.", why)
     rows = outlook.table.to_dict("records")
     first, last = rows[0], rows[-1]
-    step = "step " if digest.counts_steps(analysis.posterior.y.index) else ""
+    step = "step " if summaries.counts_steps(analysis.posterior.y.index) else ""
 
-    def expect(row: dict[str, Any]) -> str:
+    def expect(row: Json) -> str:
         return (
             f"For {step}{row['date']}, expect about {row['median']:,} "
             f"({100 * outlook.level:g}% interval {span(row['lower'], row['upper'])})."
@@ -197,7 +198,7 @@ def _next(analysis: Analysis) -> Finding:
             f"The chance of more than {outlook.exceed:,.10g} is {percent(first['exceedance'])} "
             f"for {step}{first['date']}."
         )
-    name, table = digest.leading(analysis.posterior)[0], analysis.comparison
+    name, table = summaries.leading(analysis.posterior)[0], analysis.comparison
     if table["log_evidence"].iloc[0] - table["log_evidence"][name] > _POSITIVE:
         source = "Auto" if isinstance(analysis.posterior, AutoPosterior) else name
         grounds.append(f"This forecast comes from {source}, although {table.index[0]} fits better.")
@@ -206,10 +207,10 @@ def _next(analysis: Analysis) -> Finding:
 
 def doubts(analysis: Analysis) -> list[str]:
     """The posterior's warnings, and any estimate on which CML flatly disagrees with it."""
-    found, fit = list(analysis.posterior.warnings), analysis.fit
+    found, fit = list[str](analysis.posterior.warnings), analysis.fit
     if fit is None:
         return found
-    bayes = digest.leading(analysis.posterior)[1].summary().loc[fit.params.index]
+    bayes = summaries.leading(analysis.posterior)[1].summary().loc[fit.params.index]
     apart = (fit.params - bayes["mean"]) ** 2 > _FAR_APART**2 * (fit.bse**2 + bayes["sd"] ** 2)
     if apart.any():
         found.append(

@@ -1,34 +1,33 @@
 """The report as one HTML page that needs no other file and no network."""
 
-from typing import Any
-
 import jinja2
 import pandas as pd
 
 from bayes_tinar._version import __version__
 from bayes_tinar.data import calendar
-from bayes_tinar.report import digest, wording
+from bayes_tinar.data.errors import within
+from bayes_tinar.report import summaries, wording
 from bayes_tinar.report.advice import as_flags
 from bayes_tinar.report.analysis import Analysis
 from bayes_tinar.report.findings import doubts, findings
 from bayes_tinar.report.pictures import pictures
 from bayes_tinar.workflow.auto import AutoPosterior
 
-_MOST_STEPS = 60
+_MOST_STEPS = 60  # about two screens of rows
 
 
-def _estimates(analysis: Analysis) -> list[dict[str, Any]]:
+def _estimates(analysis: Analysis) -> list[dict[str, object]]:
     """Each parameter's posterior summary, with any CML estimate."""
     fit = analysis.fit
     classical = {} if fit is None else fit.summary().to_dict("index")
-    posterior = digest.leading(analysis.posterior)[1].summary().to_dict("index")
+    posterior = summaries.leading(analysis.posterior)[1].summary().to_dict("index")
     return [
         {"name": name, "bayes": row, "cml": classical.get(name), "whole": name in ("r", "R")}
         for name, row in posterior.items()
     ]
 
 
-def _rows(table: pd.DataFrame | None) -> list[dict[str, Any]]:
+def _rows(table: pd.DataFrame | None) -> list[dict[str, object]]:
     return [] if table is None else list(table.rename_axis("name").reset_index().to_dict("records"))
 
 
@@ -36,7 +35,7 @@ def _rival_doubts(analysis: Analysis) -> list[str]:
     posterior = analysis.posterior
     own = list(posterior.members.values()) if isinstance(posterior, AutoPosterior) else [posterior]
     return [
-        f"{name}: {doubt}"
+        within(f"{name}:", doubt)
         for name, rival in analysis.models.items()
         for doubt in rival.warnings
         if rival not in own and doubt not in posterior.warnings
@@ -57,8 +56,8 @@ def render(analysis: Analysis) -> str:
         "as_flags": as_flags,
     }
     posterior, outlook = analysis.posterior, analysis.outlook
-    y, (name, best) = posterior.y, digest.leading(posterior)
-    pairs = digest.threshold_table(posterior)
+    y, (name, best) = posterior.y, summaries.leading(posterior)
+    pairs = summaries.threshold_table(posterior)
     return (
         environment.get_template("report.html")
         .render(
@@ -66,16 +65,16 @@ def render(analysis: Analysis) -> str:
             title=y.name if y.name not in (None, "", "count") else "Count series",
             length=len(y),
             dates=[]
-            if digest.counts_steps(y.index)
+            if summaries.counts_steps(y.index)
             else [calendar.label(y.index, at) for at in (0, len(y) - 1)],
             best=best,
             best_name=name,
-            covariates=best._problem.layout.covariates,
+            inputs=best.internal.problem.layout.inputs,
             weights=posterior.weights.to_dict() if isinstance(posterior, AutoPosterior) else {},
             findings=findings(analysis),
             doubts=doubts(analysis),
             pictures=pictures(analysis),
-            pairs=[] if pairs is None else _rows(digest.likely_thresholds(pairs)),
+            pairs=[] if pairs is None else _rows(summaries.likely_thresholds(pairs)),
             steps=_rows(outlook.table.head(_MOST_STEPS)) if outlook else [],
             estimates=_estimates(analysis),
             checks=_rows(analysis.predictive_check),

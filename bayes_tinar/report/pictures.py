@@ -5,13 +5,13 @@ from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
 from io import BytesIO
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_tinar.report import digest, plots
+from bayes_tinar.report import plots, summaries
 from bayes_tinar.report.analysis import Analysis
 
 # A panel is about as wide as a phone, so its text keeps its size there.
@@ -52,7 +52,7 @@ def _uri(figure: Figure) -> str:
 
 
 def _picture(
-    plot: Callable[..., Any], subject: Any, caption: str, *, wide: bool = False
+    plot: Callable[..., object], subject: object, caption: str, *, wide: bool = False
 ) -> Picture:
     uris = []
     for size in (_PANEL, _WIDE) if wide else (_PANEL,):
@@ -64,10 +64,10 @@ def _picture(
 
 def _regimes(analysis: Analysis) -> list[Picture]:
     posterior, fit, caption = analysis.posterior, analysis.fit, "The series."
-    if digest.has_threshold(digest.leading(posterior)[1]):
+    if summaries.has_threshold(summaries.leading(posterior)[1]):
         caption = "The series and the model's threshold. The previous count sets the regime."
     found = [_picture(plots.plot_series, posterior, caption, wide=True)]
-    if digest.threshold_table(posterior) is not None:
+    if summaries.threshold_table(posterior) is not None:
         caption = "The posterior of r and R. It assumes that there is a threshold."
         found.append(_picture(plots.plot_threshold, posterior, caption))
     if fit is not None and fit.r is not None:
@@ -75,7 +75,7 @@ def _regimes(analysis: Analysis) -> list[Picture]:
     return found
 
 
-def _forecasts(outlook: digest.Outlook) -> list[Picture]:
+def _forecasts(outlook: summaries.Outlook) -> list[Picture]:
     forecast, level = outlook.forecast, outlook.level
     fan = partial(plots.plot_forecast, level=level)
     found = [_picture(fan, forecast, "The end of the series, and the forecast.", wide=True)]

@@ -1,30 +1,23 @@
 """The models that a threshold must beat."""
 
 from itertools import product
-from typing import Any
 
-from bayes_tinar.model import innovation
+from bayes_tinar.model.laws import innovation
 from bayes_tinar.model.parameters import Kind
-from bayes_tinar.model.spec import INAR, BiNB, Model, Regime
-
-
-def extras(model: Model) -> dict[str, Any]:
-    """A model's season and memory, as arguments for another."""
-    return {"season": model.season, "harmonics": model.harmonics, "memory": model.memory}
+from bayes_tinar.model.spec import INAR, BiNB, Model, laws_of, term_options
 
 
 def simpler_models(model: Model) -> list[Model]:
-    """Models with no threshold, and with the season and memory of `model`.
+    """Models with no threshold, and with the terms of `model`.
 
     They are each regime of BiNB and of `model` on its own, and the same thinnings with innovations
     of free dispersion. So plain overdispersion cannot pass for a threshold.
     """
-    regimes = [Regime(), *BiNB._regimes, *model._regimes]
+    laws = [*laws_of(INAR()), *laws_of(BiNB()), *laws_of(model)]
     dispersed = [
         name
         for name, law in innovation.LAWS.items()
         if law.shape and law.shape.kind is Kind.DISPERSION
     ]
-    laws = [(regime.thinning, regime.innovation) for regime in regimes]
-    laws += product((regime.thinning for regime in regimes), dispersed)
-    return [INAR(*pair, **extras(model)) for pair in dict.fromkeys(laws)]
+    laws += product([thinning for thinning, _ in laws], dispersed)
+    return [INAR(*pair, **term_options(model)) for pair in dict.fromkeys(laws)]

@@ -22,8 +22,8 @@ _POINTS = {
     "cls": {"marker": "o", "markerfacecolor": "none", "color": _ORANGE},
     "cml": {"marker": "+", "color": _BLUE},
 }
-_PATH_LENGTH = 200
-_QQ_POINTS = 200
+_PATH_LENGTH = 200  # as in the paper's figure
+_QQ_POINTS = 200  # more would only overlap
 
 
 def plot_paths(study: Study) -> Figure:

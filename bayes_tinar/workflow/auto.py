@@ -1,10 +1,10 @@
 """A small set of models, mixed by their posterior probabilities."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import joblib
 import numpy as np
@@ -13,18 +13,25 @@ from scipy.special import logsumexp, softmax
 
 from bayes_tinar.bayes import compat
 from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.sampling import Pilot, Settings
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.bayes.sampled import Sampled
+from bayes_tinar.bayes.sampling import Pilot
+from bayes_tinar.bayes.settings import Settings
+from bayes_tinar.data.errors import InputError, Message, within
 from bayes_tinar.data.progress import progress
-from bayes_tinar.data.series import as_counts
-from bayes_tinar.model.problem import Problem, make_problem
+from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.data.types import CountsLike, Json
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.problem import Given, Problem, make_problem
 from bayes_tinar.model.spec import INAR, TINAR, BiNB, Model, Regime
+from bayes_tinar.model.terms import OPTIONS
 from bayes_tinar.predict.draws import Mixture, systematic
 from bayes_tinar.predict.result import Result
 
-_FEWEST_DRAWS = 600
-_NEGLIGIBLE_WEIGHT = 1e-9
-_WEIGHT_TO_WARN = 0.05
+_Answer = TypeVar("_Answer")
+
+_FEWEST_DRAWS = 600  # twice the effective size below which a posterior warns
+_NEGLIGIBLE_WEIGHT = 1e-9  # less than a forecast loses by trimming its tails
+_WEIGHT_TO_WARN = 0.05  # a lighter model's faults barely reach the mixture
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,7 @@ class Auto:
         """The models by name."""
         low, high = Regime("binomial", "negbinomial"), Regime("negbinomial", "negbinomial")
         families = {"NB INAR": INAR(low.thinning, low.innovation), "NB TINAR": TINAR(low, high)}
-        extras: dict[str, dict[str, Any]] = {"": {}, " + memory": {"memory": True}}
+        extras: dict[str, Json] = {"": {}, " + memory": {"memory": True}}
         if self.season:
             season = {"season": self.season, "harmonics": self.harmonics}
             extras |= {f"{name} + season": extra | season for name, extra in extras.items()}
@@ -73,6 +80,48 @@ class Auto:
             for family, model in families.items()
             for name, extra in extras.items()
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    """What an `AutoPosterior` holds inside: its members' draws, and their (chain, draw) shape."""
+
+    auto: Auto
+    parts: list[Sampled]
+    weights: Floats
+    shape: tuple[int, int]
+
+    @property
+    def problem(self) -> Problem:
+        return self.parts[0].problem
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        kept, mixture = np.flatnonzero(self.weights > _NEGLIGIBLE_WEIGHT), []
+        for k, weight in zip(kept, self.weights[kept] / self.weights[kept].sum(), strict=True):
+            draws = (
+                self.parts[k].mixture[0].at_most(max(math.ceil(weight * math.prod(self.shape)), 20))
+            )
+            mixture.append(replace(draws, weights=draws.weights * weight))
+        return mixture
+
+    def groups(self) -> dict[str, Any]:
+        from bayes_tinar.bayes.arviz_groups import LogLikelihood, make_groups
+
+        part = np.random.default_rng(0).permutation(systematic(self.weights, math.prod(self.shape)))
+        draw = np.empty_like(part)
+        for number, drawn in enumerate(self.parts):
+            draw[part == number] = np.arange((part == number).sum()) % drawn.size
+        loglik = LogLikelihood(self.parts, part.reshape(self.shape), draw.reshape(self.shape))
+        return make_groups(self.problem, {"model": part.reshape(self.shape)}, loglik)
+
+
+def mix(
+    auto: Auto, members: dict[str, Posterior], shape: tuple[int, int], doubts: Iterable[Message]
+) -> "AutoPosterior":
+    weights = softmax([member.log_evidence for member in members.values()])
+    mixed = Mixed(auto, [member.internal for member in members.values()], weights, shape)
+    return AutoPosterior(mixed, members, tuple(doubts))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,19 +137,14 @@ class AutoPosterior(Result):
         least 600.
     """
 
-    _auto: Auto
+    internal: Mixed
     members: dict[str, Posterior]
-    _shape: tuple[int, int]
-    warnings: tuple[str, ...]
-
-    @property
-    def _problem(self) -> Problem:  # type: ignore[override]
-        return next(iter(self.members.values()))._problem
+    warnings: tuple[Message, ...]
 
     @property
     def model(self) -> Auto:
         """The specification."""
-        return self._auto
+        return self.internal.auto
 
     @cached_property
     def _evidence(self) -> pd.Series:
@@ -109,12 +153,12 @@ class AutoPosterior(Result):
     @property
     def weights(self) -> pd.Series:
         """Each model's posterior probability."""
-        return pd.Series(softmax(self._evidence.to_numpy()), self._evidence.index, name="weight")
+        return pd.Series(self.internal.weights, list(self.members), name="weight")
 
     @property
     def threshold_weight(self) -> float:
         """The total weight on models with a threshold."""
-        has = [member._problem.layout.has_threshold for member in self.members.values()]
+        has = [part.problem.layout.has_threshold for part in self.internal.parts]
         return float(self.weights[has].sum())
 
     @property
@@ -122,24 +166,14 @@ class AutoPosterior(Result):
         """The log of the models' mean evidence."""
         return float(logsumexp(self._evidence) - math.log(len(self.members)))
 
-    @cached_property
-    def _mixture(self) -> Mixture:
-        weights = self.weights[self.weights > _NEGLIGIBLE_WEIGHT]
-        parts = []
-        for name, weight in (weights / weights.sum()).items():
-            count = max(math.ceil(weight * math.prod(self._shape)), 20)
-            draws = self.members[name]._mixture[0].at_most(count)
-            parts.append(replace(draws, weights=draws.weights * weight))
-        return parts
-
     def summary(self) -> pd.DataFrame:
         """Each model's weight, heaviest first. `weight_on_threshold` is the total for all rows."""
-        layouts = [member._problem.layout for member in self.members.values()]
+        layouts = [part.problem.layout for part in self.internal.parts]
+        used = [{term.name for term in layout.terms} for layout in layouts]
         table = self.weights.to_frame().assign(
             log_evidence=self._evidence,
             threshold=[layout.has_threshold for layout in layouts],
-            memory=[layout.memory for layout in layouts],
-            season=[layout.season is not None for layout in layouts],
+            **{kind.name: [kind.name in names for names in used] for kind in OPTIONS},
             weight_on_threshold=self.threshold_weight,
         )
         return table.sort_values("weight", ascending=False, kind="stable").rename_axis("model")
@@ -151,27 +185,18 @@ class AutoPosterior(Result):
         The one variable, `model`, is a position in `members`. Each member's own `idata` holds its
         parameters.
         """
-        return compat.inference_data(self._groups())
-
-    def _groups(self) -> dict[str, Any]:
-        from bayes_tinar.bayes.groups import LogLikelihood, make_groups
-
-        members, rng = list(self.members.values()), np.random.default_rng(0)
-        part = rng.permutation(systematic(self.weights.to_numpy(), math.prod(self._shape)))
-        draw = np.empty_like(part)
-        for number, member in enumerate(members):
-            draw[part == number] = np.arange((part == number).sum()) % member._r.size
-        loglik = LogLikelihood(members, part.reshape(self._shape), draw.reshape(self._shape))
-        return make_groups(self._problem, {"model": part.reshape(self._shape)}, loglik)
+        return compat.inference_data(self.internal.groups())
 
     def _headline(self) -> list[str]:
         return [
-            f"Posterior of {self._auto!r}: {len(self.members)} models, weighted by their evidence.",
+            f"Posterior of {self.model!r}: {len(self.members)} models, weighted by their evidence.",
             f"The total weight on a threshold is {self.threshold_weight:.3f}.",
         ]
 
 
-def _attempt(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+def _attempt(
+    function: Callable[..., _Answer], *arguments: object, **options: object
+) -> _Answer | InputError:
     """The answer, or the `InputError` in its place."""
     try:
         return function(*arguments, **options)
@@ -192,24 +217,27 @@ def _pilots(
 
 
 def sample_auto(
-    auto: Auto, y: Any, covariates: Any, settings: Settings, rng: np.random.Generator, partial: bool
+    auto: Auto,
+    y: CountsLike | CountSeries,
+    given: Given,
+    settings: Settings,
+    rng: np.random.Generator,
+    partial: bool,
 ) -> AutoPosterior:
     """A pilot run finds each model's weight, which then sets its number of draws."""
     series, models = as_counts(y), auto.models
-    problems = [
-        _attempt(make_problem, m, series, covariates, partial=partial) for m in models.values()
-    ]
+    problems = [_attempt(make_problem, m, series, given, partial=partial) for m in models.values()]
     if isinstance(problems[0], InputError):  # what stops the simplest model is wrong with the data
         raise problems[0]
     pilots: dict[str, Pilot] = {}
-    doubted: dict[str, list[str]] = {}
+    doubted: dict[Message, list[str]] = {}
     doubts, members = [], {}
     with progress("Sampling", 2 * len(models), settings.progressbar) as advance:
         for name, outcome in zip(models, _pilots(problems, settings.cores, rng), strict=True):
             if isinstance(outcome, Pilot):
                 pilots[name] = outcome
             else:
-                doubts.append(f"{name} is left out. {outcome}")
+                doubts.append(within(f"{name} is left out.", outcome, model=name))
             advance(1)
         if not pilots:
             raise InputError(doubts[0])
@@ -221,5 +249,7 @@ def sample_auto(
             for doubt in members[name].warnings if weight > _WEIGHT_TO_WARN else ():
                 doubted.setdefault(doubt, []).append(name)
             advance(1)
-    doubts += [f"{', '.join(names)}: {doubt}" for doubt, names in doubted.items()]
-    return AutoPosterior(auto, members, (settings.chains, settings.draws), tuple(doubts))
+    doubts += [
+        within(f"{', '.join(names)}:", doubt, model=names[0]) for doubt, names in doubted.items()
+    ]
+    return mix(auto, members, (settings.chains, settings.draws), doubts)

@@ -1,14 +1,12 @@
 """Rolling-origin evaluation of forecasts."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.bayes.sampling import Settings
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import (
     MAX_STEPS,
     Seed,
@@ -17,22 +15,23 @@ from bayes_tinar.data.arguments import (
     make_entropy,
     stream,
 )
-from bayes_tinar.data.covariates import align_covariates
-from bayes_tinar.data.errors import InputError, warn_about
+from bayes_tinar.data.errors import InputError, Message, warn_about, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
-from bayes_tinar.model.problem import transition_times
-from bayes_tinar.model.spec import Model
-from bayes_tinar.predict.ahead import Prediction, closing_gap
+from bayes_tinar.data.types import CountsLike, PriorsLike, TableLike
+from bayes_tinar.model.parameter_names import Inputs
+from bayes_tinar.model.problem import Problem, align_inputs, check_scale
+from bayes_tinar.model.spec import Model, layout_of
+from bayes_tinar.predict.ahead import Forecaster, Prediction, closing_gap
+from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.result import Result
-from bayes_tinar.predict.shown import Shown
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
 
 _FIT, _FORECAST, _PIT = range(3)
 _POINTS = ("mean", "median", "mode")
 _MISSING = "the count is missing"
-_NO_COVARIATE = "a covariate is missing, there or in the gap just before"
+_NO_INPUT = "a value of the {} is missing, there or in the gap just before"
 _NO_FIT = "the values before could not yet be fitted"
 
 
@@ -64,7 +63,7 @@ class Backtest(Shown):
     scores: pd.DataFrame
     y: pd.Series
     level: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     left_out: dict[str, int] = field(default_factory=dict)
 
     def summary(self) -> pd.DataFrame:
@@ -88,20 +87,25 @@ class Backtest(Shown):
         return pd.concat([by_step.size().rename("n"), by_step.mean()], axis=1)
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
-        title = f"Backtest of {len(self.scores):,} forecasts, with {100 * self.level:g}% intervals."
-        return [title, *map(_left_out, self.left_out.items())], self.summary().round(3)
+        return describe(self), self.summary().round(3)
+
+
+def describe(test: Backtest) -> list[str]:
+    """What was scored, and what was not."""
+    title = f"Backtest of {len(test.scores):,} forecasts, with {100 * test.level:g}% intervals."
+    return [title, *map(_left_out, test.left_out.items())]
 
 
 def backtest(
     model: Model | Auto,
-    y: Any,
+    y: CountsLike,
     *,
     train: int | None = None,
     steps: int = 1,
     refit_every: int | None = None,
     method: str = "bayes",
-    covariates: Any = None,
-    priors: Mapping[str, Any] | None = None,
+    covariates: TableLike | None = None,
+    priors: PriorsLike | None = None,
     level: float = 0.9,
     draws: int = 1_000,
     chains: int = 4,
@@ -148,38 +152,40 @@ def backtest(
     every = n if refit_every is None else check_integer("refit_every", refit_every, 1)
     if not series.observed[train:].any():
         raise InputError(f"Every value after the first {train:,} is missing: nothing to score.")
-    known = np.ones(n, bool)
-    if covariates is not None:
-        needed = np.isin(np.arange(n), transition_times(series))
-        covariates = align_covariates(covariates, series.index, needed=needed, placed=series.placed)
-        known = covariates.notna().all(axis=1).to_numpy()
+    inputs, known = align_inputs({"covariates": covariates}, series), np.ones(n, bool)
+    for table in inputs.values():
+        known &= table.notna().all(axis=1).to_numpy()
+    if inputs and isinstance(model, Model):
+        check_scale(Problem(model, series, inputs, layout_of(model, inputs)))
 
-    rows, doubts = [], Counter[str]()
+    rows, doubts = [], Counter[Message]()
     left_out = dict.fromkeys((train + np.flatnonzero(~series.observed[train:])).tolist(), _MISSING)
-    result, refusal = None, None
+    forecaster, refusal = None, None
     with progress("Backtesting", n - train, progressbar) as advance:
         for origin in range(train, n):
             history, ahead = series.head(origin), series.values[origin : origin + steps]
-            if result is None or (origin - train) % every == 0:
+            if forecaster is None or (origin - train) % every == 0:
                 try:
-                    result = _fit(estimator, history, covariates, stream(entropy, _FIT, origin))
+                    result = _fit(estimator, history, inputs, stream(entropy, _FIT, origin))
+                    forecaster = Forecaster(result.internal.mixture, n, inputs)
                     doubts.update(result.warnings)
                 except InputError as error:
                     if not patient:
                         raise
-                    if refusal is None:
-                        doubts[f"{error} A later origin is fitted instead."] += 1
+                    doubts.update(
+                        [] if refusal else [within("An origin has no fit of its own.", error)]
+                    )
                     refusal = error
-            # A forecast runs on from the last count, and as far as the covariates are known.
-            start = origin - closing_gap(history)
+            # A forecast runs on from the last count, and as far as the inputs are known.
+            start = origin - closing_gap(history.values)
             reach = start + int(np.append(known[start : origin + steps], False).argmin()) - origin
-            reach = 0 if result is None else max(reach, 0)
+            reach = 0 if forecaster is None else max(reach, 0)
             for at in range(origin + reach, origin + len(ahead)):
-                left_out.setdefault(at, _NO_FIT if result is None else _NO_COVARIATE)
-            if result is not None and reach:
-                x = None if covariates is None else covariates.to_numpy()[start : origin + reach]
+                why = _NO_FIT if forecaster is None else _NO_INPUT.format(" or ".join(inputs))
+                left_out.setdefault(at, why)
+            if forecaster is not None and reach:
                 rng = stream(entropy, _FORECAST, origin)
-                prediction = Prediction(result._mixture, history, reach, x, rng)
+                prediction = forecaster.after(history.values, reach, rng)
                 jitter = stream(entropy, _PIT, origin).random(reach)
                 for step in np.flatnonzero(ahead[:reach] >= 0).tolist():
                     scores = _score(prediction, step, int(ahead[step]), level, jitter[step])
@@ -189,31 +195,34 @@ def backtest(
     if not rows:
         raise refusal or InputError(" ".join(map(_left_out, counts.items())) + " None remains.")
     if doubts:
-        more = f" {len(doubts) - 1} more are in the result's warnings." if len(doubts) > 1 else ""
+        more = f", with {len(doubts) - 1} more in the result's warnings" if len(doubts) > 1 else ""
         warn_about(
             model,
-            [f"A fit in the backtest is in doubt. {next(iter(doubts.most_common()))[0]}{more}"],
+            [within(f"A fit in the backtest is in doubt{more}.", doubts.most_common(1)[0][0])],
         )
-    unscored = [_left_out(item) for item in counts.items() if item[0] != _MISSING]
+    unscored = [
+        Message(_left_out(item), "left_out", count=item[1])
+        for item in counts.items()
+        if item[0] != _MISSING
+    ]
     warn_about(model, unscored)
     return Backtest(_table(rows, series), series.to_pandas(), level, (*doubts, *unscored), counts)
 
 
 def _fit(
-    estimator: Estimator, history: CountSeries, covariates: Any, rng: np.random.Generator
+    estimator: Estimator, history: CountSeries, inputs: Inputs, rng: np.random.Generator
 ) -> Result:
-    known = None if covariates is None else covariates.iloc[: len(history)]
     try:
         if not history.observed.any():
             raise InputError("All are missing.")
-        return estimator(history, known, rng)
+        return estimator(history, {name: x.iloc[: len(history)] for name, x in inputs.items()}, rng)
     except InputError as error:
-        raise InputError(f"With the first {len(history):,} values: {error}") from None
+        raise InputError(within(f"With the first {len(history):,} values:", error)) from None
 
 
 def _score(
     prediction: Prediction, step: int, value: int, level: float, jitter: float
-) -> dict[str, Any]:
+) -> dict[str, float]:
     law = prediction.steps[step]
     lower, upper = law.interval(level)
     return {
@@ -230,7 +239,7 @@ def _score(
     }
 
 
-def _table(rows: list[dict[str, Any]], series: CountSeries) -> pd.DataFrame:
+def _table(rows: list[dict[str, float]], series: CountSeries) -> pd.DataFrame:
     table, labels = pd.DataFrame(rows), series.index.to_flat_index()
     origin, step = table.pop("origin").to_numpy(), table.pop("step").to_numpy()
     levels = [labels[origin], step, labels[origin + step]]

@@ -1,7 +1,7 @@
 """Set several results for one series side by side."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,16 @@ from scipy.special import softmax
 
 from bayes_tinar.bayes import compat
 from bayes_tinar.data import calendar
-from bayes_tinar.data.errors import InputError, ignoring, warn
+from bayes_tinar.data.errors import InputError, Message, ignoring, warn
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.predict.result import Result
 
-_MAX_LOO_ENTRIES = 200_000_000
+Name = TypeVar("Name", bound=Hashable)
+
+_MAX_LOO_ENTRIES = 200_000_000  # 1.6 GB, of which ArviZ makes several copies
 
 
-def compare(results: Mapping[Any, Result]) -> pd.DataFrame:
+def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
     """Compare posteriors, or fits, of the same series. The best comes first.
 
     For posteriors, the table is ArviZ's PSIS-LOO comparison: `rank`, `elpd_loo`, `p_loo`,
@@ -57,8 +59,10 @@ def compare(results: Mapping[Any, Result]) -> pd.DataFrame:
     return _compare_fits(fits)
 
 
-def _check_same_data(results: Mapping[Any, Result]) -> None:
-    (first, one), *rest = ((name, result._problem.series) for name, result in results.items())
+def _check_same_data(results: Mapping[Name, Result]) -> None:
+    (first, one), *rest = (
+        (name, result.internal.problem.series) for name, result in results.items()
+    )
     for name, other in rest:
         pair = f"{first!r} and {name!r} were fitted to different"
         if len(one) != len(other):
@@ -74,10 +78,10 @@ def _check_same_data(results: Mapping[Any, Result]) -> None:
             raise InputError(f"{pair} data: the counts agree, but not their dates.")
 
 
-def _compare_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
+def _compare_fits(fits: Mapping[Name, Fit]) -> pd.DataFrame:
     rows = []
     for fit in fits.values():
-        row: dict[str, Any] = {
+        row: dict[str, object] = {
             n: getattr(fit, n) for n in ("r", "R", "loglik", "rms", "aic", "bic")
         }
         for name, estimate, error in zip(fit.params.index, fit.params, fit.bse, strict=True):
@@ -90,7 +94,7 @@ def _compare_fits(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     return table.sort_values("aic", kind="stable")
 
 
-def _compare_posteriors(posteriors: Mapping[Any, Any]) -> pd.DataFrame:
+def _compare_posteriors(posteriors: Mapping[Name, Any]) -> pd.DataFrame:
     names = list(posteriors)
     idata = {str(number): post.idata for number, post in enumerate(posteriors.values())}
     entries = max(one["log_likelihood"]["y"].size for one in idata.values())
@@ -115,9 +119,10 @@ def _compare_posteriors(posteriors: Mapping[Any, Any]) -> pd.DataFrame:
     table = table.assign(log_evidence=evidence[order], probability=softmax(evidence)[order])
     table.index = pd.Index([names[number] for number in order])
     if table["warning"].any():
-        warn(
+        cause = (
             f"LOO is unreliable for {', '.join(map(repr, table.index[table['warning']]))}: Pareto "
             "k is too high for a few transitions. They are outliers, or change regime with an "
-            "uncertain r. Rely on the evidence or a backtest."
+            "uncertain r."
         )
+        warn(Message(cause, "unreliable_loo", "Rely on the evidence or a backtest."))
     return table

@@ -1,20 +1,20 @@
-"""One way to fit a model, Bayesian or not, for work that fits many times."""
+"""One way to fit a model, Bayesian or not."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from bayes_tinar.bayes.sampling import Settings
+from bayes_tinar.bayes.sampling import Pilot
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import check_choice
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.types import CountsLike, PriorsLike
 from bayes_tinar.frequentist.estimate import fit_problem
-from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.problem import Given, make_problem
 from bayes_tinar.model.spec import Model, check_model
 from bayes_tinar.predict.result import Result
-from bayes_tinar.workflow.auto import Auto
-from bayes_tinar.workflow.sample import sample_quietly
+from bayes_tinar.workflow.auto import Auto, sample_auto
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Estimator:
     model: Model | Auto
     method: str
     settings: Settings
-    priors: Mapping[str, Any] | None = None
+    priors: PriorsLike | None = None
     partial: bool = False
 
     def __post_init__(self) -> None:
@@ -33,11 +33,15 @@ class Estimator:
             check_model(self.model)
         if self.priors is not None and not bayesian:
             raise InputError(f"priors go with method='bayes', not {self.method!r}.")
+        if self.priors is not None and isinstance(self.model, Auto):
+            raise InputError("Auto uses the default priors. To set priors, sample a single model.")
 
-    def __call__(self, y: Any, covariates: Any, rng: np.random.Generator) -> Result:
+    def __call__(
+        self, y: CountsLike | CountSeries, given: Given, rng: np.random.Generator
+    ) -> Result:
+        if isinstance(self.model, Auto):
+            return sample_auto(self.model, y, given, self.settings, rng, self.partial)
+        problem = make_problem(self.model, y, given, partial=self.partial)
         if self.method == "bayes":
-            return sample_quietly(
-                self.model, y, covariates, self.priors, self.settings, rng, partial=self.partial
-            )
-        problem = make_problem(check_model(self.model), y, covariates, partial=self.partial)
+            return Pilot(problem, self.priors, rng).run(self.settings)
         return fit_problem(problem, method=self.method)

@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.bayes.sampling import Settings
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import (
     MAX_STEPS,
     Seed,
     check_integer,
     check_level,
     make_entropy,
+    make_rng,
     stream,
 )
-from bayes_tinar.data.errors import InputError, warn
-from bayes_tinar.data.panel import split_series
+from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.panel import Item, split_series
 from bayes_tinar.data.progress import progress
+from bayes_tinar.data.tables.timeline import DateOption
+from bayes_tinar.data.types import CountsLike, TableLike
 from bayes_tinar.model.spec import Model
+from bayes_tinar.predict.ahead import Forecaster
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
 from bayes_tinar.workflow.parallel import ordered_map
@@ -38,54 +42,49 @@ class _Job:
     level: float
     entropy: int
 
-    def __call__(self, batch: list[tuple[Hashable, Any]]) -> pd.DataFrame:
+    def __call__(self, batch: list[Item]) -> pd.DataFrame:
         return pd.DataFrame(
             [row for name, series in batch for row in self._rows(name, series)],
             columns=["series", "step", "date", "mean", *_COUNTS, "method", "warning", "error"],
             dtype=object,
         ).infer_objects()
 
-    def _rows(self, name: Hashable, series: Any) -> list[tuple[Any, ...]]:
+    def _rows(self, name: Hashable, series: pd.Series | InputError) -> list[tuple[object, ...]]:
         # The seed follows the name, so a series' forecast does not depend on the other series.
         key = int.from_bytes(hashlib.sha256(str(name).encode(errors="replace")).digest()[:8])
         try:
             if isinstance(series, Exception):
                 raise series
-            result = self.estimator(series, None, stream(self.entropy, key))
-            forecast = result.forecast(self.steps)
+            result = self.estimator(series, {}, stream(self.entropy, key))
+            history = result.internal.problem.series
+            forecaster = Forecaster(result.internal.mixture, len(history) + self.steps, {})
+            found = forecaster.after(history.values, self.steps, make_rng(0))
+            dates = history.future_index(self.steps)
         except Exception as error:  # whatever stops one series must not stop the rest
             reason = str(error) if isinstance(error, InputError) else repr(error)
             return [(name, *[None] * 7, "", "", reason)]
-        notes = forecast.method, " ".join(result.warnings), ""
-        return [
-            (
-                name,
-                step,
-                date,
-                law.mean(),
-                law.quantile(0.5),
-                law.mode(),
-                *law.interval(self.level),
-                *notes,
-            )
-            for step, (date, law) in enumerate(zip(forecast.index, forecast._steps, strict=True), 1)
-        ]
+        notes = "simulation" if found.why_simulated else "exact", " ".join(result.warnings), ""
+        points = (
+            (s.mean(), s.quantile(0.5), s.mode(), *s.interval(self.level)) for s in found.steps
+        )
+        rows = enumerate(zip(dates, points, strict=True), 1)
+        return [(name, step, date, *point, *notes) for step, (date, point) in rows]
 
 
-def _batches(items: Iterator[Any], size: int) -> Iterator[list[Any]]:
+def _batches(items: Iterator[Item], size: int) -> Iterator[list[Item]]:
     while batch := list(islice(items, size)):
         yield batch
 
 
 def forecast_many(
     model: Model | Auto,
-    frame: pd.DataFrame | Mapping[Any, Any],
+    frame: TableLike | Mapping[Any, CountsLike],
     steps: int = 1,
     *,
     method: str = "bayes",
     level: float = 0.9,
     id: Hashable | None = None,
-    date: Any = None,
+    date: DateOption = None,
     column: Hashable | None = None,
     draws: int = 1_000,
     random_seed: Seed = None,
@@ -156,7 +155,8 @@ def _report(table: pd.DataFrame, total: int) -> None:
     for column, what in (("error", "failed"), ("warning", "gave a doubtful result")):
         marked = once[once[column] != ""]
         if len(marked):
-            warn(
+            cause = (
                 f"{len(marked):,} of {total:,} series {what}; see the column {column!r}. The first "
                 f"is {marked['series'].iloc[0]}: {marked[column].iloc[0]}"
             )
+            warn(Message(cause, f"series_{column}", count=len(marked)))

@@ -17,8 +17,8 @@ Answer = TypeVar("Answer")
 
 # joblib runs ahead of a slow consumer without limit, so it is given this many tasks at a time.
 _WINDOW_PER_WORKER = 64
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
+_CONNECT_SECONDS = 10  # a scheduler that is up answers within a second or two
+_WORKER_SECONDS = 60  # time for a cluster that starts workers on demand
 
 
 def ordered_map(

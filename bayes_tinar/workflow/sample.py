@@ -1,34 +1,43 @@
 """The front door to Bayesian inference."""
 
-from collections.abc import Mapping
-from typing import Any, overload
+from typing import overload
 
 from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.sampling import Pilot, Settings
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import Seed, make_rng
-from bayes_tinar.data.errors import InputError, warn_about
-from bayes_tinar.model.problem import make_problem
+from bayes_tinar.data.errors import warn_about
+from bayes_tinar.data.types import CountsLike, PriorsLike, TableLike
 from bayes_tinar.model.spec import Model
-from bayes_tinar.workflow.auto import Auto, AutoPosterior, sample_auto
+from bayes_tinar.predict.result import Result
+from bayes_tinar.workflow.auto import Auto, AutoPosterior
+from bayes_tinar.workflow.estimator import Estimator
 
 
 @overload
-def sample(model: Auto, y: Any, **options: Any) -> AutoPosterior: ...
+def sample(
+    model: Model, y: CountsLike, *, draws: int = 1_000, chains: int = 4, random_seed: Seed = None,
+    progressbar: bool = True, sampler: str | None = None, priors: PriorsLike | None = None,
+    covariates: TableLike | None = None, cores: int | None = None,
+) -> Posterior: ...  # fmt: skip
 @overload
-def sample(model: Model, y: Any, **options: Any) -> Posterior: ...
-def sample(  # type: ignore[misc]
+def sample(
+    model: Auto, y: CountsLike, *, draws: int = 1_000, chains: int = 4, random_seed: Seed = None,
+    progressbar: bool = True, sampler: str | None = None, priors: PriorsLike | None = None,
+    covariates: TableLike | None = None, cores: int | None = None,
+) -> AutoPosterior: ...  # fmt: skip
+def sample(
     model: Model | Auto,
-    y: Any,
+    y: CountsLike,
     *,
     draws: int = 1_000,
     chains: int = 4,
     random_seed: Seed = None,
     progressbar: bool = True,
     sampler: str | None = None,
-    priors: Mapping[str, Any] | None = None,
-    covariates: Any = None,
+    priors: PriorsLike | None = None,
+    covariates: TableLike | None = None,
     cores: int | None = None,
-) -> Posterior | AutoPosterior:
+) -> Result:
     """Sample the posterior of a model's parameters, r and R included.
 
     Parameters
@@ -70,26 +79,9 @@ def sample(  # type: ignore[misc]
     """
     if sampler is None:
         sampler = "direct" if isinstance(model, Auto) else "pymc"
-    settings = Settings(sampler, draws, chains, cores, progressbar)
-    result = sample_quietly(model, y, covariates, priors, settings, random_seed)
+    estimator = Estimator(
+        model, "bayes", Settings(sampler, draws, chains, cores, progressbar), priors
+    )
+    result = estimator(y, {"covariates": covariates}, make_rng(random_seed))
     warn_about(model, result.warnings)
     return result
-
-
-def sample_quietly(
-    model: Model | Auto,
-    y: Any,
-    covariates: Any,
-    priors: Mapping[str, Any] | None,
-    settings: Settings,
-    random_seed: Seed,
-    *,
-    partial: bool = False,
-) -> Posterior | AutoPosterior:
-    """`sample`, with its doubts left in the result's `warnings`."""
-    rng = make_rng(random_seed)
-    if not isinstance(model, Auto):
-        return Pilot(make_problem(model, y, covariates, partial=partial), priors, rng).run(settings)
-    if priors is not None:
-        raise InputError("Auto uses the default priors. To set priors, sample a single model.")
-    return sample_auto(model, y, covariates, settings, rng, partial)

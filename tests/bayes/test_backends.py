@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import pm
-from bayes_tinar.bayes.evaluator import interpreted
+from bayes_tinar.bayes.pymc.backend import pm
+from bayes_tinar.bayes.pymc.evaluator import interpreted
 from tests import oracle
 from tests.results import sample
 

@@ -9,10 +9,11 @@ import pytest
 from scipy.special import logsumexp
 
 import bayes_tinar as bt
-from bayes_tinar.bayes import chains, compat
-from bayes_tinar.bayes.backend import pm, pt, pytensor
-from bayes_tinar.bayes.density import Density
-from bayes_tinar.bayes.evaluator import evaluator, interpreted
+from bayes_tinar.bayes import compat
+from bayes_tinar.bayes.pymc import chains
+from bayes_tinar.bayes.pymc.backend import pm, pt, pytensor
+from bayes_tinar.bayes.pymc.density import Density
+from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
 from tests import oracle
 from tests.results import sample
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import pm, pt, pytensor
-from bayes_tinar.bayes.evaluator import evaluator, interpreted
+from bayes_tinar.bayes.pymc.backend import pm, pt, pytensor
+from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
 from tests import oracle
 
 A1 = {"phi1": 0.4, "phi2": 0.2, "lam": 3.0, "r": 4, "R": 0}

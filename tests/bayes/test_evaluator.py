@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bayes_tinar.bayes.backend import pt, pytensor
-from bayes_tinar.bayes.evaluator import evaluator, interpreted
+from bayes_tinar.bayes.pymc.backend import pt, pytensor
+from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
 
 
 @pytest.mark.parametrize("dtype", ["int8", "int64", "float32", "float64"])

@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import pm, pt
-from bayes_tinar.bayes.evaluator import interpreted
+from bayes_tinar.bayes.pymc.backend import pm, pt
+from bayes_tinar.bayes.pymc.evaluator import interpreted
 from tests import oracle, reference
 from tests.results import sample
 

@@ -7,15 +7,15 @@ import pytest
 from scipy import stats
 
 import bayes_tinar as bt
-from bayes_tinar.bayes import compat, groups, importance
-from bayes_tinar.bayes.backend import pm
-from bayes_tinar.bayes.density import Density
-from bayes_tinar.bayes.evaluator import interpreted
-from bayes_tinar.bayes.priors import make_priors
+from bayes_tinar.bayes import arviz_groups, compat
+from bayes_tinar.bayes.proposal import importance
+from bayes_tinar.bayes.pymc.backend import pm
+from bayes_tinar.bayes.pymc.density import Density
+from bayes_tinar.bayes.pymc.evaluator import interpreted
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.model.problem import make_problem
 from tests import oracle, reference
-from tests.results import quietly, sample
+from tests.results import quietly, sample, target_of
 
 az = compat.import_arviz()
 SAMPLERS = pytest.mark.parametrize("sampler", ["pymc", "direct"])
@@ -113,11 +113,11 @@ def test_both_samplers_agree_and_mix_on_every_model(model):
 def test_the_pymc_model_has_the_direct_samplers_density_and_units(model):
     x = pd.DataFrame({"km/h": np.random.default_rng(0).normal(9, 2, 60)}) if model.memory else None
     y = pd.Series(Y, dtype="Int64").mask(np.arange(60) == 20)
-    problem, graph = make_problem(model, y, x), bt.to_pymc(model, y, covariates=x)
-    target, density = Target(problem, make_priors(problem, None)), Density(graph)
+    problem, graph = make_problem(model, y, {"covariates": x}), bt.to_pymc(model, y, covariates=x)
+    target, density = target_of(problem), Density(graph)
     states, z = next(target.proposals()).draw(40, np.random.default_rng(1))
     states, z = states[np.isfinite(z).all(axis=1)], z[np.isfinite(z).all(axis=1)]
-    k = np.column_stack([problem.cells.r, problem.cells.R])[states, : len(density.switches)]
+    k = problem.cells.splits[states, : len(density.switches)]
     np.testing.assert_allclose(density(z, k, {}), target.log_density(states, z), rtol=1e-6)
     with interpreted():
         point = density.write(density.start, z[0], k[0])
@@ -173,9 +173,11 @@ def test_idata_holds_the_pointwise_log_likelihood_and_works_with_arviz():
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_a_huge_log_likelihood_is_computed_on_demand(monkeypatch):
     eager = sample(bt.BiNB(), Y).idata
-    monkeypatch.setattr(groups, "MAX_EAGER_ENTRIES", 10)
-    calls, compute = [], groups.LogLikelihood.compute
-    monkeypatch.setattr(groups.LogLikelihood, "compute", lambda *a: calls.append(1) or compute(*a))
+    monkeypatch.setattr(arviz_groups, "MAX_EAGER_ENTRIES", 10)
+    calls, compute = [], arviz_groups.LogLikelihood.compute
+    monkeypatch.setattr(
+        arviz_groups.LogLikelihood, "compute", lambda *a: calls.append(1) or compute(*a)
+    )
     lazy = sample(bt.BiNB(), Y).idata
     assert not calls
     np.testing.assert_array_equal(

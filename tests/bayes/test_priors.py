@@ -3,18 +3,17 @@ import pandas as pd
 import pytest
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import pm
-from bayes_tinar.bayes.evaluator import evaluator
-from bayes_tinar.bayes.prior_text import prior_text
-from bayes_tinar.bayes.priors import make_priors
+from bayes_tinar.bayes.pymc.backend import pm
+from bayes_tinar.bayes.pymc.evaluator import evaluator
+from bayes_tinar.bayes.pymc.prior_text import prior_text
 from bayes_tinar.model.problem import make_problem
-from tests.results import sample
+from tests.results import sample, target_of
 
 Y = bt.INAR().process(phi=0.5, lam=2.5).simulate(700, random_seed=1)
 
 
 def priors_of(given, model=None, x=None):
-    return make_priors(make_problem(model or bt.INAR(), Y, x), given)
+    return target_of(make_problem(model or bt.INAR(), Y, {"covariates": x}), given).priors
 
 
 @pytest.mark.parametrize("on", [1, 5, 350, 698])

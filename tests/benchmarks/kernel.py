@@ -1,8 +1,8 @@
 """The kernel's time per term, and how the cost grows with a series' length and its counts."""
 
 import bayes_tinar as bt
-from bayes_tinar.model import kernel, table
 from bayes_tinar.model.compiled import compiled
+from bayes_tinar.model.laws import kernel, transitions
 from tests.benchmarks._measure import peak_megabytes, timed
 from tests.results import quietly, sample
 
@@ -11,8 +11,8 @@ from tests.results import quietly, sample
 def count_terms(laws, values):
     total = 0
     for row in range(len(values)):
-        t, z = table.laws_at(laws, row)
-        walk = kernel._walk(t, z, int(laws[row, table.PREVIOUS]), int(values[row]))
+        thin, arrive = transitions.laws_at(laws, row)
+        walk = kernel._walk(thin, arrive, int(laws[row, transitions.PREVIOUS]), int(values[row]))
         total += walk.high - walk.low + 1
     return total
 
@@ -25,9 +25,9 @@ def main():
     for scale in (1, 10, 100, 10_000):
         y = process(scale).simulate(20_001, random_seed=1)
         laws, values = process(scale)._laws("", y[:-1]), y[1:].astype(float)
-        seconds = timed(lambda laws=laws, values=values: table.log_probabilities(laws, values), 7)[
-            0
-        ]
+        seconds = timed(
+            lambda laws=laws, values=values: transitions.log_probabilities(laws, values), 7
+        )[0]
         terms = count_terms(laws, values)
         print(
             f"Mean count {y.mean():,.0f}: {terms / 2e4:,.0f} terms a transition, "

@@ -3,8 +3,8 @@
 import numpy as np
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.backend import pm, pt
 from bayes_tinar.bayes.compat import effective_size
+from bayes_tinar.bayes.pymc.backend import pm, pt
 from tests import oracle, reference
 from tests.benchmarks._measure import timed
 from tests.results import sample

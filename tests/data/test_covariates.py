@@ -7,10 +7,16 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import bayes_tinar as bt
-from bayes_tinar.data.covariates import align_covariates
+from bayes_tinar.data import covariates
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.problem import make_problem
 from tests.results import quietly
+
+
+def align_covariates(table, index, **options):
+    return covariates.align_covariates(table, CountSeries(np.zeros(len(index)), index), **options)
+
 
 MONTHS = pd.period_range("2020-01", periods=6, freq="M")
 TABLE = pd.DataFrame({"price": np.arange(6.0), "law": [False, True] * 3}, index=MONTHS)
@@ -105,9 +111,11 @@ FORMS = {
 def test_each_count_keeps_its_covariate_in_any_order_of_rows(form, order, skipped):
     rows = ROWS.iloc[order].drop(range(10, 10 + skipped))
     assume(not rows.index.is_monotonic_increasing)
-    problem = make_problem(bt.INAR(), rows.set_index("date")["sold"], form(rows))
+    problem = make_problem(bt.INAR(), rows.set_index("date")["sold"], {"covariates": form(rows)})
     seen = problem.series.observed
-    pd.testing.assert_frame_equal(problem.covariates[seen], DATED[["x"]][seen], check_freq=False)
+    pd.testing.assert_frame_equal(
+        problem.inputs["covariates"][seen], DATED[["x"]][seen], check_freq=False
+    )
 
 
 @pytest.mark.parametrize("form", list(FORMS.values())[2:], ids=list(FORMS)[2:])
@@ -132,12 +140,14 @@ def test_future_covariates_go_by_their_dates(form):
 )
 def test_dates_that_cannot_be_used_are_refused(y, x, cause):
     with pytest.raises(InputError, match=cause):
-        make_problem(bt.INAR(), y, x)
+        make_problem(bt.INAR(), y, {"covariates": x})
 
 
 def test_a_lone_year_is_a_trend_that_also_dates_a_yearly_series():
     table = pd.DataFrame({"year": range(2040, 2000, -1), "x": ROWS.x})
-    found = make_problem(bt.INAR(), ROWS.sold.set_axis(range(2001, 2041)), table).covariates
+    found = make_problem(
+        bt.INAR(), ROWS.sold.set_axis(range(2001, 2041)), {"covariates": table}
+    ).inputs["covariates"]
     np.testing.assert_array_equal(found, table[::-1])
 
 

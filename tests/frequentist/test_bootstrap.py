@@ -62,7 +62,9 @@ def test_the_set_for_r_is_that_of_a_bootstrap_by_hand(method, sign):
 def test_simulated_series_keep_the_gaps_and_the_first_value():
     y = binb().astype(float)
     y[[0, 50, 51, 399]] = np.nan
-    paths, _ = over_replicates(bt.fit(bt.BiNB(), y), lambda series: series.values, 19, 1, False)
+    paths, _ = over_replicates(
+        bt.fit(bt.BiNB(), y).internal, lambda series: series.values, 19, 1, False
+    )
     assert ((np.array(paths) < 0) == np.isnan(y)).all()
     assert {path[1] for path in paths} == {y[1]}
 

@@ -29,7 +29,7 @@ TRUTHS = [
 
 
 def quiet(model, y, covariates=None, **options):
-    return fit_problem(make_problem(model, y, covariates), **options)
+    return fit_problem(make_problem(model, y, {"covariates": covariates}), **options)
 
 
 def numeric_hessian(function, point):

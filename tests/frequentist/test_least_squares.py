@@ -5,8 +5,9 @@ from scipy.optimize import minimize
 import bayes_tinar as bt
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.variance import variance_terms
-from bayes_tinar.model import innovation, thinning
+from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.spec import layout_of
 from tests.frequentist import plain
 from tests.frequentist.plain import binb
 
@@ -90,7 +91,7 @@ def test_the_variance_search_minimises_over_all_three_parameters(lam):
 @pytest.mark.parametrize("arrives", [n for n, law in innovation.LAWS.items() if not law.shape])
 def test_every_law_that_cls_takes_has_a_quadratic_variance(thins, arrives):
     model = bt.INAR(thins, arrives)
-    variance = variance_terms(model._layout())[0] @ [0.7 * 9, 0.49 * 9, 6, 36]
+    variance = variance_terms(layout_of(model))[0] @ [0.7 * 9, 0.49 * 9, 6, 36]
     assert variance == pytest.approx(model.process(phi=0.7, lam=6).conditional_var(9))
 
 

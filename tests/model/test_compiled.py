@@ -9,8 +9,8 @@ from bayes_tinar.model import compiled
 
 CODE = """
 import numpy as np
-from bayes_tinar.model.structure import levels
-print(levels(np.array([2, 4]), 0.5)[0].tolist())
+from bayes_tinar.model.rows import count_pairs
+print(count_pairs(np.array([2, 4, 2, 4]), 5)[2].tolist())
 """
 
 
@@ -22,7 +22,7 @@ def test_only_the_first_run_compiles_and_it_says_so(tmp_path):
         )
         for _ in range(2)
     )
-    assert first.stdout == second.stdout == "[2.0, 2.0, 3.0]\n"
+    assert first.stdout == second.stdout == "[2.0, 1.0]\n"
     assert (first.stderr.count("is compiling"), second.stderr) == (1, "")
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_tinar as bt
-from bayes_tinar.model import innovation, thinning
+from bayes_tinar.model.laws import innovation, thinning
 from tests import oracle, reference
 
 

@@ -6,13 +6,12 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.priors import make_priors
-from bayes_tinar.bayes.target import Target
-from bayes_tinar.model import space
-from bayes_tinar.model.likelihood import expand
-from bayes_tinar.model.maximise import likelihood_space, maximise
+from bayes_tinar.model.fitting import coordinates
+from bayes_tinar.model.fitting.likelihood import expand
+from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
 from bayes_tinar.model.problem import make_problem
 from tests import oracle
+from tests.results import target_of
 
 Y = oracle.B3.simulate(80, random_seed=1)
 X = pd.DataFrame({"x": np.random.default_rng(0).normal(20, 4, 81)})
@@ -39,17 +38,17 @@ def differences(function, z, step=1e-5):
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1, -2), (30, 3)])
 def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
     y = pd.Series(Y * scale, dtype="Int64").mask(np.arange(80) == 30)
-    problem = make_problem(model, y, x)
-    target, s = Target(problem, make_priors(problem, None)), problem.layout.structure
+    problem = make_problem(model, y, {"covariates": x})
+    target, s = target_of(problem), problem.layout.structure
     z = np.random.default_rng(2).normal(0, 0.3, len(problem.layout.names))
     z[problem.layout.rates.stop : s.effects] += shift
 
     def derivatives(at):
-        theta = space.to_theta(s, target.space, at[None])[0]
+        theta = coordinates.to_theta(s, target.space, at[None])[0]
         _, score, hessian = expand(
-            s, problem.rows, theta, problem.cells.cuts[0], problem.cells.R[0]
+            s, problem.rows, theta, problem.cells.cuts[0], problem.cells.R_values[0]
         )
-        return space.pull_back(s, target.space, at, theta, score, hessian)
+        return coordinates.pull_back(s, target.space, at, theta, score, hessian)
 
     gradient, hessian, jacobian = derivatives(z)
     value = lambda at: target.log_density(np.zeros(1, int), at[None])[0]  # noqa: E731
@@ -57,19 +56,19 @@ def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
     np.testing.assert_allclose(
         hessian, differences(lambda at: derivatives(at)[0], z), rtol=1e-5, atol=1e-5
     )
-    theta_at = lambda at: space.to_theta(s, target.space, at[None])[0]  # noqa: E731
+    theta_at = lambda at: coordinates.to_theta(s, target.space, at[None])[0]  # noqa: E731
     np.testing.assert_allclose(jacobian, differences(theta_at, z).T, rtol=1e-6, atol=1e-8)
 
 
 def test_the_likelihood_follows_the_recursion_in_the_users_units_and_skips_gaps():
     y = [None, *Y[1:30], None, None, *Y[32:]]
-    problem = make_problem(bt.BiNB(r=7, R=1, season=12, memory=True), y, X)
+    problem = make_problem(bt.BiNB(r=7, R=1, season=12, memory=True), y, {"covariates": X})
     theta = np.array([0.3, 0.4, 2.0, 0.2, 0.7, 0.3, -0.1, 0.2])
     p = dict(zip(problem.layout.names, problem.reported(theta), strict=True))
     lam = oracle.intensities(y, p, 12, X)
     used = [t for t in range(1, 80) if y[t] is not None and y[t - 1] is not None]
     expected = sum(oracle.binb_logpmf(y[t], y[t - 1], 0.3, 0.4, lam[t], 7, 1) for t in used)
-    assert problem.loglik(theta[None], np.array([7]), np.array([1]))[0] == pytest.approx(expected)
+    assert problem.loglik(theta[None], np.array([[7, 1]]))[0] == pytest.approx(expected)
     assert (problem.n_transitions, problem.n_dropped) == (75, 4)
     np.testing.assert_allclose(
         problem.reported_jacobian(theta), differences(problem.reported, theta).T, atol=1e-8
@@ -82,11 +81,13 @@ def test_no_other_optimiser_beats_the_sweep_in_any_cell(model):
     box, cells = likelihood_space(problem), problem.cells
     found = maximise(problem, box, 1e-4)
     assert found.converged.all()
-    for state in range(0, len(cells.r), 3):
-        r, R = cells.r[[state]], cells.R[[state]]
+    for state in range(0, len(cells.splits), 3):
+        split = cells.splits[[state]]
 
-        def loss(z, r=r, R=R):
-            return -problem.loglik(space.to_theta(problem.layout.structure, box, z[None]), r, R)[0]
+        def loss(z, split=split):
+            return -problem.loglik(
+                coordinates.to_theta(problem.layout.structure, box, z[None]), split
+            )[0]
 
         best = minimize(
             loss, np.full(len(box.low), 0.5), bounds=list(zip(box.low, box.high, strict=True))
@@ -99,10 +100,12 @@ def test_no_other_optimiser_beats_the_sweep_in_any_cell(model):
 @given(st.lists(st.floats(-6, 6), min_size=8, max_size=8))
 def test_every_point_of_a_memory_model_is_stationary(z):
     problem = make_problem(bt.INAR(season=12, harmonics=2, memory=True), Y)
-    box = Target(problem, make_priors(problem, None)).space
-    phi, _, beta, delta, *effects = space.to_theta(problem.layout.structure, box, np.array([z]))[0]
+    box = target_of(problem).space
+    phi, _, beta, delta, *effects = coordinates.to_theta(
+        problem.layout.structure, box, np.array([z])
+    )[0]
     year = np.eye(2)
-    for factor in np.exp(problem.layout.harmonics(np.arange(12)) @ effects):
+    for factor in np.exp(problem.layout.cycle()[:, :-1] @ effects):
         # The means of (count, level) move on linearly.
         step = np.array(
             [[phi, beta * factor], [(1 - delta) * phi, delta + (1 - delta) * beta * factor]]

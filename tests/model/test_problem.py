@@ -59,7 +59,7 @@ def test_default_thresholds_leave_neither_regime_empty(y):
 )
 def test_hopeless_data_name_their_cause(model, y, covariates, message):
     with pytest.raises(ValueError, match=message):
-        make_problem(model, y, covariates).doubts()
+        make_problem(model, y, {"covariates": covariates}).doubts()
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def test_residuals_of_several_draws_use_the_mixtures_variance():
 def test_the_cdf_sums_the_pmf(laws, scale):
     values, y = oracle.parameters_of(laws) | {"lam": 2.5 * scale}, Y[:25] * scale
     process = bt.INAR(*laws).process(**values)
-    low, high = onestep.cdf_steps(Known(bt.INAR(*laws), y, list(values.values()))._mixture)
+    low, high = onestep.cdf_steps(Known(bt.INAR(*laws), y, list(values.values())).internal.mixture)
     sums = [np.exp(process.logpmf(np.arange(j + 1), i)) for i, j in pairwise(y)]
     np.testing.assert_allclose(low, [s[:-1].sum() for s in sums], atol=1e-11)
     np.testing.assert_allclose(high, [s.sum() for s in sums], atol=1e-11)

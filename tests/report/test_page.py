@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import bayes_tinar as bt
 from bayes_tinar.report import analysis, pictures
-from bayes_tinar.report.digest import Outlook
 from bayes_tinar.report.findings import doubts, findings, verdict
 from bayes_tinar.report.page import render
+from bayes_tinar.report.summaries import Outlook
 
 # ArviZ 0.23 sorts its comparison in a way that pandas has deprecated.
 pytestmark = pytest.mark.filterwarnings(

@@ -55,7 +55,7 @@ def test_the_number_of_threads_changes_no_draw(auto):
         other = sample(bt.Auto(), PLAIN, cores=cores)
         pd.testing.assert_series_equal(other.weights, auto.weights, check_exact=True)
         for name, member in auto.members.items():
-            np.testing.assert_array_equal(other.members[name]._sampled, member._sampled)
+            np.testing.assert_array_equal(other.members[name].internal.u, member.internal.u)
 
 
 def test_models_that_the_data_cannot_carry_are_left_out_with_a_warning():

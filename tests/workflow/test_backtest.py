@@ -152,7 +152,9 @@ def test_gaps_and_holidays_without_covariates_are_counted_by_their_reason():
     days = pd.bdate_range("2024-01-01", periods=90)
     table = pd.DataFrame({"y": Y.to_numpy(), "x": np.sin(np.arange(90))}, days).drop(days[[30, 80]])
     table.loc[days[85], "y"] = np.nan
-    with pytest.warns(bt.ResultWarning, match="1 value is left out of the scores: a covariate"):
+    with pytest.warns(
+        bt.ResultWarning, match="1 value is left out of the scores: a value of the covariates"
+    ):
         result = bt.backtest(
             bt.INAR(), table.y[::-1], covariates=table[["x"]][::-1].reset_index(drop=True),
             train=70, method="cml", progressbar=False,

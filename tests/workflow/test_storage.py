@@ -8,6 +8,7 @@ import pytest
 
 import bayes_tinar as bt
 from bayes_tinar.bayes.compat import import_arviz
+from bayes_tinar.workflow.storage.records import from_record, to_record
 from tests import oracle
 from tests.results import quietly, sample
 
@@ -120,7 +121,7 @@ def test_damaged_foreign_and_newer_files_get_a_clear_error(tmp_path):
         with pytest.raises(ValueError, match=message):
             bt.load(path)
     for key, value, message in (
-        ("format_version", 2, "newer format"),
+        ("format_version", 3, "newer format"),
         ("format", "x", "not one that"),
     ):
         path.write_bytes(whole)
@@ -142,3 +143,29 @@ def test_a_pipe_is_never_replaced_even_through_a_link(tmp_path):
         with pytest.raises(bt.InputError, match="pipe or a device"):
             bt.save(RESULTS["cml"](), tmp_path / name)
     assert (tmp_path / "link").is_fifo()
+
+
+def test_a_warning_keeps_its_kind_and_an_old_one_its_text(tmp_path):
+    saved = RESULTS["flagged"]()
+    loaded = round_trip(saved, tmp_path / "fit.nc")
+    assert [vars(one) for one in loaded.warnings] == [vars(one) for one in saved.warnings] != []
+    old = bt.load(KEPT / "terms.nc")
+    assert old.warnings[2].startswith("r piles up")
+    assert repr(round_trip(old, tmp_path / "again.nc")) == repr(old)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        lambda record: record["results"][0]["model"].update(echo=2),
+        lambda record: record["results"][0]["model"].update({"class": "GARMA"}),
+        lambda record: record["inputs"].update(weights=["w"]),
+    ],
+    ids=["option", "model", "input"],
+)
+def test_a_later_releases_option_is_refused_and_never_ignored(later):
+    record, arrays = to_record(RESULTS["cml"]())
+    assert set(record["results"][0]["model"]) == {"class", "r"}
+    later(record)
+    with pytest.raises(bt.InputError, match="Upgrade"):
+        from_record(record, arrays)

@@ -1,7 +1,6 @@
 """`bayes-tinar analyze`."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from bayes_tinar.cli.inputs import reachable, read_data
 from bayes_tinar.cli.models import estimate, read_model
 from bayes_tinar.cli.shell import Options, Output, tell
 from bayes_tinar.predict.result import Result
-from bayes_tinar.report.digest import Outlook
+from bayes_tinar.report.summaries import Outlook
 
 FILES = ("forecast.csv", "posterior.nc", "report.html")
 
@@ -23,7 +22,7 @@ def run(options: Options) -> Output:
     posterior = estimate(options | {"method": "bayes"}, model, data)
     outlook = None
     if horizon:
-        forecast = posterior.forecast(horizon, covariates=data.future)
+        forecast = posterior.forecast(horizon, **data.future)
         outlook = Outlook(forecast, options["level"], options["exceed"])
     findings = _write(options["out"], posterior, outlook, options["seed"]) if options["out"] else {}
 
@@ -36,7 +35,7 @@ def run(options: Options) -> Output:
             parts.append("\n".join(findings.values()))
         return "\n\n".join(parts)
 
-    def record() -> dict[str, Any]:
+    def record() -> dict[str, object]:
         return display.record(posterior) | {
             "level": options["level"],
             "exceed": options["exceed"],

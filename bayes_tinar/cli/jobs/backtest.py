@@ -11,8 +11,8 @@ from bayes_tinar.cli.models import read_estimator, read_model
 from bayes_tinar.cli.shell import Options, Output, tell
 from bayes_tinar.data.arguments import MAX_STEPS, check_integer
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.report.digest import date_column, score_positions
-from bayes_tinar.workflow.backtest import Backtest, backtest
+from bayes_tinar.report.summaries import date_column, score_positions
+from bayes_tinar.workflow.backtest import Backtest, backtest, describe
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -32,7 +32,7 @@ def run(options: Options) -> Output:
         steps=check_integer("--horizon", options["horizon"], 1, MAX_STEPS),
         refit_every=options["refit_every"],
         method=options["method"],
-        covariates=data.known,
+        **data.known,
         level=options["level"],
         draws=settings.draws,
         chains=settings.chains,
@@ -47,7 +47,7 @@ def run(options: Options) -> Output:
     head = {"model": repr(model), "method": options["method"], "level": result.level}
     head["left_out"] = result.left_out
     return Output(
-        lambda: f"{model!r}. {' '.join(result._shown()[0])}\n{display.text_table(summary)}",
+        lambda: f"{model!r}. {' '.join(describe(result))}\n{display.text_table(summary)}",
         lambda: display.plain(head | {"summary": summary, "scores": _scores(result)}),
     )
 

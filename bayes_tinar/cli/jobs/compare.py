@@ -1,19 +1,19 @@
 """`bayes-tinar compare`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
 from bayes_tinar.cli import display, models
-from bayes_tinar.cli.inputs import read_data
+from bayes_tinar.cli.inputs import input_columns, read_data
 from bayes_tinar.cli.shell import Options, Output, refuse_given
 from bayes_tinar.data.arguments import make_entropy, stream
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, warn, within
 from bayes_tinar.data.progress import progress
-from bayes_tinar.model.spec import Model
-from bayes_tinar.report.digest import model_name
+from bayes_tinar.model.spec import Model, layout_of
+from bayes_tinar.predict.result import Result
 from bayes_tinar.report.rivals import simpler_models
+from bayes_tinar.report.summaries import model_name
 from bayes_tinar.report.wording import number
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.compare import compare
@@ -40,13 +40,13 @@ def _candidates(options: Options, index: pd.Index) -> dict[str, Model | Auto]:
     first = models.build("binb", options, [index])
     assert isinstance(first, Model)
     names = ["setinar", "nbtinar", "rctinar"]
-    if first.season or first.memory or options["covariates"]:
+    if layout_of(first).terms or input_columns(options):
         names.remove("nbtinar")  # it has no lam for them to act on
     others = [models.build(name, options, [index]) for name in names]
     return _named([first, *others, *simpler_models(first)])
 
 
-def _text(table: pd.DataFrame, results: dict[str, Any]) -> str:
+def _text(table: pd.DataFrame, results: dict[str, Result]) -> str:
     """Fits have few parameters in common, so each one's estimates get a line, not columns."""
     if "aic" not in table:
         return display.text_table(table, index=True)
@@ -77,10 +77,10 @@ def run(options: Options) -> Output:
     if len(results) < 2:
         raise next(iter(refusals.values()))
     for name, refusal in refusals.items():
-        warn(f"{name} is left out. {refusal}")
+        warn(within(f"{name} is left out.", refusal))
     for name, result in results.items():
         for doubt in result.warnings:
-            warn(f"{name}: {doubt}")
+            warn(within(f"{name}:", doubt))
     table, method = compare(results), options["method"]
     return Output(
         lambda: f"{_NOTES[method]}\n{_text(table, results)}",

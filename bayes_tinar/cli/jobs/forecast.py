@@ -1,7 +1,5 @@
 """`bayes-tinar forecast`. Whatever it is given, it makes the table of `forecast_many`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,8 +11,9 @@ from bayes_tinar.data import calendar
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.reading import read_table
+from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.predict.result import Result
-from bayes_tinar.report.digest import Outlook, date_column
+from bayes_tinar.report.summaries import Outlook, date_column
 from bayes_tinar.workflow.many import forecast_many
 from bayes_tinar.workflow.storage import is_saved_result, load
 
@@ -54,7 +53,9 @@ def _text(table: pd.DataFrame, options: Options) -> str:
     return "\n".join(lines)
 
 
-def _table(result: Result, options: Options, horizon: int, **given: Any) -> pd.DataFrame:
+def _table(
+    result: Result, options: Options, horizon: int, **given: pd.Series | pd.DataFrame
+) -> pd.DataFrame:
     forecast = result.forecast(horizon, **given)
     table = Outlook(forecast, options["level"], options["exceed"]).table
     table.insert(0, "series", result.y.name or "count")
@@ -64,44 +65,36 @@ def _table(result: Result, options: Options, horizon: int, **given: Any) -> pd.D
 def _from_saved(options: Options) -> pd.DataFrame:
     refuse_given(_FITTING, "to a saved result")
     result = load(options["file"])
-    names = list(result._problem.layout.covariates)
+    columns = {name: list(table) for name, table in result.internal.problem.inputs.items()}
     if options["new"] is not None:
-        data = _extended(result, inputs.read_file(options["new"], options, names))
-    elif names:
-        raise InputError(
-            f"The forecast needs future values of {', '.join(map(repr, names))}. Give --new a "
-            "file that ends with them, in rows with an empty count."
-        )
+        columns |= inputs.input_columns(options)
+        data = _extended(result, inputs.read_file(options["new"], options, columns))
     else:
-        refuse_given(READING, "to a saved result without --new")
-        data = Data(result.y, None)
+        refuse_given(" ".join([READING, *INPUTS]), "to a saved result without --new")
+        data = Data(result.y, {})
     horizon = inputs.reachable(options, data, needed=True)
+    table = _table(result, options, horizon, new_values=data.y, **data.inputs)
     for doubt in result.warnings:
         warn(doubt)
-    ahead = None if data.covariates is None else data.covariates.iloc[len(result.y) :]
-    return _table(result, options, horizon, new_values=data.y, covariates=ahead)
+    return table
 
 
 def _extended(result: Result, new: Data) -> Data:
-    """The saved series with the new values, and the new covariates on the same index."""
-    known = result._problem.series
+    """The saved series with the new values, and the new inputs on the same index."""
+    known, undated = result.internal.problem.series, calendar.is_positional(new.y.index)
     # A bare column that is shorter than the series follows it. A longer one must repeat it.
-    follows = calendar.is_positional(new.y.index) and len(new.y) < len(known)
-    series = known.extended(new.y.to_numpy(float, na_value=np.nan) if follows else new.y)
-    if new.covariates is None:
-        return Data(series.to_pandas(), None)
-    index = calendar.window(series.index, 0, len(series) + len(new.covariates))
-    if calendar.is_positional(new.y.index):
-        start = len(known) if follows else 0
-        rows = new.covariates.set_axis(index[start : start + len(new.covariates)])
-        return Data(series.to_pandas(), rows.reindex(index))
-    unneeded = np.zeros(len(index), bool)
-    return Data(series.to_pandas(), align_covariates(new.covariates, index, needed=unneeded))
+    start = len(known) if undated and len(new.y) < len(known) else 0
+    series, placed = known.extended(new.y.to_numpy(float, na_value=np.nan) if start else new.y), {}
+    for name, table in new.inputs.items():
+        span = series.window(0, len(series) + len(table))
+        dated = table.set_axis(span.index[start : start + len(table)]) if undated else table
+        placed[name] = align_covariates(dated, span, needed=span.observed)
+    return Data(series.to_pandas(), placed)
 
 
 def _from_counts(options: Options) -> pd.DataFrame:
-    if options["example"] is not None or options["covariates"]:
-        refuse_given("id", "with --covariates, which takes one series")
+    if options["example"] is not None or inputs.input_columns(options):
+        refuse_given("id", f"with --{' or --'.join(INPUTS)}, which take one series")
         return _one(options, inputs.read_data(options))
     panel = read_table(
         options["file"],
@@ -114,16 +107,16 @@ def _from_counts(options: Options) -> pd.DataFrame:
     (y,) = panel.values()
     if isinstance(y, InputError):
         raise y
-    return _one(options, Data(y, None))
+    return _one(options, Data(y, {}))
 
 
 def _one(options: Options, data: Data) -> pd.DataFrame:
     model = models.read_model(options, data.y.index)
     horizon = inputs.reachable(options, data, needed=True)
-    return _table(models.estimate(options, model, data), options, horizon, covariates=data.future)
+    return _table(models.estimate(options, model, data), options, horizon, **data.future)
 
 
-def _many(options: Options, panel: dict[str, Any]) -> pd.DataFrame:
+def _many(options: Options, panel: dict[str, pd.Series | InputError]) -> pd.DataFrame:
     refuse_given("exceed", "to many series")
     indexes = {name: y.index for name, y in panel.items() if isinstance(y, pd.Series)}
     model, horizon = models.read_model(options, *indexes.values()), inputs.read_horizon(options)
@@ -138,7 +131,7 @@ def _many(options: Options, panel: dict[str, Any]) -> pd.DataFrame:
         n_jobs=options["jobs"],
         scheduler=options["scheduler"],
     )
-    dates: list[Any] = []
+    dates: list[object] = []
     for name, error in table.drop_duplicates("series")[["series", "error"]].to_numpy():
         if error:
             dates.append(None)

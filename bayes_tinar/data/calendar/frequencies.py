@@ -1,11 +1,12 @@
 """The frequencies of a regular index, under names that no pandas version changes."""
 
 import datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
+
+from bayes_tinar.data.types import Json
 
 # name: (offset class, the attribute that anchors it)
 _OFFSETS: dict[str, tuple[type, str | None]] = {
@@ -38,18 +39,18 @@ _MONTHS = {"month": 1, "business_month": 1, "quarter": 3, "year": 12}
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
 
 
-def is_step(freq: Any) -> bool:
+def is_step(freq: pd.DateOffset) -> bool:
     """Tell whether a regular index can have this frequency."""
     return _named(freq) is not None or _is_other(freq)
 
 
-def _is_other(freq: Any) -> bool:
+def _is_other(freq: pd.DateOffset) -> bool:
     kind = type(freq)
     own = kind is getattr(offsets, kind.__name__, None) and kind is not pd.DateOffset
     return own and kind not in _NAMES and freq.n >= 1
 
 
-def _named(freq: Any) -> dict[str, Any] | None:
+def _named(freq: pd.DateOffset) -> Json | None:
     if type(freq) is pd.DateOffset and set(freq.kwds) == {"months"} and freq.n == 1:
         months = freq.kwds["months"]
         return {"step": _SAME_DAY, "every": int(months)} if months > 0 else None
@@ -62,7 +63,7 @@ def _named(freq: Any) -> dict[str, Any] | None:
     return described if build_frequency(described) == freq else None
 
 
-def describe_frequency(freq: Any) -> dict[str, Any] | None:
+def describe_frequency(freq: pd.DateOffset) -> Json | None:
     """Return a frequency as plain values, or None if it is not one a regular index has."""
     if not _is_other(freq):
         return _named(freq)
@@ -77,7 +78,7 @@ def describe_frequency(freq: Any) -> dict[str, Any] | None:
     return {"step": _OTHER, "every": int(freq.n), "class": type(freq).__name__, **settings}
 
 
-def build_frequency(described: dict[str, Any]) -> Any:
+def build_frequency(described: Json) -> pd.DateOffset:
     """Invert `describe_frequency`."""
     if described["step"] == _SAME_DAY:
         return pd.DateOffset(months=described["every"])
@@ -96,14 +97,14 @@ def weekmask(is_open: np.ndarray) -> str:
     return " ".join(np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[is_open])
 
 
-def open_days(freq: Any) -> int | None:
+def open_days(freq: pd.DateOffset) -> int | None:
     """Return the number of days in a business week, if the step is one business day."""
     if not isinstance(freq, offsets.BusinessDay) or freq.n != 1:
         return None
     return 5 if freq.calendar is None else int(freq.calendar.weekmask.sum())
 
 
-def months_per_step(freq: Any) -> int | None:
+def months_per_step(freq: pd.DateOffset) -> int | None:
     """Return the length of a step in months, if it is a whole number of them."""
     if _is_other(freq):
         name = type(freq).__name__
@@ -115,7 +116,7 @@ def months_per_step(freq: Any) -> int | None:
     return _MONTHS[unit] * described["every"] if unit in _MONTHS else None
 
 
-def seconds_per_step(freq: Any) -> int | None:
+def seconds_per_step(freq: pd.DateOffset) -> int | None:
     """Return the length of a step in seconds on the clock, if that is fixed."""
     described = _named(freq)
     if described is None or described["step"] not in _SECONDS:

@@ -1,7 +1,5 @@
 """Move along a regular index."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -39,7 +37,7 @@ def window(index: pd.Index, start: int, length: int) -> pd.Index:
     return dates[start - known :].rename(index.name)
 
 
-def date_grid(first: pd.Timestamp, length: int, freq: Any, unit: str) -> pd.DatetimeIndex:
+def date_grid(first: pd.Timestamp, length: int, freq: pd.DateOffset, unit: str) -> pd.DatetimeIndex:
     """Return `length` dates from `first`."""
     try:
         return pd.date_range(first, periods=length, freq=freq, unit=unit)

@@ -1,7 +1,5 @@
 """Find the time step of an index, so that a skipped date becomes a gap."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from pandas import offsets
@@ -153,7 +151,7 @@ def _month_numbers(wall: pd.DatetimeIndex) -> np.ndarray:
     return wall.to_numpy().astype("M8[M]").astype(np.int64)
 
 
-def _by_months(wall: pd.DatetimeIndex) -> tuple[np.ndarray, int, Any] | None:
+def _by_months(wall: pd.DatetimeIndex) -> tuple[np.ndarray, int, pd.DateOffset] | None:
     if len(wall) < 2 or wall[1] - wall[0] < pd.Timedelta(days=28):
         return None
     at_end = wall.is_month_end.all()
@@ -176,7 +174,7 @@ def _by_months(wall: pd.DatetimeIndex) -> tuple[np.ndarray, int, Any] | None:
     return months, step, freq
 
 
-def _by_days(days: np.ndarray) -> tuple[np.ndarray, int, Any] | None:
+def _by_days(days: np.ndarray) -> tuple[np.ndarray, int, pd.DateOffset] | None:
     numbers = days.astype(np.int64)
     weekday = (numbers + 3) % 7
     step = _step_of(numbers)
@@ -195,7 +193,7 @@ def _by_days(days: np.ndarray) -> tuple[np.ndarray, int, Any] | None:
     return numbers, step, offsets.Day(step)
 
 
-def _by_clock(times: pd.DatetimeIndex) -> tuple[np.ndarray, int, Any] | None:
+def _by_clock(times: pd.DatetimeIndex) -> tuple[np.ndarray, int, pd.DateOffset] | None:
     step = _step_of(times.asi8)
     if step is None:
         return None

@@ -18,7 +18,6 @@ offset in seconds east of UTC.
 """
 
 import datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,15 +28,16 @@ from bayes_tinar.data.calendar.grid import date_grid, window
 from bayes_tinar.data.calendar.weeks import from_week_numbers, week_parts
 from bayes_tinar.data.calendar.zones import zone_name
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.types import Json
 
 
-def index_to_json(index: pd.Index) -> dict[str, Any]:
+def index_to_json(index: pd.Index) -> Json:
     """Describe a regular index in a few plain values."""
     names = [name if name is None or type(name) is int else str(name) for name in index.names]
     return {**_kind_and_start(index), "length": len(index), "names": names}
 
 
-def index_from_json(stored: dict[str, Any]) -> pd.Index:
+def index_from_json(stored: Json) -> pd.Index:
     """Invert `index_to_json`."""
     try:
         length = check_integer("length", stored["length"], 0, MAX_LENGTH)
@@ -49,7 +49,7 @@ def index_from_json(stored: dict[str, Any]) -> pd.Index:
         raise InputError(f"The stored index is damaged ({error!r}).") from error
 
 
-def _kind_and_start(index: pd.Index) -> dict[str, Any]:
+def _kind_and_start(index: pd.Index) -> Json:
     if isinstance(index, pd.RangeIndex):
         return {"kind": "integers", "start": index.start, "every": index.step}
     if len(index) and isinstance(index, pd.MultiIndex):
@@ -75,7 +75,7 @@ def _period_start(period: pd.Period) -> str:
     return str(np.datetime64(period.asfreq("s", how="start").ordinal, "s"))
 
 
-def _first_label(stored: dict[str, Any]) -> pd.Index:
+def _first_label(stored: Json) -> pd.Index:
     kind, start = stored["kind"], stored["start"]
     if kind == "integers":
         return pd.RangeIndex(start, start + stored["every"], stored["every"])

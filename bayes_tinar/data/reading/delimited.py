@@ -16,8 +16,8 @@ from bayes_tinar.data.reading.source import CHUNK, check_size
 from bayes_tinar.data.tables.numbers import is_formula, is_missing, is_number
 from bayes_tinar.data.tables.spellings import EPOCH, is_date
 
-_SAMPLE_LINES = 200
-_LONGEST_LINE = 8 * CHUNK
+_SAMPLE_LINES = 200  # enough to get past any title and see the data
+_LONGEST_LINE = 8 * CHUNK  # stops a file with no line ends from being read whole
 _SPACES = " "
 _ONE_COLUMN = "\x1f"
 _PADDING = "".join(map(chr, (9, 10, 11, 12, 13, 0x1A, 32, 0xA0, 0x2009, 0x200B, 0x202F, 0x3000)))

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.arguments import check_choice, check_integer
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.dated import DatedTable
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.panel import split_table
 from bayes_tinar.data.reading.delimited import Cells, read_delimited
-from bayes_tinar.data.reading.layout import find_table
+from bayes_tinar.data.reading.header import find_table
 from bayes_tinar.data.reading.source import MAX_LINES, Source, opened
 from bayes_tinar.data.reading.workbook import read_workbook
-from bayes_tinar.data.tables.dated import DatedTable
 from bayes_tinar.data.tables.names import find_column
 from bayes_tinar.data.tables.table import TextTable
-from bayes_tinar.data.tables.timeline import TOTAL, find_time_columns
+from bayes_tinar.data.tables.timeline import TOTAL, DateOption, find_time_columns
 from bayes_tinar.data.values import as_floats
 
 
@@ -204,7 +204,7 @@ def _cells(source: Source, sheet: str | int | None, encoding: str | None) -> Cel
         return read_delimited(file, "utf-8" if was_text else encoding)
 
 
-def _rows_of_data(table: TextTable, date: Any, reserved: list[int]) -> TextTable:
+def _rows_of_data(table: TextTable, date: DateOption, reserved: list[int]) -> TextTable:
     """Drop blank rows where they are spacing. Without dates, a blank row is otherwise a gap."""
     written = (table.body != "").any(axis=1)
     dated = bool(find_time_columns(table, date, reserved).used)
@@ -216,10 +216,8 @@ def _rows_of_data(table: TextTable, date: Any, reserved: list[int]) -> TextTable
         return table
     if not (dated or double_spaced):
         row = int(np.argmin(written))
-        warn(
-            f"Blank rows were read as missing counts: {np.sum(~written):,}, the first "
-            f"{table.where(row)}. {table.remedy(row)}"
-        )
+        cause = f"Blank rows were read as missing counts: {np.sum(~written):,}, the first"
+        warn(Message(f"{cause} {table.where(row)}.", "blank_rows", table.remedy(row)))
         return table
     kept = written if dated else slice(int(np.argmax(written)), None, 2)
     return replace(table, body=table.body[kept], lines=table.lines[kept])
@@ -237,7 +235,5 @@ def _refuse_totals(table: TextTable) -> None:
 def _warn_of_total(values: np.ndarray, table: TextTable) -> None:
     before = values[:-1][values[:-1] > 0]
     if len(before) > 4 and values[-1] == before.sum():
-        warn(
-            f"The last value, {values[-1]:,} {table.where(-1)}, is the sum of all the others, "
-            f"so it may be a total. {table.remedy(-1)}"
-        )
+        cause = f"The last value, {values[-1]:,} {table.where(-1)}, is the sum of all the others"
+        warn(Message(f"{cause}, so it may be a total.", "possible_total", table.remedy(-1)))

@@ -6,17 +6,17 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from bayes_tinar.data.arguments import MAX_LENGTH
 from bayes_tinar.data.errors import InputError
 
-Source = str | os.PathLike[str] | IO[Any]
+Source = str | os.PathLike[str] | IO[str] | IO[bytes]
 
-MAX_BYTES = 1_000_000_000
-MAX_CELLS = 100_000_000
+MAX_BYTES = 1_000_000_000  # its cells, as text, then fill a large laptop's memory
+MAX_CELLS = 100_000_000  # ten columns at the longest series
 MAX_LINES = MAX_LENGTH + 1000  # room for a title, a header and notes
-CHUNK = 1 << 20
+CHUNK = 1 << 20  # large enough to hide the cost of a read
 
 
 def check_size(*, size: int = 0, lines: int = 0, cells: int = 0) -> None:
@@ -57,7 +57,7 @@ def _open_path(path: str | os.PathLike[str]) -> IO[bytes]:
         raise InputError(f"Cannot open {os.fspath(path)[:200]!r}: {reason}.") from None
 
 
-def _spooled(stream: IO[Any]) -> Iterator[tuple[IO[bytes], bool]]:
+def _spooled(stream: IO[str] | IO[bytes]) -> Iterator[tuple[IO[bytes], bool]]:
     with tempfile.TemporaryFile() as copy:
         lines, was_text = 0, False
         while chunk := _next_chunk(stream):
@@ -70,7 +70,7 @@ def _spooled(stream: IO[Any]) -> Iterator[tuple[IO[bytes], bool]]:
         yield copy, was_text
 
 
-def _next_chunk(stream: IO[Any]) -> str | bytes:
+def _next_chunk(stream: IO[str] | IO[bytes]) -> str | bytes:
     try:
         return stream.read(CHUNK)
     except UnicodeError as error:

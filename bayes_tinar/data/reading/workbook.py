@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from bayes_tinar.data.arguments import check_integer
-from bayes_tinar.data.errors import InputError, ignoring, warn
+from bayes_tinar.data.errors import InputError, Message, ignoring, warn
 from bayes_tinar.data.reading.delimited import Cells, trim
 from bayes_tinar.data.reading.source import check_size
 from bayes_tinar.data.tables.names import fold, listed
@@ -89,11 +89,11 @@ def _fill_results(rows: list[list[str]], page: Any, stale: bool) -> None:
     if stale and set(saved.values()) <= {"0"}:
         return
     if stale:
-        warn(
+        cause = (
             f"The workbook marks its formulas as not calculated, so their saved results may be "
-            f"wrong: {len(saved):,}, the first on line {min(saved)[0] + 1}. Open it in a "
-            "spreadsheet program, and save it again."
+            f"wrong: {len(saved):,}, the first on line {min(saved)[0] + 1}."
         )
+        warn(Message(cause, "stale_formulas", "Open it in a spreadsheet program, and save it."))
     for (line, k), text in saved.items():
         rows[line][k] = text
 

@@ -14,7 +14,7 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.tables.spellings import Spelled, parse_clock, parse_date, split_clock
 
 _UNREADABLE = Spelled("", 0, 0)
-_YEARS_AHEAD = 10
+_YEARS_AHEAD = 10  # a file may hold future covariates, but seldom for longer
 # One order of day and month is taken if it fills this many times more of its calendar.
 _CLEARLY_FULLER = 3
 

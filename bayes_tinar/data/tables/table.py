@@ -19,7 +19,7 @@ import pandas as pd
 from bayes_tinar.data.tables.numbers import is_formula, is_missing, is_number, parse_numbers
 from bayes_tinar.data.tables.spellings import EPOCH, is_date
 
-_SAMPLE = 50
+_SAMPLE = 50  # enough cells to tell dates from numbers despite a few slips
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years, from_packed
 from bayes_tinar.data.calendar.weeks import prefer_iso
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.tables import dates
 from bayes_tinar.data.tables.dates import Times
 from bayes_tinar.data.tables.names import TIME_ROLES, find_column, fold, listed, role_of
@@ -59,7 +59,8 @@ def warn_of_unread_times(table: Table) -> None:
     """Say so if a table is taken as undated although a column is named for the time."""
     names = [name for name in table.names if role_of(name) in TIME_ROLES]
     if names and len(table.names) > 1:
-        warn(f"The column {names[0]!r} holds no readable dates, so the rows are taken in order.")
+        cause = f"The column {names[0]!r} holds no readable dates, so the rows are taken in order."
+        warn(Message(cause, "unread_dates"))
 
 
 def index_dates(table: Table) -> pd.Index | None:

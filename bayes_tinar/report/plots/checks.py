@@ -1,10 +1,9 @@
 """Does the model fit? Residuals and the PIT histogram."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats
@@ -12,7 +11,7 @@ from bayes_tinar.predict.result import Result
 from bayes_tinar.report.plots import style, timeline
 
 
-def _four(ax: Any) -> np.ndarray:
+def _four(ax: object) -> np.ndarray:
     if ax is None:
         from matplotlib import pyplot
 
@@ -23,7 +22,7 @@ def _four(ax: Any) -> np.ndarray:
     return panels
 
 
-def plot_residuals(result: Result, *, ax: Any = None) -> np.ndarray:
+def plot_residuals(result: Result, *, ax: ArrayLike | None = None) -> np.ndarray:
     """The paper's four panels: the Pearson residuals, their histogram, ACF and PACF.
 
     The curve on the histogram is the standard normal density; counts are skewed, so even a true
@@ -45,7 +44,7 @@ def plot_residuals(result: Result, *, ax: Any = None) -> np.ndarray:
     path, histogram, acf, pacf = panels.flat
     index = result.y.index
     with_gaps = np.full(len(index), np.nan)
-    with_gaps[result._problem.times] = residuals
+    with_gaps[result.internal.problem.times] = residuals
     timeline.trace(path, timeline.time_axis(path, index), with_gaps, "_residual", style.NAVY)
     path.axhline(0, color=style.GREY, linewidth=0.8)
     path.set(ylabel="Pearson residual", title="(a) Residuals")

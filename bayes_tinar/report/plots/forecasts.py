@@ -6,16 +6,17 @@ from matplotlib.axes import Axes
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import check_integer, check_level
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.forecast import Forecast
-from bayes_tinar.report import digest
+from bayes_tinar.report import summaries
 from bayes_tinar.report.plots import style, timeline
 from bayes_tinar.report.wording import span
 from bayes_tinar.workflow.backtest import Backtest
 
-_INNER_LEVEL = 0.5
-_LEAST_HISTORY = 48
-_MOST_BARS = 120
-_HIDDEN_TAILS = 0.002
+_INNER_LEVEL = 0.5  # the quartiles
+_LEAST_HISTORY = 48  # four years of months, to show a season
+_MOST_BARS = 120  # more bars would be under three pixels wide
+_HIDDEN_TAILS = 0.002  # bars so far out would be too low to see
 _OUTER = {"facecolor": style.PALE, "edgecolor": style.BLUE}
 _INNER = {"facecolor": style.BLUE, "edgecolor": style.BLUE}
 
@@ -91,7 +92,8 @@ def plot_pmf(
     """
     style.require(forecast, Forecast, "plot_pmf", "a Forecast, such as result.forecast(12)")
     step, level = check_integer("step", step, 1, len(forecast)), check_level(level)
-    ax, law = style.axes(ax), forecast._steps[step - 1]
+    ax, chances, y = style.axes(ax), forecast.distribution(step), forecast.history
+    law = Distribution(chances.index.to_numpy(), chances.to_numpy())
     low, high = law.interval(max(level, 1 - _HIDDEN_TAILS))
     size = -(-(high - low + 1) // _MOST_BARS)
     bounds = np.arange(low, high + size + 1, size) - 0.5
@@ -102,10 +104,10 @@ def plot_pmf(
     label = f"{_interval_name(level)}: {span(lower, upper)}"
     ax.bar(x[inside], heights[inside], width, color=style.NAVY, label=label)
     ax.bar(x[~inside], heights[~inside], width, color=style.BLUE)
-    when = "at step" if digest.counts_steps(forecast._history.index) else "in"
+    when = "at step" if summaries.counts_steps(y.index) else "in"
     date = calendar.label(forecast.index, step - 1)
     ax.set_ylabel(f"probability {when}" + (" " if len(date) <= 10 else "\n") + date)
-    style.label_counts(ax.xaxis, forecast._history.name)
+    style.label_counts(ax.xaxis, y.name)
     style.legend(ax)
     return ax
 
@@ -132,7 +134,7 @@ def plot_backtest(backtest: Backtest, step: int = 1, *, ax: Axes | None = None) 
     chosen = steps == check_integer("step", step, 1, int(steps.max()))
     if not chosen.any():
         raise InputError(f"The backtest scored no value {step} steps ahead.")
-    ax, at = style.axes(ax, 9), digest.score_positions(backtest)[chosen]
+    ax, at = style.axes(ax, 9), summaries.score_positions(backtest)[chosen]
     start = max(at[0] - max(len(at) // 4, 6), 0)
     y, scores = backtest.y.iloc[start:], backtest.scores[chosen].set_axis(at - start)
     x, values = timeline.time_axis(ax, backtest.y.index)[start:], timeline.floats(y)

@@ -10,13 +10,14 @@ from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.regimes import is_above
 from bayes_tinar.predict.result import Result
-from bayes_tinar.report import digest
+from bayes_tinar.report import summaries
 from bayes_tinar.report.plots import style, timeline
 from bayes_tinar.workflow.auto import AutoPosterior
 
-_MOST_MARKED = 400
-_MOST_BARS = 50
+_MOST_MARKED = 400  # more markers would overlap
+_MOST_BARS = 50  # more bars would be thinner than their hatching
 _BARS: tuple[dict[str, Any], ...] = (
     {"facecolor": style.NAVY, "edgecolor": style.NAVY},
     {"facecolor": "white", "edgecolor": style.ORANGE, "hatch": "////"},
@@ -48,13 +49,17 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
     'strikes'
     """
     style.require(result, Result, "plot_series", "a result of fit or sample")
-    ax, y, best = style.axes(ax, 9), result.y, digest.leading(result)[1]
+    ax, y, best = style.axes(ax, 9), result.y, summaries.leading(result)[1]
     x, values = timeline.time_axis(ax, y.index), timeline.floats(y)
     timeline.trace(
-        ax, x, values, "_count", style.GREY if digest.has_threshold(best) else style.NAVY
+        ax, x, values, "_count", style.GREY if summaries.has_threshold(best) else style.NAVY
     )
-    if digest.has_threshold(best):
-        r: Any = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best)
+    if summaries.has_threshold(best):
+        r = (
+            _show_uncertainty(ax, best)
+            if isinstance(best, Posterior)
+            else int(best.internal.mixture[0].splits[0, 0])
+        )
         ax.axhline(r, color=style.INK, linestyle="--", linewidth=1, label=f"threshold r = {r:,}")
         if len(y) <= _MOST_MARKED:
             _mark_regimes(ax, x, values, r)
@@ -65,15 +70,16 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def _show_uncertainty(ax: Axes, posterior: Posterior) -> int:
     pairs = posterior.threshold_probabilities()
-    low, high = digest.threshold_interval(pairs)
+    low, high = summaries.threshold_interval(pairs)
     if low < high:
         ax.axhspan(low, high, color=style.PALE, zorder=0, label="95% interval of r")
-    return digest.likeliest(pairs, "r")[0]
+    return summaries.likeliest(pairs, "r")[0]
 
 
 def _mark_regimes(ax: Axes, x: Floats, values: Floats, r: int) -> None:
     size = np.clip(ax.bbox.width * 72 / ax.figure.dpi / len(x), 2.8, 5)
-    sides = {"after a count ≤ r": values[:-1] <= r, "after a count > r": values[:-1] > r}
+    above = np.asarray(is_above(values[:-1], r))  # type: ignore[arg-type]
+    sides = {"after a count ≤ r": np.isfinite(values[:-1]) ^ above, "after a count > r": above}
     for (label, side), marks in zip(sides.items(), style.MARKS, strict=True):
         ax.plot(x[1:][side], values[1:][side], linestyle="", markersize=size, label=label, **marks)
 
@@ -96,7 +102,7 @@ def plot_threshold(posterior: Posterior | AutoPosterior, *, ax: Axes | None = No
     """
     wanted = "a result of sample (for a fit, use plot_profile)"
     style.require(posterior, Posterior | AutoPosterior, "plot_threshold", wanted)
-    pairs = digest.threshold_table(posterior)
+    pairs = summaries.threshold_table(posterior)
     if pairs is None:
         raise InputError(f"{posterior.model!r} has no threshold to plot.")
     ax, low, high = style.axes(ax), pairs["r"].min(), pairs["r"].max()

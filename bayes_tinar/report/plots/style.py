@@ -1,5 +1,6 @@
 """What all of the plots share. Whatever differs in hue also differs in shape or lightness."""
 
+from types import UnionType
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ MARKS: tuple[dict[str, Any], ...] = (
     {"marker": "o", "color": NAVY},
     {"marker": "^", "color": ORANGE, "markerfacecolor": "white"},
 )
-_LONGEST_NAME = 32
-_PEAK = 50
+_LONGEST_NAME = 32  # a longer label would not fit along a small panel's axis
+_PEAK = 50  # a peak this many times the median flattens the rest of a linear plot
 
 
-def require(value: object, kind: Any, plot: str, wanted: str) -> None:
+def require(value: object, kind: type | UnionType, plot: str, wanted: str) -> None:
     """Refuse the wrong kind of thing before any figure is made."""
     if not isinstance(value, kind):
         raise InputError(f"{plot} takes {wanted}, not a {type(value).__name__}.")

@@ -12,8 +12,8 @@ from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.report.plots.style import GREY, whole_ticks
 
-MOST_POINTS = 2_000
-_BLOCKS = 500
+MOST_POINTS = 2_000  # more points than a figure has pixels
+_BLOCKS = 500  # about two pixels a block
 
 
 class _DateLocator(dates.AutoDateLocator):

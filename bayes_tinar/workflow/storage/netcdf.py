@@ -13,14 +13,15 @@ import numpy as np
 import xarray as xr
 
 from bayes_tinar._version import __version__
-from bayes_tinar.bayes.groups import MAX_EAGER_ENTRIES
+from bayes_tinar.bayes.arviz_groups import MAX_EAGER_ENTRIES, posterior_groups
+from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.predict.result import Result
-from bayes_tinar.workflow.storage.records import Arrays, from_record, to_record
+from bayes_tinar.workflow.auto import Mixed
+from bayes_tinar.workflow.storage.records import Arrays, from_format_1, from_record, to_record
 
 FORMAT = "bayes_tinar"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -32,13 +33,13 @@ def _checksum(description: str, arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def _as_path(path: Any) -> Path:
+def _as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file name, not a {type(path).__name__}.")
     return Path(path).expanduser()
 
 
-def _tree(result: Any) -> xr.DataTree:
+def _tree(result: Result) -> xr.DataTree:
     record, arrays = to_record(result)
     description = json.dumps(record, default=np.generic.item)
     attrs = {
@@ -49,7 +50,9 @@ def _tree(result: Any) -> xr.DataTree:
         "checksum": _checksum(description, arrays),
     }
     root = {name: ([f"{name}_{k}" for k in range(a.ndim)], a) for name, a in arrays.items()}
-    groups = {} if isinstance(result, Fit) else result._groups()
+    inside = result.internal
+    groups = inside.groups() if isinstance(inside, Mixed) else {}
+    groups = posterior_groups(inside) if isinstance(inside, Sampled) else groups
     if groups and groups["log_likelihood"]["y"].size > MAX_EAGER_ENTRIES:
         del groups["log_likelihood"]
     return xr.DataTree.from_dict({"/": xr.Dataset(root, attrs=attrs), **groups})
@@ -124,7 +127,8 @@ def _read(path: Path) -> Result:
         arrays = {name: np.array(variable[...]) for name, variable in file.variables.items()}
     if _checksum(description, arrays) != checksum:
         raise InputError(f"{path} is damaged: its contents do not match their checksum.")
-    return from_record(json.loads(description), arrays)
+    record = json.loads(description)
+    return from_record(from_format_1(record) if version == 1 else record, arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:

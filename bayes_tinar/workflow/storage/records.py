@@ -1,4 +1,8 @@
-"""A result as plain JSON and named arrays, and back. Every key here is part of the format."""
+"""A result as plain JSON and named arrays, and back. Every key here is part of the format.
+
+A model is stored by the options that differ from their defaults, and an input by its keyword. So a
+new term or option needs no new format, and a release that does not know one refuses the file.
+"""
 
 from dataclasses import fields
 from typing import Any
@@ -7,54 +11,34 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.bayes.posterior import Posterior
+from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.data.calendar import index_from_json, index_to_json
+from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.types import Json
+from bayes_tinar.frequentist.estimation import Estimation, Options
+from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.result import Fit
-from bayes_tinar.model import spec
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.regimes import NO_THRESHOLD
+from bayes_tinar.model.spec import Model, Regime, layout_of
+from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.model.thresholds import Cells
 from bayes_tinar.predict.result import Result
-from bayes_tinar.workflow.auto import Auto, AutoPosterior
+from bayes_tinar.workflow.auto import Auto, AutoPosterior, mix
 
-Record = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
-_SPECS = {
-    cls.__name__: cls
-    for cls in (
-        spec.BiNB,
-        spec.SETINAR,
-        spec.NBTINAR,
-        spec.RCTINAR,
-        spec.INAR,
-        spec.TINAR,
-        spec.Regime,
-        Auto,
-    )
-}
-# For each kind: its class, then its JSON values and its arrays as {key: attribute}.
-_KINDS: dict[str, tuple[Any, dict[str, str], dict[str, str]]] = {
-    "fit": (
-        Fit,
-        {key: key for key in ("method", "search", "errors", "r", "R")} | {"flags": "_flags"},
-        {key: f"_{key}" for key in ("theta", "covariance", "criterion", "lam_grid")},
-    ),
-    "posterior": (
-        Posterior,
-        {key: key for key in ("log_evidence", "log_evidence_error", "sampler", "priors")}
-        | {"importance_size": "_importance_size"},
-        {"sampled": "_sampled", "threshold": "_r", "switch": "_R"},
-    ),
-}
+_SPECS: Json = {kind.__name__: kind for kind in (*Model.__subclasses__(), Regime, Auto)}
 
 
-def _from_spec(value: Any) -> Any:
+def _from_spec(value: Any) -> object:
     if isinstance(value, range):
         return {"class": "range", "start": value.start, "stop": value.stop, "step": value.step}
-    if type(value) in _SPECS.values():
-        settings = {field.name: _from_spec(getattr(value, field.name)) for field in fields(value)}
-        return {"class": type(value).__name__, **settings}
-    return value
+    if type(value) not in _SPECS.values():
+        return value
+    changed = (f.name for f in fields(value) if getattr(value, f.name) != f.default)
+    return {"class": type(value).__name__} | {n: _from_spec(getattr(value, n)) for n in changed}
 
 
 def _to_spec(value: Any) -> Any:
@@ -62,68 +46,100 @@ def _to_spec(value: Any) -> Any:
         return value
     if value["class"] == "range":
         return range(value["start"], value["stop"], value["step"])
-    return _SPECS[value["class"]](**{k: _to_spec(v) for k, v in value.items() if k != "class"})
+    options = {key: _to_spec(item) for key, item in value.items() if key != "class"}
+    try:
+        return _SPECS[value["class"]](**options)
+    except (KeyError, TypeError, InputError) as error:
+        raise _unknown(f"a model or an option ({error})") from None
 
 
-def to_record(result: Result) -> tuple[Record, Arrays]:
-    problem, series = result._problem, result._problem.series
-    record: Record = {
-        "name": series.name,
-        "index": index_to_json(series.index),
-        "covariates": list(problem.layout.covariates),
-        "results": [],
+def _unknown(what: str) -> InputError:
+    return InputError(f"The file uses {what} that this release does not know. Upgrade bayes_tinar.")
+
+
+def _messages(stored: list[Json]) -> tuple[Message, ...]:
+    return tuple(Message(m["cause"], m["kind"], m["remedy"], **m["fields"]) for m in stored)
+
+
+def _entry(member: Result) -> tuple[Json, Arrays]:
+    if isinstance(member, Fit):
+        (*options, grid), found = member.internal.options, member.internal.found
+        values: Json = dict(zip(Options._fields, options, strict=False), r=member.r, R=member.R)
+        tables = {key: getattr(found, key) for key in ("theta", "covariance", "criterion")}
+        return values | {"kind": "fit", "flags": found.flags}, tables | {"lam_grid": grid}
+    assert isinstance(member, Posterior)
+    drawn, keys = member.internal, ("log_evidence", "log_evidence_error", "sampler", "priors")
+    values = {key: getattr(member, key) for key in keys} | {
+        "importance_size": drawn.importance_size
     }
-    arrays = {"series": series.values}
-    if problem.covariates is not None:
-        arrays["covariates"] = problem.covariates.to_numpy()
-    members: dict[str, Any] = {"": result}
-    if isinstance(result, AutoPosterior):
-        members = result.members
-        record["auto"] = {
-            "model": _from_spec(result.model),
-            "shape": result._shape,
-            "warnings": result.warnings,
-        }
-    for number, (name, member) in enumerate(members.items()):
-        kind = "fit" if isinstance(member, Fit) else "posterior"
-        _, values, tables = _KINDS[kind]
-        record["results"].append(
-            {
-                "kind": kind,
-                "name": name,
-                "model": _from_spec(member.model),
-                "parameters": member._problem.layout.names,
-                "warnings": member.warnings,
-                **{key: getattr(member, attribute) for key, attribute in values.items()},
-            }
+    tables = {"sampled": drawn.u, "threshold": drawn.splits[..., 0], "switch": drawn.splits[..., 1]}
+    return values | {"kind": "posterior"}, tables
+
+
+def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
+    warnings = _messages(entry["warnings"])
+    if entry["kind"] == "fit":
+        split = np.array([NO_THRESHOLD, 0] if entry["r"] is None else [entry["r"], entry["R"]])
+        found = Estimate(
+            tables["theta"], tables["covariance"], entry["flags"], [], split, tables["criterion"]
         )
-        arrays |= {f"result{number}_{key}": getattr(member, at) for key, at in tables.items()}
-        arrays[f"result{number}_candidates"] = member._problem.cells.r_values
+        options = Options(entry["method"], entry["search"], entry["errors"], tables["lam_grid"])
+        return Fit(Estimation(problem, options, found), warnings)
+    splits = np.stack([tables["threshold"], tables["switch"]], axis=-1)
+    drawn = Sampled(problem, tables["sampled"], splits, entry["sampler"], entry["importance_size"])
+    return Posterior(
+        drawn, entry["log_evidence"], entry["log_evidence_error"], entry["priors"], warnings
+    )
+
+
+def to_record(result: Result) -> tuple[Json, Arrays]:
+    inputs, series = result.internal.problem.inputs, result.internal.problem.series
+    record: Json = {"name": series.name, "index": index_to_json(series.index), "results": []}
+    record["inputs"] = {name: list(table.columns) for name, table in inputs.items()}
+    arrays = {"series": series.values} | {name: x.to_numpy() for name, x in inputs.items()}
+
+    def common(one: Result) -> Json:
+        return {"model": _from_spec(one.model), "warnings": [vars(m) for m in one.warnings]}
+
+    if isinstance(result, AutoPosterior):
+        record["auto"] = common(result) | {"shape": result.internal.shape}
+    for number, (name, member) in enumerate(getattr(result, "members", {"": result}).items()):
+        (values, tables), problem = _entry(member), member.internal.problem
+        record["results"].append(
+            common(member) | values | {"name": name, "parameters": problem.layout.names}
+        )
+        tables["candidates"] = problem.cells.r_values
+        arrays |= {f"result{number}_{key}": table for key, table in tables.items()}
     return record, arrays
 
 
-def from_record(record: Record, arrays: Arrays) -> Result:
+def from_format_1(record: Json) -> Json:
+    """Format 1 knew covariates as the only input, and a warning as its text alone."""
+    for part in [*record["results"], record.get("auto", {"warnings": []})]:
+        part["warnings"] = [vars(Message(text)) for text in part["warnings"]]
+    return record | {"inputs": {"covariates": record["covariates"]} if record["covariates"] else {}}
+
+
+def from_record(record: Json, arrays: Arrays) -> Result:
     series = CountSeries(arrays["series"], index_from_json(record["index"]), record["name"])
-    names = tuple(record["covariates"])
-    covariates = pd.DataFrame(arrays["covariates"], series.index, list(names)) if names else None
+    for name in record["inputs"].keys() - INPUTS.keys():
+        raise _unknown(f"the input {name!r}")
+    inputs = {
+        n: pd.DataFrame(arrays[n], series.index, labels) for n, labels in record["inputs"].items()
+    }
     members = {}
     for number, entry in enumerate(record["results"]):
-        model = _to_spec(entry["model"])
-        problem = Problem(model, series, covariates, model._layout(names))
+        model, prefix = _to_spec(entry["model"]), f"result{number}_"
+        tables = {k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)}
+        problem = Problem(model, series, inputs, layout_of(model, inputs))
+        if problem.layout.names != entry["parameters"]:
+            raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
         # The stored candidates hold, whatever the default range may become.
-        cells = Cells(
-            arrays[f"result{number}_candidates"], problem.cells.R_values, problem.rows.previous
+        vars(problem)["cells"] = Cells(
+            tables["candidates"], problem.cells.R_values, problem.rows.driver
         )
-        vars(problem)["cells"] = cells
-        cls, values, tables = _KINDS[entry["kind"]]
-        given = {
-            at: tuple(entry[k]) if isinstance(entry[k], list) else entry[k]
-            for k, at in values.items()
-        }
-        given |= {at: arrays[f"result{number}_{key}"] for key, at in tables.items()}
-        members[entry["name"]] = cls(_problem=problem, warnings=tuple(entry["warnings"]), **given)
+        members[entry["name"]] = _member(problem, entry, tables)
     if "auto" not in record:
         return members[""]
     auto = record["auto"]
-    chains, draws = auto["shape"]
-    return AutoPosterior(_to_spec(auto["model"]), members, (chains, draws), tuple(auto["warnings"]))
+    return mix(_to_spec(auto["model"]), members, tuple(auto["shape"]), _messages(auto["warnings"]))

@@ -41,7 +41,7 @@ def _parts(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 def _comparison(part: pd.DataFrame) -> str:
     down = [key for key in ("model", "n", "parameter") if key in part]
     across = [key for key in ("method", "measure") if key in part]
-    cells: dict[tuple[Any, ...], dict[str, str]] = {}
+    cells: dict[tuple[object, ...], dict[str, str]] = {}
     for row in part.itertuples():
         column = " ".join(getattr(row, key) for key in across).replace("_", " ")
         cells.setdefault(tuple(getattr(row, key) for key in down), {})[column] = _cell(row)

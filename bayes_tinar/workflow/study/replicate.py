@@ -11,13 +11,12 @@ from bayes_tinar.data.arguments import stream
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist import wald
-from bayes_tinar.frequentist.cells import threshold_of
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.flags import NOT_CONVERGED, UNIDENTIFIED
 from bayes_tinar.frequentist.least_squares import regress_mean, search_cells
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import BiNB
+from bayes_tinar.model.spec import BiNB, thresholds_of
 from bayes_tinar.workflow.study.designs import DESIGNS, DNESS_GRID, ESTIMATION, Design
 
 ESTIMATORS = (
@@ -28,7 +27,7 @@ ESTIMATORS = (
     ("unknown", "d-ness"),
 )
 TESTS = {"mean": 1, "variance": 2, "variance-joint": 2}
-_LONGEST_KNOWN = 800
+_LONGEST_KNOWN = 800  # the paper's tables for a known r stop here
 
 
 class Block(NamedTuple):
@@ -71,12 +70,12 @@ def _estimates(design: Design, series: CountSeries) -> Floats:
 def _estimate(problem: Problem, method: str) -> list[float]:
     if method == "d-ness":
         cell = search_cells(problem, method, np.array(DNESS_GRID))[0]
-        return [np.nan] * 3 + [threshold_of(problem, cell)[0] or 0]
+        return [np.nan] * 3 + [problem.cells.split_of(cell)[0]]
     # With r known, the search has one candidate and the cheapest criterion will do.
-    search = "cls-mean" if method == "cls" and problem.model._thresholds()[0] is not None else None
+    search = "cls-mean" if method == "cls" and thresholds_of(problem.model)[0] is not None else None
     fit = fit_problem(problem, method=method, search=search)
-    failed = [flag in (UNIDENTIFIED, NOT_CONVERGED) for flag in fit._flags]
-    return [*np.where(failed, np.nan, fit._values), fit.r or 0]
+    failed = [flag in (UNIDENTIFIED, NOT_CONVERGED) for flag in fit.internal.found.flags]
+    return [*np.where(failed, np.nan, fit.internal.values), fit.r or 0]
 
 
 def _statistics(design: Design, series: CountSeries) -> Floats:

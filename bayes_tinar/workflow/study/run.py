@@ -12,13 +12,13 @@ from bayes_tinar.data.arguments import Seed, check_choice, check_integer, make_r
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.progress import progress
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.predict.shown import Shown
+from bayes_tinar.predict.display import Shown
 from bayes_tinar.workflow.parallel import ordered_map
 from bayes_tinar.workflow.study import markdown, tables
 from bayes_tinar.workflow.study.designs import DESIGNS, ESTIMATION, PARAMETERS, sizes
 from bayes_tinar.workflow.study.replicate import ESTIMATORS, Block, run_block
 
-_BLOCK = 250
+_BLOCK = 250  # replications per task: enough to hide the cost of sending it
 _PLOTTED = ("A1", "B1")
 
 

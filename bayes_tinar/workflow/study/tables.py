@@ -19,13 +19,13 @@ from bayes_tinar.workflow.study.replicate import ESTIMATORS, TESTS
 
 Runs = Mapping[tuple[str, int], Floats]
 
-_ERRORS_ALLOWED = 3
-_ROUNDING = 0.00005
-_LEVEL = 0.05
+_ERRORS_ALLOWED = 3  # among hundreds of cells, about one then disagrees by chance
+_ROUNDING = 0.00005  # the paper prints four decimals
+_LEVEL = 0.05  # the paper's
 _FIGURES = ["ours", "mc_error", "published", "agrees", "replications"]
 
 
-def compare(values: Floats, printed: float, *, whole: bool) -> tuple[Any, ...]:
+def compare(values: Floats, printed: float, *, whole: bool) -> tuple[object, ...]:
     """Set the mean of `values` beside a printed mean of 10,000 like them.
 
     They agree within three standard errors of their difference, plus the paper's rounding.
@@ -43,7 +43,7 @@ def compare(values: Floats, printed: float, *, whole: bool) -> tuple[Any, ...]:
     return mean, math.sqrt(variance / len(values)), printed, agrees, len(values)
 
 
-def _frame(rows: list[tuple[Any, ...]], keys: list[str]) -> pd.DataFrame:
+def _frame(rows: list[tuple[object, ...]], keys: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=[*keys, *_FIGURES]).astype({"agrees": "boolean"})
     order = [key for key in ("threshold", "model", "n") if key in keys]
     return frame.sort_values(order, kind="stable", ignore_index=True)

@@ -8,6 +8,7 @@ from bayes_tinar.data import datasets
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.reading import read_counts, read_covariates, read_table
+from bayes_tinar.data.series import as_counts
 
 Y = datasets.load("strikes")
 WIDE = pd.DataFrame({"011": Y, "012": Y + 1}).rename_axis("date")
@@ -37,7 +38,7 @@ def test_future_covariates_sit_below_the_counts():
     y, x = read_counts(io.StringIO(text)), read_covariates(io.StringIO(text), ["price", "law"])
     np.testing.assert_array_equal(x, [[1.25, 0], [np.nan, np.nan], [np.nan, 1], [2.5, 1]])
     assert x.index.equals(y.index)
-    assert align_covariates(x, y.index[-1:])["price"].tolist() == [2.5]
+    assert align_covariates(x, as_counts(y).window(3, 1))["price"].tolist() == [2.5]
 
 
 def test_text_among_covariates_is_refused_by_line():

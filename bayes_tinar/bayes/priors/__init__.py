@@ -1,0 +1,1 @@
+"""Priors: the defaults, and a user's in their place."""

@@ -1,0 +1,120 @@
+"""The priors of a model: the defaults, with the user's in their place."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_tinar.bayes.priors.names import sampled_names
+from bayes_tinar.bayes.priors.prior import Prior, UserPrior, from_family
+from bayes_tinar.data.arguments import check_integer, check_level, check_number
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.types import PriorsLike
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.parameters import Family, Kind
+from bayes_tinar.model.problem import Problem
+
+Reader = Callable[[object], UserPrior]
+
+
+def default_families(problem: Problem) -> list[Family]:
+    """The laws' parameters go by their kind. Each term states its own."""
+    layout, mean, first = problem.layout, problem.mean, problem.layout.structure.effects
+    # lam is the mean times what phi and the shares leave, and each is expected to take half.
+    left = 0.5 ** (1 + len(layout.shares)) if layout.shares else 1
+    by_kind: dict[Kind, Family] = {
+        Kind.RATE: ("Beta", {"alpha": 1, "beta": 1}),
+        Kind.INTENSITY: ("Exponential", {"scale": mean * left}),
+        Kind.DISPERSION: ("LogNormal", {"mu": 2, "sigma": 2}),
+    }
+    if not layout.lams:
+        by_kind[Kind.INTENSITY] = "LogNormal", {"mu": math.log(mean), "sigma": 1.5}
+    own = min((at.start for at in layout.terms.values()), default=len(layout.names))
+    families = [by_kind[parameter.kind] for parameter in layout.parameters[:own]]
+    for term, at in layout.terms.items():
+        columns = slice(max(at.start - first, 0), max(at.stop - first, 0))
+        families += term.priors(problem.rows.design[problem.times, columns])
+    return families
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """All priors of a model: the continuous ones by name, and the chances of each r and R."""
+
+    continuous: dict[str, Prior]
+    r: Floats
+    R: Floats
+    texts: dict[str, str]
+
+    @property
+    def log_states(self) -> Floats:
+        """The log prior of each state of `Cells`."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.outer(self.R, self.r)).ravel()
+
+
+def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Priors:
+    """A prior may be on a sampled quantity, or on a parameter that is a fixed multiple of one."""
+    if not isinstance(given, Mapping | None):
+        raise InputError('priors must be a dict, such as {"phi1": pm.Beta.dist(2, 2)}.')
+    layout, cells, left = problem.layout, problem.cells, dict(given or {})
+    continuous, texts, chances = {}, {}, []
+    names = sampled_names(layout)
+    for k, (name, family) in enumerate(zip(names, default_families(problem), strict=True)):
+        own, kind = layout.names[k], layout.parameters[k].kind
+        multiple = k in layout.standardised or (k in layout.lams and not layout.standardised)
+        key = own if own in left and multiple else name
+        if key in left:
+            unit = 1.0 if key == name or k in problem.idle else problem.scaling[1][k]
+            continuous[name] = read(left.pop(key)).continuous(key, kind, unit)
+        elif own in left:
+            raise InputError(
+                f"With memory or covariates, {own} is derived from {name}. Give the prior for that."
+            )
+        else:
+            continuous[name] = from_family(kind, family)
+        texts[key] = continuous[name].text
+    for name, candidates in (("r", cells.r_values), ("R", cells.R_values)):
+        weights, text = _chances(
+            name, left.pop(name, None) if len(candidates) > 1 else None, candidates, read
+        )
+        chances.append(weights)
+        if len(candidates) > 1:
+            texts[name] = (
+                f"{text} on {len(candidates)} candidates from {candidates[0]} to {candidates[-1]}"
+            )
+    if left:
+        raise InputError(
+            f"priors has {next(iter(left))!r}, which {problem.model!r} does not sample. It samples "
+            f"{', '.join(texts)}."
+        )
+    return Priors(continuous, chances[0], chances[1], texts)
+
+
+def _chances(name: str, given: object, candidates: Ints, read: Reader) -> tuple[Floats, str]:
+    """A discrete prior, cut down to the candidates, and its words."""
+    if given is None:
+        weights, text = np.ones(len(candidates)), "uniform"
+    elif name == "R" and isinstance(given, float):
+        weights = np.array([1 - check_level(given, "The prior chance of R = 1"), given])
+        text = f"P(R = 1) = {given}"
+    elif isinstance(given, Mapping):
+        weights = np.zeros(len(candidates))
+        text = f"weights {{{', '.join(f'{key}: {weight}' for key, weight in given.items())}}}"
+        for value, weight in given.items():
+            at = candidates == check_integer(f"Each key of the prior for {name}", value, 0)
+            if not at.any() or check_number(f"The prior weight of {name} = {value}", weight) < 0:
+                raise InputError(
+                    f"The prior for {name} gives {value} the weight {weight}. Weights must not be "
+                    f"negative, and the candidates run from {candidates[0]} to {candidates[-1]}."
+                )
+            weights[at] = weight
+    else:
+        weights, text = read(given).discrete(name, candidates)
+    if not weights.sum() > 0:
+        raise InputError(
+            f"The prior for {name} gives no weight to its candidates, {candidates[0]} to "
+            f"{candidates[-1]}. Set the candidates in the model, as in BiNB(r=range(2, 9))."
+        )
+    return weights / weights.sum(), text

@@ -1,0 +1,63 @@
+"""One prior, as a density on the unconstrained coordinate z in which both samplers work."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import betaln
+
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, features
+from bayes_tinar.model.parameters import Family, Kind
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The prior of one sampled quantity u, which lies between `low` and `high`.
+
+    `weights` on `coordinates.features` give its log density in z up to a constant: exactly for the
+    defaults, and closely enough to steer the proposal for a user's. `source` is the `Family` of a
+    default, or makes a user's as a PyMC variable of some name.
+    """
+
+    low: float
+    high: float
+    weights: Floats
+    log_density: Callable[[Floats], Floats]
+    source: Family | Callable[[str], object]
+    text: str
+
+
+class UserPrior(Protocol):
+    """A user's distribution, behind an interface that needs no PyMC."""
+
+    def continuous(self, name: str, kind: Kind, unit: float) -> Prior:
+        """As the prior of `unit` times the parameter."""
+
+    def discrete(self, name: str, candidates: Ints) -> tuple[Floats, str]:
+        """Its probabilities at the candidates, up to a factor, and its words."""
+
+
+def link_of(low: float, high: float) -> tuple[int, float, float]:
+    """The link, origin and width that map the real line to (low, high), as PyMC's transforms do."""
+    if math.isfinite(low):
+        return (SIGMOID, low, high - low) if math.isfinite(high) else (EXP, low, 1.0)
+    return (EXP, high, -1.0) if math.isfinite(high) else (IDENTITY, 0.0, 1.0)
+
+
+def from_family(kind: Kind, family: Family) -> Prior:
+    """A beta, exponential, normal or log-normal prior."""
+    name, given = family
+    if name == "Beta":
+        a, b = given.values()
+        weights, constant = np.array([a, 0, a + b, 0.0]), -betaln(a, b)
+    elif name == "Exponential":
+        weights, constant = np.array([1, 0, 0, 1 / given["scale"]]), -math.log(given["scale"])
+    else:
+        mu, sigma = given.values()
+        weights = np.array([mu / sigma**2, 0.5 / sigma**2, 0, 0])
+        constant = -0.5 * (mu / sigma) ** 2 - math.log(sigma * math.sqrt(2 * math.pi))
+    text = f"{name}({', '.join(f'{key}={value:.4g}' for key, value in given.items())})"
+    return Prior(*kind.domain, weights, lambda z: features(z) @ weights + constant, family, text)

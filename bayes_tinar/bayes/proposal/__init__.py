@@ -1,0 +1,1 @@
+"""The Laplace proposal that both samplers share, and importance sampling from it."""

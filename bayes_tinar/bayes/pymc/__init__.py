@@ -1,0 +1,1 @@
+"""All that touches PyMC or PyTensor."""

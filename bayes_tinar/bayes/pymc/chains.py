@@ -1,0 +1,55 @@
+"""Run PyMC's chains on one of the package's models."""
+
+import numpy as np
+
+from bayes_tinar.bayes.priors.choice import Priors
+from bayes_tinar.bayes.priors.names import variable_names
+from bayes_tinar.bayes.proposal.laplace import Proposal
+from bayes_tinar.bayes.pymc.backend import pm
+from bayes_tinar.bayes.pymc.evaluator import interpreted
+from bayes_tinar.bayes.pymc.graph import build
+from bayes_tinar.bayes.pymc.jump import Plan, ThresholdJump
+from bayes_tinar.bayes.settings import Settings
+from bayes_tinar.data.progress import progress
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.problem import Problem
+
+# A chain starts at a mode and every jump is global, so it forgets its start within a few draws.
+_TUNE = 30
+
+
+def run_chains(
+    problem: Problem, priors: Priors, proposal: Proposal, efficiency: float, settings: Settings,
+    rng: np.random.Generator,
+) -> tuple[Floats, Ints]:  # fmt: skip
+    """The (chain, draw, column) values of u and of the split."""
+    total, states = settings.chains * (settings.draws + _TUNE), problem.cells.splits
+    with (
+        interpreted(floatX="float64"),
+        progress("Sampling", total, settings.progressbar) as advance,
+    ):
+        model = build(problem, priors)
+        free = [rv.name for rv in model.free_RVs]
+        varies = {name: k for k, name in enumerate(("r", "R")) if name in free}
+        plan = Plan(states[:, list(varies.values())], proposal, efficiency)
+        drawn = pm.sample(
+            settings.draws,
+            tune=_TUNE,
+            chains=settings.chains,
+            cores=settings.cores or 1,
+            mp_ctx="spawn",
+            step=ThresholdJump(model=model, _plan=plan),
+            model=model,
+            var_names=free,
+            random_seed=int(rng.integers(2**62)),  # PyMC would copy a generator, not advance it
+            quiet=True,
+            callback=lambda **_: advance(1),
+            compute_convergence_checks=False,
+        ).posterior
+    shape, safe = (settings.chains, settings.draws), variable_names(problem.layout)
+    if (drawn.sizes["chain"], drawn.sizes["draw"]) != shape:
+        raise KeyboardInterrupt  # PyMC swallows it and returns short chains
+    splits = np.tile(states[0], (*shape, 1))
+    for name, k in varies.items():
+        splits[..., k] = drawn[name].values
+    return np.stack([drawn[safe[name]].values for name in priors.continuous], axis=-1), splits

@@ -1,0 +1,163 @@
+"""A PyMC model's own log density, as a function of many points at once."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bayes_tinar.bayes.pymc import variables
+from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt, pytensor
+from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
+from bayes_tinar.bayes.pymc.ops import LogTransition
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.problem import count_pairs
+
+Point = Mapping[str, Tensor]
+
+_BATCH_ROWS = 100_000  # keeps each temporary array of a batch under a megabyte
+
+
+def ancestors(outputs: Sequence[Tensor]) -> list[Tensor]:
+    return list(pytensor.graph.ancestors(outputs))
+
+
+def _contents(x: Tensor) -> Tensor:
+    """The value of a constant or of a `pm.Data`, and otherwise None."""
+    shared = isinstance(x, pytensor.compile.SharedVariable)
+    return x.get_value(borrow=True) if shared else getattr(x, "data", None)
+
+
+def _observed_term(model: pm.Model, rv: Tensor) -> Tensor:
+    """An observed `MixtureThinning`'s log-likelihood, or None for any other variable.
+
+    Where its parameters are the same at all times, the sum runs over the distinct (previous,
+    value) pairs, and its cost barely grows with the length of the series.
+    """
+    if not isinstance(rv.owner.op, variables.StepRV):
+        return None
+    value = model.rvs_to_values[rv]
+    previous, *rest = model.replace_rvs_by_values(list(rv.owner.op.dist_params(rv.owner)))
+    data = [x.data for x in (previous, value) if isinstance(x, pt.TensorConstant)]
+    countable = len(data) == 2 and all(x.dtype.kind == "i" and x.min(initial=0) >= 0 for x in data)
+    if not (countable and all(all(x.broadcastable) for x in rest)):
+        return variables.log_probability(value, previous, *rest).sum()
+    # A gap after each pair keeps neighbouring pairs apart.
+    spaced = np.stack(np.broadcast_arrays(*data, -1), axis=-1, dtype=np.int64).ravel()
+    before, after, weights = count_pairs(spaced, int(spaced.max(initial=0)) + 1)
+    return (variables.log_probability(after, pt.as_tensor(before), *rest) * weights).sum()
+
+
+def _log_density(model: pm.Model) -> Tensor:
+    shortcuts = {rv: _observed_term(model, rv) for rv in model.observed_RVs}
+    plain = [rv for rv in model.basic_RVs + model.potentials if shortcuts.get(rv) is None]
+    terms = [term for term in shortcuts.values() if term is not None]
+    return without_checks(sum(terms, model.logp(vars=plain)))
+
+
+def without_checks(logp: Tensor) -> Tensor:
+    """Turn parameter checks into -inf, so that one bad point does not spoil a whole batch."""
+    rewrite = pytensor.graph.rewriting.basic.in2out(
+        pm.logprob.utils.local_check_parameter_to_ninf_switch
+    )
+    return pytensor.graph.rewrite_graph(logp, include=(), custom_rewrite=rewrite, clone=False)
+
+
+class Density:
+    """The density of (z, k): all continuous values in one vector, and the values of `switches`,
+    the scalar discrete variables that choose the regimes. `others` are the remaining variables."""
+
+    def __init__(self, model: pm.Model) -> None:
+        with interpreted():
+            self.start = model.initial_point(0)
+            logp = _log_density(model)
+        kernels = [
+            x.owner for x in ancestors([logp]) if x.owner and isinstance(x.owner.op, LogTransition)
+        ]
+        if not kernels:
+            raise InputError("ThresholdJump needs a model with a MixtureThinning variable.")
+        self.kernels = kernels
+        self.continuous = list(model.continuous_value_vars)
+        deciding = set(ancestors([x for node in kernels for x in (node.inputs[1], node.inputs[3])]))
+        data = set(ancestors([x for node in kernels for x in (node.inputs[0], node.inputs[2])]))
+        self.switches = [v for v in model.discrete_value_vars if v in deciding and v not in data]
+        for v in self.switches:
+            if v.ndim:
+                raise InputError(
+                    f"ThresholdJump samples one r and one R, but {v.name} is a vector."
+                )
+        self.others = [v for v in model.discrete_value_vars if v not in self.switches]
+        if not self.continuous:
+            raise InputError(
+                "ThresholdJump needs a continuous parameter; PyMC's own steps suffice here."
+            )
+
+        self._shapes = [np.shape(self.start[v.name]) for v in self.continuous]
+        self.ends = np.cumsum([0, *(int(np.prod(shape)) for shape in self._shapes)])
+        self._logp = logp
+        rows = sum(
+            max((np.size(_contents(x)) for x in ancestors(node.inputs[:3:2])), default=1)
+            for node in kernels
+        )
+        self.batch_size = int(np.clip(_BATCH_ROWS // max(rows, 1), 1, 2_000))
+        self._model = model
+
+    def fingerprint(self) -> str:
+        """Changes when the model gains a variable, or any of its data change."""
+        digest = hashlib.sha256(bytes(len(self._model.basic_RVs + self._model.potentials)))
+        for x in ancestors([self._logp]):
+            if isinstance(x, pytensor.compile.SharedVariable) and isinstance(x, Tensor):
+                digest.update(x.get_value(borrow=True).tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def _batched(self) -> Callable[..., Tensor]:
+        inputs = [
+            pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape))
+            for v in self.continuous + self.switches
+        ]
+        with interpreted():
+            batch = dict(zip(self.continuous + self.switches, inputs, strict=True))
+            return evaluator(
+                inputs + self.others, pytensor.graph.vectorize_graph(self._logp, batch)
+            )
+
+    @cached_property
+    def _with_gradient(self) -> Callable[..., Tensor]:
+        with interpreted():
+            gradient = pytensor.grad(self._logp, self.continuous, disconnected_inputs="ignore")
+        flat = pt.concatenate([part.ravel() for part in gradient])
+        return evaluator(self.continuous + self.switches + self.others, [self._logp, flat])
+
+    def _split(self, z: Floats, k: Ints) -> list[Tensor]:
+        """The variables' values, with any leading batch axis kept."""
+        spans = zip(self.continuous, self.ends[:-1], self.ends[1:], self._shapes, strict=True)
+        parts = [
+            z[..., a:b].reshape(z.shape[:-1] + shape).astype(v.dtype) for v, a, b, shape in spans
+        ]
+        return parts + [k[..., j].astype(v.dtype) for j, v in enumerate(self.switches)]
+
+    def __call__(self, z: Floats, k: Ints, point: Point) -> Floats:
+        """The log density at each row of z and k, with the other variables as in `point`."""
+        rest = [point[v.name] for v in self.others]
+        chunks = (slice(at, at + self.batch_size) for at in range(0, len(z), self.batch_size))
+        outside = np.isnan(z).any(axis=1)
+        z = np.nan_to_num(z)
+        logp = np.concatenate([self._batched(*self._split(z[s], k[s]), *rest) for s in chunks])
+        return np.where(outside | np.isnan(logp), -np.inf, logp)
+
+    def with_gradient(self, z: Floats, k: Ints) -> tuple[float, Floats]:
+        """The log density at one point, and its gradient in z."""
+        value, gradient = self._with_gradient(
+            *self._split(z, k), *(self.start[v.name] for v in self.others)
+        )
+        return float(value), gradient
+
+    def read(self, point: Point) -> tuple[Floats, Ints]:
+        z = np.concatenate([np.ravel(point[v.name]) for v in self.continuous]).astype(float)
+        return z, np.array([point[v.name] for v in self.switches], np.int64)
+
+    def write(self, point: Point, z: Floats, k: Ints) -> dict[str, Tensor]:
+        names = (v.name for v in self.continuous + self.switches)
+        return {**point, **dict(zip(names, self._split(z, k), strict=True))}

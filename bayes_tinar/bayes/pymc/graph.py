@@ -1,0 +1,100 @@
+"""One of the package's models as a PyMC model."""
+
+import numpy as np
+
+from bayes_tinar.bayes.priors.choice import Priors, make_priors
+from bayes_tinar.bayes.priors.names import variable_names
+from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
+from bayes_tinar.bayes.pymc.distributions import MixtureThinning, argument_names
+from bayes_tinar.bayes.pymc.ops import Added
+from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
+from bayes_tinar.data.types import CountsLike, PriorsLike, TableLike
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.problem import Problem, make_problem
+from bayes_tinar.model.spec import Model, without_terms
+
+
+def to_pymc(
+    model: Model,
+    y: CountsLike,
+    *,
+    priors: PriorsLike | None = None,
+    covariates: TableLike | None = None,
+) -> pm.Model:
+    """The `pm.Model` that `sample` uses. The arguments are those of `sample`.
+
+    Its observed variable `y` has the dimension `time`: the position in the series of each value
+    whose transition is in the likelihood.
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> [rv.name for rv in bt.to_pymc(bt.BiNB(), bt.datasets.load("strikes")).free_RVs]
+    ['phi1', 'phi2', 'lam', 'r', 'R']
+    """
+    problem = make_problem(model, y, {"covariates": covariates})
+    return build(problem, make_priors(problem, priors, PyMCPrior))
+
+
+def build(problem: Problem, priors: Priors) -> pm.Model:
+    layout, values, times = problem.layout, problem.series.values, problem.times
+    safe = variable_names(layout)
+    with pm.Model(coords={"time": times}, model=None) as model:
+        u = [
+            source(safe[name])
+            if callable(source)
+            else getattr(pm, source[0])(safe[name], **source[1])
+            for name, source in ((name, prior.source) for name, prior in priors.continuous.items())
+        ]
+        threshold = {}
+        if layout.has_threshold:
+            threshold["r"] = _discrete("r", problem.cells.r_values, priors.r)
+            threshold["R"] = _discrete("R", problem.cells.R_values, priors.R)
+        theta = _from_box(problem, u)
+        reported = problem.in_units(pt.stack(theta), pt.exp)
+        for k, (name, sampled) in enumerate(zip(layout.names, priors.continuous, strict=True)):
+            if name != sampled:
+                pm.Deterministic(safe[name], reported[k])
+        family = without_terms(problem.model)
+        arguments = dict(zip(argument_names(family), _with_terms(problem, theta), strict=False))
+        MixtureThinning(
+            "y", values[times - 1], family=family, observed=values[times], dims="time",
+            **threshold, **arguments,
+        )  # fmt: skip
+    return model
+
+
+def _discrete(name: str, candidates: Ints, chances: Floats) -> Tensor:
+    low, high = int(candidates[0]), int(candidates[-1])
+    if low == high:
+        return low
+    if len(candidates) == high - low + 1 and np.ptp(chances) == 0:
+        return pm.DiscreteUniform(name, low, high)
+    return pm.Categorical(name, p=np.bincount(candidates, chances))
+
+
+def _factor(problem: Problem, theta: list[Tensor], design: Floats) -> Tensor:
+    effects = zip(theta[problem.layout.structure.effects :], design.T.copy(), strict=False)
+    return pt.exp(sum((effect * column for effect, column in effects), np.zeros(1)))
+
+
+def _from_box(problem: Problem, u: list[Tensor]) -> list[Tensor]:
+    """`coordinates.from_box` in symbols."""
+    layout, theta, rest = problem.layout, list(u), 1.0
+    for k in layout.shares:
+        theta[k], rest = u[k] * rest / _factor(problem, u, problem.cycle).mean(), rest * (1 - u[k])
+    if layout.shares:
+        theta[layout.rates] = [share * rest for share in u[layout.rates]]
+    return theta
+
+
+def _with_terms(problem: Problem, theta: list[Tensor]) -> list[Tensor]:
+    """theta, with lam[t] in the place of each lam."""
+    layout, rows, added = problem.layout, problem.rows, 0.0
+    if not layout.terms:
+        return theta
+    if layout.structure.states:
+        added = Added.of(layout.structure, pt.stack(theta), rows.design, rows.values)[problem.times]
+    design = rows.design[problem.times]
+    factor = _factor(problem, theta, design) * design[:, -1]
+    return [(x + added) * factor if k in layout.lams else x for k, x in enumerate(theta)]

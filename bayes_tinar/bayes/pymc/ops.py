@@ -1,0 +1,173 @@
+"""The compiled kernel and the recursions as PyTensor operations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_tinar.bayes.compat import with_gradient
+from bayes_tinar.bayes.pymc.backend import Node, Op, Tensor, pt, pytensor
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.intensity import Structure, states_of
+from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.terms import recursions
+
+Tensors = Sequence[Tensor]
+Storage = list[list[np.ndarray]]
+
+# A regime's thinning and innovation codes travel through a graph as one number.
+CODES = 16
+
+
+@compiled
+def decode(laws: Floats) -> Floats:
+    """Split the joint code, found in a table's thinning column."""
+    for row in range(len(laws)):
+        code = int(laws[row, transitions.THINNING])
+        laws[row, transitions.THINNING], laws[row, transitions.INNOVATION] = (
+            code // CODES,
+            code % CODES,
+        )
+    return laws
+
+
+COLUMNS = (
+    transitions.THINNING,
+    transitions.PREVIOUS,
+    transitions.PHI,
+    transitions.CONCENTRATION,
+    transitions.LAM,
+    transitions.SHAPE,
+)
+
+
+class _Elementwise(Op):
+    """A function of (value, code, previous, phi, concentration, lam, shape), which broadcast."""
+
+    __props__ = ()
+    outputs = 1
+
+    def make_node(self, *given: Tensor) -> Tensor:
+        inputs = [pt.as_tensor(x) for x in given]
+        ndim = max(1, *(x.ndim for x in inputs))
+        inputs = [pt.atleast_Nd(x, n=ndim) for x in inputs]
+        shape = [_common(sizes) for sizes in zip(*(x.type.shape for x in inputs), strict=True)]
+        outputs = [pt.tensor(dtype="float64", shape=shape) for _ in range(self.outputs)]
+        return Node(self, inputs, outputs)
+
+    def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
+        shape = np.broadcast_shapes(*(x.shape for x in inputs))
+        values, laws = np.empty(shape), np.empty((*shape, transitions.WIDTH))
+        values[...] = inputs[0]
+        for column, x in zip(COLUMNS, inputs[1:], strict=True):
+            laws[..., column] = x
+        kernel = transitions.log_probabilities if self.outputs == 1 else transitions.scores
+        results = kernel(decode(laws.reshape(-1, transitions.WIDTH)), values.ravel())
+        for slot, result in zip(storage, results.reshape(self.outputs, *shape), strict=True):
+            slot[0] = result
+
+
+def _common(sizes: Sequence[int | None]) -> int | None:
+    longer = [size for size in sizes if size != 1]
+    return next((size for size in longer if size is not None), None) if longer else 1
+
+
+@with_gradient
+class Scores(_Elementwise):
+    """The derivatives of `LogTransition` in its last four inputs."""
+
+    outputs = 4
+
+    def pullback(self, *_: object) -> Tensors:
+        raise NotImplementedError("MixtureThinning has a gradient, but no second derivative.")
+
+
+@with_gradient
+class LogTransition(_Elementwise):
+    """log P(value | previous)."""
+
+    def connection_pattern(self, node: Node) -> list[list[bool]]:
+        return [[False]] * 3 + [[True]] * 4
+
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
+        gradients = [pytensor.gradient.disconnected_type() for _ in range(3)]
+        for x, score in zip(inputs[3:], Scores()(*inputs), strict=True):
+            gradients.append(_gathered(cotangents[0] * score, x))
+        return gradients
+
+
+def _gathered(gradient: Tensor, x: Tensor) -> Tensor:
+    """Sum a gradient along each axis on which x has length 1, also where only a run shows that."""
+    for axis, size in enumerate(x.type.shape):
+        total = gradient.sum(axis=axis, keepdims=True)
+        if size is None:
+            gradient = pt.switch(pt.eq(x.shape[axis], 1), total, gradient)
+            gradient = gradient[(slice(None),) * axis + (slice(x.shape[axis]),)]
+        elif size == 1:
+            gradient = total
+    return gradient
+
+
+@pytensor.graph.replace._vectorize_node.register(_Elementwise)
+def _vectorize(op: _Elementwise, node: Node, *inputs: Tensor) -> Tensor:
+    return op.make_node(*inputs)
+
+
+@compiled
+def added_rows(s: Structure, theta: Floats, design: Floats, values: Ints, order: int) -> Floats:
+    """What the recursions add to lam, (draw, time, 1); or its derivatives, (draw, time, theta)."""
+    size = theta.shape[1]
+    out, unused = np.zeros((len(theta), len(values), size if order else 1)), np.empty((size, size))
+    for draw in range(len(theta)):
+        _write_added(
+            s, theta[draw], states_of(s, theta[draw], design, values), order, out[draw], unused
+        )
+    return out
+
+
+@inner
+def _write_added(
+    s: Structure, theta: Floats, states: Floats, order: int, out: Floats, unused: Floats
+) -> None:
+    for t in range(len(out)):
+        if order:
+            recursions.differentiate(s.recursions, theta, states[t], 1.0, 0.0, out[t], unused)
+        else:
+            out[t, 0] = recursions.added(s.recursions, theta, states[t])
+
+
+@with_gradient
+class Added(Op):
+    """`added_rows` for any batch of theta. Its inputs are theta, the design, the values and the
+    arrays of a `Structure`, whose two numbers are `sizes`."""
+
+    __props__ = ("sizes", "order")
+
+    def __init__(self, sizes: tuple[int, ...], order: int) -> None:
+        self.sizes, self.order = sizes, order
+
+    @classmethod
+    def of(cls, s: Structure, theta: Tensor, design: Floats, values: Ints) -> Tensor:
+        return cls(s[4:], 0)(theta, design, values, *s[:4])[:, 0]
+
+    def make_node(self, *given: Tensor) -> Node:
+        inputs = [pt.as_tensor(x) for x in given]
+        shape = (*inputs[0].type.shape[:-1], None, None if self.order else 1)
+        return Node(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
+
+    def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
+        theta, design, values, *arrays = (np.array(x, order="C") for x in inputs)
+        flat = theta.reshape(-1, theta.shape[-1]).astype(float)
+        rows = added_rows(Structure._make([*arrays, *self.sizes]), flat, design, values, self.order)
+        storage[0][0] = rows.reshape(*theta.shape[:-1], *rows.shape[1:])
+
+    def connection_pattern(self, node: Node) -> list[list[bool]]:
+        return [[True]] + [[False]] * 6
+
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
+        if self.order:
+            raise NotImplementedError("A recursion has a gradient, but no second derivative.")
+        slope = (cotangents[0] * Added(self.sizes, 1)(*inputs)).sum(axis=-2)
+        return [slope, *(pytensor.gradient.disconnected_type() for _ in inputs[1:])]
+
+
+pytensor.graph.replace._vectorize_node.register(Added)(_vectorize)

@@ -1,0 +1,76 @@
+"""A sampler's draws: what a `Posterior` holds inside."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_tinar.bayes import compat
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.fitting.coordinates import from_box
+from bayes_tinar.model.problem import Problem
+from bayes_tinar.predict.draws import Draws, Mixture
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """`u` of `coordinates` and the `splits` are each (chain, draw, column)."""
+
+    problem: Problem
+    u: Floats
+    splits: Ints
+    sampler: str
+    importance_size: float
+
+    @property
+    def size(self) -> int:
+        return int(self.u.shape[0] * self.u.shape[1])
+
+    @cached_property
+    def flat(self) -> tuple[Floats, Ints]:
+        """theta and the split of each draw."""
+        u, problem = self.u.reshape(self.size, -1).copy(), self.problem
+        return from_box(problem.layout.structure, problem.cycle, u), self.splits.reshape(
+            self.size, -1
+        )
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        return [Draws.distinct(self.problem, *self.flat)]
+
+    @cached_property
+    def variables(self) -> dict[str, np.ndarray]:
+        """The (chain, draw) values of each parameter in the user's units, then r and R."""
+        layout, theta = (
+            self.problem.layout,
+            self.problem.reported(self.flat[0]).reshape(self.u.shape),
+        )
+        variables = {name: theta[..., k] for k, name in enumerate(layout.names)}
+        chosen = ("r", "R") if layout.has_threshold else ()
+        return variables | {name: self.splits[..., k] for k, name in enumerate(chosen)}
+
+    @cached_property
+    def mixing(self) -> dict[str, tuple[float, float]]:
+        """Each variable's effective sample size and R-hat."""
+        found = {}
+        for name, draws in self.variables.items():
+            size, r_hat = float(draws.size), 1.0
+            if np.ptp(draws) == 0 and name not in ("r", "R"):
+                size, r_hat = 1.0, np.inf
+            elif np.ptp(draws) > 0:
+                with np.errstate(all="ignore"):
+                    size, r_hat = compat.effective_size(draws), compat.r_hat(draws)
+                r_hat = r_hat if np.isfinite(r_hat) else _split_r_hat(draws)
+                # Shuffling hides repeats from the usual estimate, so the weights cap it.
+                if self.sampler == "direct":
+                    size = min(size, self.importance_size, len(self.mixture[0]))
+            found[name] = size, r_hat
+        return found
+
+
+def _split_r_hat(draws: Floats) -> float:
+    """The classical R-hat, for a two-valued variable that the folded one cannot judge."""
+    half = draws.shape[1] // 2
+    halves = np.vstack([draws[:, :half], draws[:, -half:]])
+    within = max(halves.var(axis=1, ddof=1).mean(), 1e-12)
+    return float(np.sqrt((half - 1) / half + halves.mean(axis=1).var(ddof=1) / within))

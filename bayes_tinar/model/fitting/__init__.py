@@ -1,0 +1,1 @@
+"""The likelihood's derivatives, and Newton's method on them."""

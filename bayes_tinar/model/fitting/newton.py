@@ -1,0 +1,97 @@
+"""Bounded Newton steps over a run of thresholds.
+
+Moving the threshold changes the regime of a few rows only. Their terms are swapped in the running
+likelihood, score and Hessian, so the first step in each cell costs next to nothing, and a cell
+whose optimum has barely moved needs no pass over the data at all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled
+from bayes_tinar.model.fitting.coordinates import Space, log_prior, pull_back, to_theta
+from bayes_tinar.model.fitting.likelihood import add_rows, expand
+from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
+from bayes_tinar.model.intensity import Structure, states_of
+from bayes_tinar.model.regimes import regime_on
+from bayes_tinar.model.rows import Rows
+
+
+class Optima(NamedTuple):
+    """Per cell: the maximiser, the maximum, the Hessian in z, and whether Newton converged."""
+
+    z: Floats
+    value: Floats
+    hessian: Floats
+    converged: Flags
+
+
+@compiled
+def sweep(
+    s: Structure, rows: Rows, space: Space, start: Floats, cuts: Ints, R: int, tolerance: float
+) -> Optima:
+    """Maximise likelihood plus log prior at each cut, starting from the last cut's answer.
+
+    A cell is done when Newton's step promises less than `tolerance`. That last step and its gain
+    are then taken on trust, which leaves an error far below `tolerance`.
+    """
+    size, cells = len(start), len(cuts)
+    found = Optima(
+        np.empty((cells, size)),
+        np.empty(cells),
+        np.empty((cells, size, size)),
+        np.zeros(cells, np.bool_),
+    )
+    trial, step, z = np.empty((1, size)), np.empty(size), start.copy()
+    step[:] = 0.0
+    move_within(space, z, step, 1.0, trial[0])
+    move_within(space, z, step, 1.0, z)
+    noise = 1e-10  # each log probability is a difference of log factorials of its counts
+    for row in range(len(rows.value)):
+        noise += 1e-14 * rows.weight[row] * (rows.previous[row] + rows.value[row])
+    theta = to_theta(s, space, trial)[0]
+    loglik, score, hessian = expand(s, rows, theta, cuts[0], R)
+    for cell in range(cells):
+        if cell:
+            states = states_of(s, theta, rows.design, rows.values)
+            first, last = min(cuts[cell - 1], cuts[cell]), max(cuts[cell - 1], cuts[cell])
+            for side in range(2):
+                sign = 1.0 if (side == 0) == (last == cuts[cell]) else -1.0
+                regime = int(regime_on(side > 0, R))
+                loglik += add_rows(
+                    s, rows, theta, states, first, last, regime, sign, score, hessian
+                )
+        for _ in range(MAX_STEPS):
+            value = loglik + log_prior(space, z)
+            gradient, curvature, _jacobian = pull_back(s, space, z, theta, score, hessian)
+            slope, share, pure = uphill_step(space, z, gradient, curvature, step)
+            found.value[cell] = value
+            for a in range(size):
+                found.z[cell, a] = z[a]
+                for b in range(size):
+                    found.hessian[cell, a, b] = curvature[a, b]
+            rounding = noise + 1e-13 * abs(value)
+            if pure and share == 1 and 0.5 * slope < max(tolerance, rounding):
+                move_within(space, z, step, share, found.z[cell])
+                found.value[cell] += 0.5 * slope
+                found.converged[cell] = True
+                break
+            if not slope > rounding:
+                found.converged[cell] = slope == slope
+                break
+            move_within(space, z, step, share, trial[0])
+            tried = share
+            while tried > 0:
+                theta_tried = to_theta(s, space, trial)[0]
+                new = expand(s, rows, theta_tried, cuts[cell], R)
+                gain = new[0] + log_prior(space, trial[0]) - value + rounding
+                tried = backtrack(space, z, step, slope, share, tried, gain, trial[0])
+                if tried == 0:
+                    theta = theta_tried
+                    loglik, score, hessian = new
+            if tried < 0:
+                # With large counts, rounding in the likelihood can hide the last tiny gain.
+                found.converged[cell] = slope < 1e-5
+                break
+    return found

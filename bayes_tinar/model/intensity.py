@@ -1,0 +1,123 @@
+"""From a model's parameter vector theta to the laws of each step.
+
+`terms/term.py` has the formula of lam[t]. A row of the *design* holds all of it that is known
+before the fit: the columns, then the scale. It is empty where lam is constant.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.regimes import regime_of
+from bayes_tinar.model.rows import Rows
+from bayes_tinar.model.terms import recursions
+
+ABSENT = -1  # the position of a parameter that a model does not have
+# Stands for a scale of 0, at which lam would have no logarithm.
+NO_SCALE = 1e-30
+
+
+class Structure(NamedTuple):
+    """Where a model keeps what, in a form that compiled code can read.
+
+    `laws[regime]` holds the thinning and innovation codes, and `slots[regime]` the positions in
+    theta of phi, concentration, lam and shape. Without a lam, the mean is shape * phi. `shares` are
+    the positions of the terms' shares, and `states` is the length of the recursions' state. The
+    effects run from `effects` to the end.
+    """
+
+    laws: Ints
+    slots: Ints
+    recursions: Ints
+    shares: Ints
+    states: int
+    effects: int
+
+
+@inner
+def factor_at(s: Structure, theta: Floats, design: Floats, t: int) -> float:
+    """The factor that the columns put on lam."""
+    total = 0.0
+    for k in range(len(theta) - s.effects):
+        total += design[t, k] * theta[s.effects + k]
+    return math.exp(total) if len(theta) > s.effects else 1.0
+
+
+@inner
+def scale_at(design: Floats, t: int) -> float:
+    return design[t, design.shape[1] - 1] if design.shape[1] else 1.0
+
+
+@inner
+def begin(s: Structure, state: Floats, design: Floats, values: Ints) -> None:
+    """The state before the series, which takes its first count for the usual one."""
+    for t in range(len(values)):
+        if values[t] >= 0:
+            scale = scale_at(design, t)
+            recursions.begin(s.recursions, state, values[t] / (scale if scale > NO_SCALE else 1))
+            break
+
+
+@inner
+def observe(s: Structure, theta: Floats, state: Floats, design: Floats, t: int, value: int) -> None:
+    """Move the state past time t. A gap, or a scale of 0, leaves it as it is."""
+    if value >= 0 and scale_at(design, t) > NO_SCALE:
+        recursions.update(s.recursions, theta, state, value / scale_at(design, t))
+
+
+@compiled
+def states_of(s: Structure, theta: Floats, design: Floats, values: Ints) -> Floats:
+    """The state before each time. With no recursion it has no columns."""
+    out = np.empty((len(values) + 1, s.states))
+    if s.states:
+        begin(s, out[0], design, values)
+        for t in range(len(values)):
+            for k in range(s.states):
+                out[t + 1, k] = out[t, k]
+            observe(s, theta, out[t + 1], design, t, values[t])
+    return out
+
+
+@inner
+def write_regime(
+    s: Structure, theta: Floats, regime: int, state: Floats, factor: float, out: Floats
+) -> None:
+    """Fill a row of a table with one regime's laws; the caller sets the previous count."""
+    out[transitions.THINNING], out[transitions.INNOVATION] = s.laws[regime, 0], s.laws[regime, 1]
+    for k in range(4):
+        slot = s.slots[regime, k]
+        out[transitions.PHI + k] = theta[slot] if slot != ABSENT else 1.0
+    lam = out[transitions.LAM]
+    if s.slots[regime, 2] == ABSENT:
+        lam = max(out[transitions.SHAPE] * out[transitions.PHI], 1e-300)
+    out[transitions.LAM] = (lam + recursions.added(s.recursions, theta, state)) * factor
+
+
+@compiled
+def conditional_laws(s: Structure, theta: Floats, splits: Ints, rows: Rows) -> Floats:
+    """The table, (draw, row, column), of the count in each of `rows`."""
+    out = np.empty((len(theta), len(rows.previous), transitions.WIDTH))
+    for draw in range(len(theta)):
+        _write_rows(
+            s,
+            theta[draw],
+            splits[draw],
+            rows,
+            states_of(s, theta[draw], rows.design, rows.values),
+            out[draw],
+        )
+    return out
+
+
+@inner
+def _write_rows(
+    s: Structure, theta: Floats, split: Ints, rows: Rows, states: Floats, out: Floats
+) -> None:
+    for row in range(len(out)):
+        t = rows.time[row]
+        factor = factor_at(s, theta, rows.design, t) * scale_at(rows.design, t)
+        write_regime(s, theta, regime_of(rows.driver[row], split), states[t], factor, out[row])
+        out[row, transitions.PREVIOUS] = rows.previous[row]

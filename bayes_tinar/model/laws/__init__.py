@@ -1,0 +1,1 @@
+"""Thinning laws, innovation laws, and the kernel that joins them."""

@@ -1,0 +1,162 @@
+"""Innovation laws: the number k of new arrivals, with mean lam.
+
+From k = `first` on, every law has P(k + 1) / P(k) = (a + b k) / (k + 1). A law with its own
+probability of zero has `first` = 1. Derivatives come as (lam, s, lam lam, lam s, s s), where s is
+the law's extra parameter.
+
+To add a law, give it an entry in `LAWS` and a branch in each function that needs one. No other
+file names an innovation law.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_tinar.model.compiled import compiled, inner
+from bayes_tinar.model.laws.special import (
+    log1p_gap,
+    log_factorial,
+    log_rising,
+    log_rising_derivatives,
+)
+from bayes_tinar.model.parameters import Kind, Law, Parameter
+
+POISSON, GEOMETRIC, NEGBINOMIAL, ZIPOISSON = range(4)
+LAWS = {
+    "poisson": Law(POISSON),
+    "geometric": Law(GEOMETRIC),
+    "negbinomial": Law(NEGBINOMIAL, Parameter("size", Kind.DISPERSION)),
+    "zipoisson": Law(ZIPOISSON, Parameter("inflation", Kind.RATE)),
+}
+
+Derivatives = tuple[float, float, float, float, float]
+
+
+class Innovation(NamedTuple):
+    """A law with its constants worked out. Its variance is lam * (1 + excess * lam)."""
+
+    code: int
+    lam: float
+    shape: float
+    excess: float
+    first: int
+    a: float
+    b: float
+    log_a: float
+    log_scale: float
+
+
+@inner
+def prepare(code: int, lam: float, shape: float) -> Innovation:
+    if code == POISSON:
+        return Innovation(code, lam, shape, 0.0, 0, lam, 0.0, math.log(lam), -lam)
+    if code == ZIPOISSON:  # 0 with the chance `shape`, and otherwise Poisson with mean mu
+        mu, log_rest = lam / (1 - shape), math.log1p(-shape)
+        return Innovation(
+            code, lam, shape, shape / (1 - shape), 1, mu, 0.0, math.log(mu), log_rest - mu
+        )
+    size = 1.0 if code == GEOMETRIC else shape
+    a, log_rest = lam / (1 + lam / size), math.log1p(lam / size)
+    log_a = math.log(lam) - log_rest
+    return Innovation(code, lam, size, 1 / size, 0, a, a / size, log_a, -size * log_rest)
+
+
+@inner
+def logpmf(law: Innovation, k: int) -> float:
+    total = law.log_scale + k * law.log_a
+    if law.code == GEOMETRIC:
+        return total
+    if law.code == ZIPOISSON and k == 0 and law.shape > 0:
+        return math.log(law.shape + math.exp(total))
+    if law.code == NEGBINOMIAL:
+        total += log_rising(law.shape, k)
+    return total - log_factorial(k)
+
+
+@inner
+def ratio(law: Innovation, k: int) -> tuple[float, float]:
+    """P(k + 1) / P(k), as a numerator and a denominator."""
+    return law.a + law.b * k, k + 1.0
+
+
+@inner
+def roughness(law: Innovation, k: int) -> float:
+    """Up to k, the pmf is log-concave times a factor whose extremes are this far apart."""
+    return (k + 1) * law.b / law.a if law.b > law.a else 1.0
+
+
+@inner
+def has_shape(law: Innovation) -> bool:
+    """False where the only derivatives are those in lam, and they are linear in k."""
+    return law.code != POISSON and law.code != GEOMETRIC
+
+
+@inner
+def _zipoisson_derivatives(law: Innovation, k: int) -> Derivatives:
+    per_lam, per_rest = 1 / law.lam, 1 + law.excess
+    by_lam, by_zero = k * per_lam - per_rest, (k - 1 - law.a) * per_rest
+    mixed, zero_zero = -(per_rest**2), (k - 1 - 2 * law.a) * per_rest**2
+    if k:
+        return by_lam, by_zero, -k * per_lam**2, mixed, zero_zero
+    log_zero = logpmf(law, 0)
+    share = math.exp(law.log_scale - log_zero)  # of the zeros, those that the Poisson part makes
+    first, second = share * by_lam, share * by_zero + math.exp(-log_zero)
+    return (
+        first,
+        second,
+        share * by_lam**2 - first**2,
+        share * (mixed + by_lam * by_zero) - first * second,
+        share * (zero_zero + by_zero**2) - second**2,
+    )
+
+
+@inner
+def derivatives(law: Innovation, k: int) -> Derivatives:
+    """Derivatives of `logpmf`."""
+    if law.code == ZIPOISSON:
+        return _zipoisson_derivatives(law, k)
+    per_lam, damped = 1 / law.lam, 1 / (1 + law.excess * law.lam)
+    slope = (k - law.lam) * per_lam * damped
+    curve = law.excess * (1 + law.excess * k) * damped * damped - k * per_lam * per_lam
+    if law.code != NEGBINOMIAL:
+        return slope, 0.0, curve, 0.0, 0.0
+    odds, per_sum = law.lam * law.excess, damped * law.excess
+    rising1, rising2 = log_rising_derivatives(law.shape, k)
+    return (
+        slope,
+        rising1 + log1p_gap(odds) - odds * odds * damped + k * odds * per_sum,
+        curve,
+        (k - law.lam) * per_sum * per_sum,
+        rising2 + odds * (law.lam - k * (2 + odds)) * per_sum * per_sum,
+    )
+
+
+@inner
+def ratio_derivatives(law: Innovation, k: int) -> Derivatives:
+    """Derivatives of the log of `ratio`."""
+    if law.code == ZIPOISSON:
+        return 1 / law.lam, 1 + law.excess, -1 / law.lam**2, 0.0, (1 + law.excess) ** 2
+    per_lam, damped = 1 / law.lam, 1 / (1 + law.excess * law.lam)
+    per_sum = damped * law.excess
+    slope, curve = per_lam * damped, per_sum * per_sum - per_lam * per_lam
+    if law.code != NEGBINOMIAL:
+        return slope, 0.0, curve, 0.0, 0.0
+    per_k = 1 / (law.shape + k)
+    by_size = (law.lam - k) * per_k * per_sum
+    return slope, by_size, curve, per_sum * per_sum, -by_size * (per_k + per_sum)
+
+
+@inner
+def variance(law: Innovation) -> float:
+    return law.lam * (1 + law.excess * law.lam)
+
+
+@compiled
+def draw(law: Innovation, rng: np.random.Generator) -> int:
+    if law.code == ZIPOISSON:
+        return 0 if rng.random() < law.shape else rng.poisson(law.a)
+    mean = law.lam
+    if law.code != POISSON:
+        mean *= rng.standard_gamma(law.shape) / law.shape
+    return rng.poisson(mean)

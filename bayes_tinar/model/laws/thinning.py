@@ -1,0 +1,152 @@
+"""Thinning laws: the number m of survivors out of i, with mean phi * i.
+
+Derivatives come as (phi, c, phi phi, phi c, c c), where c is the beta-binomial concentration.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_tinar.model.compiled import compiled, inner
+from bayes_tinar.model.laws.special import log_factorial, log_rising, log_rising_derivatives, times
+from bayes_tinar.model.parameters import Kind, Law, Parameter
+
+BINOMIAL, NEGBINOMIAL, BETABINOMIAL = range(3)
+LAWS = {
+    "binomial": Law(BINOMIAL),
+    "negbinomial": Law(NEGBINOMIAL),
+    "betabinomial": Law(BETABINOMIAL, Parameter("concentration", Kind.DISPERSION)),
+}
+
+Derivatives = tuple[float, float, float, float, float]
+
+
+class Thinning(NamedTuple):
+    """A law with its constants worked out. `sign` is +1 where survivors may multiply."""
+
+    code: int
+    phi: float
+    concentration: float
+    sign: float
+    spread: float
+    log_phi: float
+    log_rest: float
+    per_phi: float
+    per_rest: float
+
+
+@inner
+def prepare(code: int, phi: float, concentration: float) -> Thinning:
+    sign = 1.0 if code == NEGBINOMIAL else -1.0
+    spread = 0.0
+    if code == BETABINOMIAL:
+        phi = min(max(phi, 1e-30), 1 - 1e-16)  # a beta law has no mean of exactly 0 or 1
+        spread = 1 / concentration
+    logs = math.log(phi), math.log1p(sign * phi)
+    return Thinning(code, phi, concentration, sign, spread, *logs, 1 / phi, 1 / (1 + sign * phi))
+
+
+@inner
+def most(law: Thinning, i: int, cap: int) -> int:
+    """The largest possible m, up to `cap`. Thinning 0 gives 0 under every law."""
+    return cap if law.code == NEGBINOMIAL and i > 0 else min(i, cap)
+
+
+@inner
+def logpmf(law: Thinning, m: int, i: int) -> float:
+    if i == 0:
+        return 0.0
+    shared = times(m, law.log_phi) - log_factorial(m)
+    if law.code == NEGBINOMIAL:
+        return shared + (log_factorial(i + m - 1) - log_factorial(i - 1)) - (i + m) * law.log_rest
+    shared += (log_factorial(i) - log_factorial(i - m)) + times(i - m, law.log_rest)
+    if law.code == BETABINOMIAL:
+        c = law.concentration
+        shared += (
+            log_rising(law.phi * c, m) + log_rising((1 - law.phi) * c, i - m) - log_rising(c, i)
+        )
+    return shared
+
+
+@inner
+def _odds(law: Thinning, m: int, i: int) -> tuple[float, float]:
+    return law.phi + law.spread * m, 1 + law.sign * law.phi + law.spread * (i - 1 - m)
+
+
+@inner
+def ratio(law: Thinning, m: int, i: int) -> tuple[float, float]:
+    """P(m + 1) / P(m), as a numerator and a denominator."""
+    success, failure = _odds(law, m, i)
+    return (i + law.sign * m) * success, (m + 1) * failure
+
+
+@inner
+def roughness(law: Thinning, i: int) -> float:
+    """The pmf is log-concave times a factor whose largest and least value are this far apart."""
+    bound = 1.0
+    if law.code == BETABINOMIAL:
+        for shape in (law.phi * law.concentration, (1 - law.phi) * law.concentration):
+            if shape < 1:
+                bound *= (i + 1) / shape
+    return bound
+
+
+@inner
+def derivatives(law: Thinning, m: int, i: int) -> Derivatives:
+    """Derivatives of `logpmf`."""
+    kept, rest = times(m, law.per_phi), (i + law.sign * m) * law.per_rest
+    slope, curve = kept - rest, law.sign * rest * law.per_rest - kept * law.per_phi
+    if law.code != BETABINOMIAL:
+        return slope, 0.0, curve, 0.0, 0.0
+    p, q, c = law.phi, 1 - law.phi, law.concentration
+    a1, a2 = log_rising_derivatives(p * c, m)
+    b1, b2 = log_rising_derivatives(q * c, i - m)
+    c1, c2 = log_rising_derivatives(c, i)
+    return (
+        slope + c * (a1 - b1),
+        p * a1 + q * b1 - c1,
+        curve + c * c * (a2 + b2),
+        a1 - b1 + c * (p * a2 - q * b2),
+        p * p * a2 + q * q * b2 - c2,
+    )
+
+
+@inner
+def ratio_derivatives(law: Thinning, m: int, i: int) -> Derivatives:
+    """Derivatives of the log of `ratio`."""
+    if law.code != BETABINOMIAL:
+        return (
+            law.per_phi - law.sign * law.per_rest,
+            0.0,
+            law.per_rest**2 - law.per_phi**2,
+            0.0,
+            0.0,
+        )
+    success, failure = _odds(law, m, i)
+    u, v, n, s = 1 / success, 1 / failure, i - 1 - m, law.spread
+    by_spread = m * u - n * v
+    return (
+        u - law.sign * v,
+        -s * s * by_spread,
+        v * v - u * u,
+        s * s * (m * u * u - law.sign * n * v * v),
+        s * s * s * by_spread * (2 - s * (m * u + n * v)),
+    )
+
+
+@inner
+def variance(law: Thinning, i: int) -> float:
+    return i * law.phi * (1 + law.sign * law.phi) * (1 + i * law.spread) / (1 + law.spread)
+
+
+@compiled
+def draw(law: Thinning, i: int, rng: np.random.Generator) -> int:
+    if i == 0:
+        return 0
+    if law.code == NEGBINOMIAL:
+        return rng.poisson(law.phi * rng.standard_gamma(float(i)))
+    chance = law.phi
+    if law.code == BETABINOMIAL:
+        chance = rng.beta(law.phi * law.concentration, (1 - law.phi) * law.concentration)
+    return rng.binomial(i, chance)

@@ -1,0 +1,105 @@
+"""Tables of one-step laws, and what can be asked of them row by row.
+
+A row says all there is to say about the next count: which laws apply, to which previous count,
+with which parameters. Likelihoods, PyMC, scores and residuals all work on such tables, so none of
+them knows about regimes, seasons or memory.
+"""
+
+import math
+
+import numpy as np
+
+from bayes_tinar.model.compiled import Floats, compiled, inner
+from bayes_tinar.model.laws import innovation, kernel, thinning
+from bayes_tinar.model.laws.innovation import Innovation
+from bayes_tinar.model.laws.thinning import Thinning
+
+THINNING, INNOVATION, PREVIOUS, PHI, CONCENTRATION, LAM, SHAPE = range(7)
+WIDTH = 7
+
+
+@inner
+def laws_at(table: Floats, row: int) -> tuple[Thinning, Innovation]:
+    return (
+        thinning.prepare(int(table[row, THINNING]), table[row, PHI], table[row, CONCENTRATION]),
+        innovation.prepare(int(table[row, INNOVATION]), table[row, LAM], table[row, SHAPE]),
+    )
+
+
+@inner
+def _is_possible(table: Floats, row: int, value: float) -> bool:
+    return (
+        0 <= value < 2.0**53
+        and value == math.floor(value)
+        and 0 <= table[row, PREVIOUS] < 2.0**53
+        and 0 <= table[row, PHI] <= 1
+        and 0 < table[row, LAM] < math.inf
+    )
+
+
+@inner
+def _repeats_laws(table: Floats, row: int, other: int) -> bool:
+    for column in range(WIDTH):
+        if column != PREVIOUS and table[row, column] != table[other, column]:
+            return False
+    return True
+
+
+@compiled
+def log_probabilities(table: Floats, values: Floats) -> Floats:
+    """log P(value) for each row; -inf where the value or a parameter is impossible."""
+    out = np.full(len(values), -math.inf)
+    if len(values):
+        held = len(values) - 1
+        thin, arrive = laws_at(table, held)
+        for row in range(len(values)):
+            if _is_possible(table, row, values[row]):
+                if not _repeats_laws(table, row, held):
+                    held = row
+                    thin, arrive = laws_at(table, row)
+                logp = kernel.log_transition(
+                    thin, arrive, int(table[row, PREVIOUS]), int(values[row])
+                )
+                out[row] = logp if logp == logp else -math.inf
+    return out
+
+
+@compiled
+def scores(table: Floats, values: Floats) -> Floats:
+    """The derivatives of log P(value) in the four local parameters; 0 where it is impossible."""
+    out = np.zeros((4, len(values)))
+    for row in range(len(values)):
+        if _is_possible(table, row, values[row]):
+            thin, arrive = laws_at(table, row)
+            terms = kernel.expand_transition(
+                thin, arrive, int(table[row, PREVIOUS]), int(values[row])
+            )
+            for k in range(4):
+                out[k, row] = terms[1 + k]
+    return out
+
+
+def means(table: Floats) -> Floats:
+    """E(X | previous), Proposition 2.3 (i)."""
+    return table[..., PHI] * table[..., PREVIOUS] + table[..., LAM]
+
+
+@compiled
+def variances(table: Floats) -> Floats:
+    """Var(X | previous), Proposition 2.3 (ii)."""
+    out = np.empty(len(table))
+    for row in range(len(table)):
+        thin, arrive = laws_at(table, row)
+        out[row] = thinning.variance(thin, int(table[row, PREVIOUS])) + innovation.variance(arrive)
+    return out
+
+
+# Draws stop growing here, far past the limit on counts, so that no generator can overflow.
+RUNAWAY = 10**12
+
+
+@compiled
+def draw_next(thin: Thinning, arrive: Innovation, previous: int, rng: np.random.Generator) -> int:
+    if previous >= RUNAWAY or not arrive.lam < RUNAWAY:
+        return RUNAWAY
+    return min(thinning.draw(thin, previous, rng) + innovation.draw(arrive, rng), RUNAWAY)

@@ -1,0 +1,68 @@
+"""A series' transitions, arranged for the likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model.compiled import Floats, Ints, compiled
+
+
+class Rows(NamedTuple):
+    """The transitions in the likelihood, sorted by their driver: a threshold is a cut in them.
+
+    Where lam is constant, a row is a distinct (previous, value) pair with its number as `weight`.
+    Otherwise a row is one time point: `time` is its position in `values`, the whole series, and in
+    its `design`.
+    """
+
+    driver: Ints
+    previous: Ints
+    value: Ints
+    weight: Floats
+    time: Ints
+    design: Floats
+    values: Ints
+
+
+def transition_times(series: CountSeries) -> Ints:
+    """The positions whose count and previous count are both known."""
+    known = series.observed
+    return np.flatnonzero(known[1:] & known[:-1]) + 1
+
+
+def timeless_rows(previous: Ints, value: Ints, weight: Floats) -> Rows:
+    """Rows for a constant lam, whose driver is the previous count."""
+    return Rows(previous, previous, value, weight, 0 * value, np.empty((1, 0)), value[:0])
+
+
+def timed_rows(values: Ints, times: Ints, design: Floats) -> Rows:
+    time = times[np.argsort(values[times - 1], kind="stable")]
+    previous = values[time - 1]
+    return Rows(previous, previous, values[time], np.ones(len(time)), time, design, values)
+
+
+@compiled
+def _count_small_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
+    seen, distinct = np.zeros(base * base, np.int64), 0
+    for t in range(1, len(values)):
+        if values[t - 1] >= 0 and values[t] >= 0:
+            key = values[t - 1] * base + values[t]
+            distinct += seen[key] == 0
+            seen[key] += 1
+    previous, value = np.empty(distinct, np.int64), np.empty(distinct, np.int64)
+    weight, row = np.empty(distinct), 0
+    for key in range(base * base):
+        if seen[key]:
+            previous[row], value[row], weight[row] = key // base, key % base, seen[key]
+            row += 1
+    return previous, value, weight
+
+
+def count_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
+    """The distinct (previous, value) pairs in order, and their numbers. Counts are below `base`."""
+    if base * base <= 40_000 + 4 * len(values):
+        return _count_small_pairs(values, base)
+    keys = (values[:-1] * base + values[1:])[(values[:-1] >= 0) & (values[1:] >= 0)]
+    keys, numbers = np.unique(keys, return_counts=True)
+    return keys // base, keys % base, numbers.astype(float)

@@ -1,0 +1,45 @@
+"""Covariates: the user's own columns on log lam."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.covariates import align_covariates
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.parameters import Family, Kind, Parameter
+from bayes_tinar.model.terms.term import Input
+
+PREFIX = "gamma_"
+# The most prior sd on log lam for switching an indicator: what one that is on half of the time has.
+_JUMP_SD = 2.0
+# The same from a covariate's mean to its farthest value. A normal covariate stays within it.
+_REACH_SD = 5.0
+
+
+class Covariates(Input):
+    name = "covariates"
+
+    @classmethod
+    def align(
+        cls, given: object, series: CountSeries, needed: Flags, labels: tuple[str, ...] | None
+    ) -> pd.DataFrame:
+        return align_covariates(given, series, columns=labels, needed=needed)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(Parameter(PREFIX + label, Kind.EFFECT) for label in self.labels)
+
+    def priors(self, columns: Floats) -> list[Family]:
+        return [("Normal", {"mu": 0, "sigma": _effect_sd(column)}) for column in columns.T]
+
+    def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
+        return np.asarray(inputs[self.name].to_numpy()[time])
+
+
+def _effect_sd(scaled: Floats) -> float:
+    """1 per standard deviation, unless a rare value lies so many away that this would be absurd."""
+    levels = np.unique(scaled)
+    jump, reach = np.diff(levels).max(initial=0), np.abs(levels).max()
+    return float(1 / max(1, jump / _JUMP_SD, reach / _REACH_SD))

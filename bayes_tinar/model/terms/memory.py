@@ -1,0 +1,76 @@
+"""Memory: lam gains beta times a running level of the counts.
+
+    level[t] = delta * level[t - 1] + (1 - delta) * y[t - 1]
+
+The level starts at the first count and holds still across a gap, so only past counts shape it.
+The state is the level and its two derivatives in delta.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from bayes_tinar.data.arguments import check_flag
+from bayes_tinar.model.compiled import Floats, inner
+from bayes_tinar.model.parameters import Family, Kind, Parameter
+from bayes_tinar.model.terms.term import Term
+
+CODE = 0
+
+
+@dataclass(frozen=True)
+class Memory(Term):
+    name, recursion, states, shares = "memory", CODE, 3, ("beta",)
+    # The likelihood often has a maximum at a quick level, and another at a slow one.
+    starts = ((0.3, 0.7), (0.6, 0.3), (0.1, 0.9), (0.6, 0.97))
+    parameters = (Parameter("beta", Kind.RATE), Parameter("delta", Kind.RATE))
+
+    @classmethod
+    def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
+        return {"memory": check_flag("memory", options["memory"])}
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> Self | None:
+        return cls() if options["memory"] else None
+
+    def priors(self, columns: Floats) -> list[Family]:
+        # A level that forgets at once repeats phi, and one that never forgets repeats lam.
+        return [("Beta", {"alpha": 1, "beta": 1}), ("Beta", {"alpha": 4, "beta": 2})]
+
+    def inertia(self, values: Floats) -> float:
+        return float(1 / (1 - values[1]))
+
+    def unidentified(self, values: Floats, bounded: list[bool], first: int) -> dict[str, str]:
+        if bounded[0] and values[0] < 1e-6:
+            return {"delta": "beta is 0, so the level has no effect"}
+        why = "delta is 1, so the level never moves and only lam + beta * level counts"
+        still = bounded[1] and values[1] > 0.5
+        return dict.fromkeys(["beta", "lam"] if first else ["beta"], why) if still else {}
+
+
+@inner
+def begin(state: Floats, count: float) -> None:
+    state[0], state[1], state[2] = count, 0.0, 0.0
+
+
+@inner
+def update(own: Floats, state: Floats, count: float) -> None:
+    delta, level, slope = own[1], state[0], state[1]
+    state[0] = delta * level + (1 - delta) * count
+    state[1], state[2] = delta * slope + level - count, delta * state[2] + 2 * slope
+
+
+@inner
+def added(own: Floats, state: Floats) -> float:
+    return own[0] * state[0]
+
+
+@inner
+def differentiate(
+    own: Floats, state: Floats, factor: float, weight: float, slopes: Floats, hessian: Floats
+) -> None:
+    """Write `factor` times the derivatives of `added`, and add `weight` times the second ones."""
+    slopes[0], slopes[1] = factor * state[0], factor * own[0] * state[1]
+    hessian[0, 1] += weight * state[1]
+    hessian[1, 0] += weight * state[1]
+    hessian[1, 1] += weight * own[0] * state[2]

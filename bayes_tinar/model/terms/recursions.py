@@ -1,0 +1,45 @@
+"""The recursions of a model, run together. No other compiled code names one.
+
+Each row of `recursions` holds one's code, and where its parameters and its state begin.
+"""
+
+from bayes_tinar.model.compiled import Floats, Ints, inner
+from bayes_tinar.model.terms import memory
+
+
+@inner
+def begin(recursions: Ints, state: Floats, count: float) -> None:
+    """Start the state from the series' first count."""
+    for k in range(len(recursions)):
+        if recursions[k, 0] == memory.CODE:
+            memory.begin(state[recursions[k, 2] :], count)
+
+
+@inner
+def update(recursions: Ints, theta: Floats, state: Floats, count: float) -> None:
+    """Move the state on past one count."""
+    for k in range(len(recursions)):
+        if recursions[k, 0] == memory.CODE:
+            memory.update(theta[recursions[k, 1] :], state[recursions[k, 2] :], count)
+
+
+@inner
+def added(recursions: Ints, theta: Floats, state: Floats) -> float:
+    """What they add to lam."""
+    total = 0.0
+    for k in range(len(recursions)):
+        if recursions[k, 0] == memory.CODE:
+            total += memory.added(theta[recursions[k, 1] :], state[recursions[k, 2] :])
+    return total
+
+
+@inner
+def differentiate(
+    recursions: Ints, theta: Floats, state: Floats, factor: float, weight: float, slopes: Floats,
+    hessian: Floats,
+) -> None:  # fmt: skip
+    """Write `factor` times the derivatives of `added`, and add `weight` times the second ones."""
+    for k in range(len(recursions)):
+        at, mine = recursions[k, 1], state[recursions[k, 2] :]
+        if recursions[k, 0] == memory.CODE:
+            memory.differentiate(theta[at:], mine, factor, weight, slopes[at:], hessian[at:, at:])

@@ -1,0 +1,98 @@
+"""What a term of lam[t] states. The rest of the package knows terms by this alone.
+
+    lam[t] = (lam + what the recursions add) * exp(columns[t] @ effects) * scale[t]
+
+Columns and the scale are known before the fit. A recursion has a state that follows past counts,
+taken per unit of the scale; `recursions.py` joins their compiled functions.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.errors import Message
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.parameters import Family, Parameter
+
+
+class Term:
+    """The defaults leave lam[t] as it is. A term is immutable, and holds no data."""
+
+    name: ClassVar[str]
+    # A recursion's code, the length of its state, and values to start its parameters from.
+    recursion: ClassVar[int | None] = None
+    states: ClassVar[int] = 0
+    starts: ClassVar[tuple[tuple[float, ...], ...]] = ()
+    # Those of its parameters that carry past counts on. With phi they must sum to less than 1.
+    shares: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
+        """Its own among a model's options, in their plain form."""
+        return {}
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> Self | None:
+        """The term that a model's checked options ask for, if any."""
+        return None
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    def priors(self, columns: Floats) -> list[Family]:
+        """Each parameter's default prior, given its standardised columns at the fitted rows."""
+        return []
+
+    def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
+        """A column on log lam for each parameter, or none."""
+        return np.empty((len(time), 0))
+
+    def scale(self, time: Ints, inputs: Mapping[str, pd.DataFrame]) -> Floats | float:
+        return 1.0
+
+    def cycle(self) -> Floats:
+        """Times that cover one whole repeat of its columns."""
+        return np.zeros(1)
+
+    def inertia(self, values: Floats) -> float:
+        """How many times as long the process takes to forget its start, given its parameters."""
+        return 1.0
+
+    def doubts(self, series: CountSeries) -> list[Message]:
+        return []
+
+    def unidentified(self, values: Floats, bounded: list[bool], first: int) -> dict[str, str]:
+        """The parameters that drop out of the likelihood at an estimate, with the reasons. "lam"
+        stands for each regime's, and `first` is the series' first count."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Input(Term):
+    """A term that comes with data of its own, under the keyword `name`, in columns `labels`.
+
+    Its columns are centred and scaled, and its scale is divided by its mean, for the fit.
+    """
+
+    labels: tuple[str, ...]
+
+    @classmethod
+    def align(
+        cls, given: object, series: CountSeries, needed: Flags, labels: tuple[str, ...] | None
+    ) -> pd.DataFrame:
+        """What the user gave, checked, on the index of `series`; `labels` where they are fixed."""
+        raise NotImplementedError
+
+    @classmethod
+    def needed(cls, series: CountSeries) -> Flags:
+        """The times at which a fit reads it."""
+        return np.append(False, series.observed[1:] & series.observed[:-1])
+
+    def feeds(self, term: Term) -> bool:
+        """Whether the state of a recursion depends on it."""
+        return False

@@ -1,0 +1,112 @@
+"""What the plots, the page and the command line all read off a result."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_tinar.bayes.posterior import Posterior
+from bayes_tinar.data import calendar
+from bayes_tinar.data.calendar.recognise import are_years
+from bayes_tinar.model.compiled import Ints
+from bayes_tinar.model.spec import INAR, Model
+from bayes_tinar.predict.forecast import Forecast
+from bayes_tinar.predict.result import Result
+from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.workflow.backtest import Backtest
+
+_MOST_PAIRS = 10  # a table that is read at a glance
+_ENOUGH = 0.99  # the rest would each print as about 0
+
+
+def has_threshold(result: Result) -> bool:
+    """Whether a single model's result has two regimes."""
+    return result.internal.problem.layout.has_threshold
+
+
+def model_name(model: Model) -> str:
+    """A short name. It leaves out r, R, season and memory."""
+    if isinstance(model, INAR):
+        return f"INAR ({model.thinning}, {model.innovation})"
+    return type(model).__name__
+
+
+def leading(result: Result) -> tuple[str, Result]:
+    """The name and result of `Auto`'s heaviest model, or of the only model."""
+    if isinstance(result, AutoPosterior):
+        name = str(result.weights.idxmax())
+        return name, result.members[name]
+    return model_name(result.model), result
+
+
+def threshold_table(posterior: Result) -> pd.DataFrame | None:
+    """P(r, R), most likely first; for `Auto`, given that there is a threshold."""
+    members = posterior.members.values() if isinstance(posterior, AutoPosterior) else [posterior]
+    split = [
+        member for member in members if isinstance(member, Posterior) and has_threshold(member)
+    ]
+    if not split:
+        return None
+    weights = softmax([member.log_evidence for member in split])
+    total = pd.concat(
+        weight * member.threshold_probabilities().set_index(["r", "R"])
+        for weight, member in zip(weights, split, strict=True)
+    )
+    table = total.groupby(["r", "R"]).sum().reset_index()
+    return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+
+
+def likely_thresholds(pairs: pd.DataFrame) -> pd.DataFrame:
+    """The first rows of `threshold_table`: those that hold 99%, and at most ten."""
+    enough = int(pairs["probability"].cumsum().searchsorted(_ENOUGH)) + 1
+    return pairs.head(min(enough, _MOST_PAIRS))
+
+
+def likeliest(pairs: pd.DataFrame, name: str) -> tuple[int, float]:
+    """The most likely value of "r" or of "R", with its probability."""
+    chances = pairs.groupby(name)["probability"].sum()
+    return int(chances.idxmax()), float(chances.max())
+
+
+def threshold_interval(pairs: pd.DataFrame) -> tuple[int, int]:
+    """The equal-tailed 95% interval of r."""
+    cumulative = pairs.groupby("r")["probability"].sum().cumsum()
+    low, high = cumulative.index[cumulative.searchsorted([0.025, 0.975])]
+    return int(low), int(high)
+
+
+def counts_steps(index: pd.Index) -> bool:
+    """Whether an index holds step numbers, and neither dates nor years."""
+    return isinstance(index, pd.RangeIndex) and not are_years(index)
+
+
+def date_column(index: pd.Index) -> np.ndarray | list[str]:
+    """Labels for a table. Step numbers and years stay numbers."""
+    return index.to_numpy() if isinstance(index, pd.RangeIndex) else calendar.labels(index)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A forecast with the level of its intervals, and any count whose exceedance matters."""
+
+    forecast: Forecast
+    level: float = 0.9
+    exceed: float | None = None
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per step."""
+        table = self.forecast.to_frame(self.level).reset_index(drop=True)
+        table.insert(0, "step", np.arange(1, len(table) + 1))
+        table.insert(1, "date", date_column(self.forecast.index))
+        if self.exceed is not None:
+            table["exceedance"] = self.forecast.exceedance(self.exceed).to_numpy()
+        return table
+
+
+def score_positions(backtest: Backtest) -> Ints:
+    """Where in the series each scored value lies."""
+    dates = backtest.scores.index.get_level_values("date")
+    return np.asarray(backtest.y.index.to_flat_index().get_indexer(dates.to_flat_index()))
