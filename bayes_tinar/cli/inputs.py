@@ -13,6 +13,7 @@ from bayes_tinar.data.arguments import MAX_STEPS, check_choice, check_integer
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.reading import read_counts, read_covariates
+from bayes_tinar.data.reading.readers import read_counts_beside
 from bayes_tinar.data.reading.source import opened
 from bayes_tinar.data.series import as_counts
 from bayes_tinar.model.terms import INPUTS
@@ -54,7 +55,7 @@ def read_file(path: str, options: Options, columns: dict[str, list[str]]) -> Dat
     with opened(path) as (file, _):  # a pipe can be read only once
         table = read_covariates(file, list(dict.fromkeys(names)), **how)
         file.seek(0)
-        y = read_counts(file, options["column"], **how)
+        y = read_counts_beside(file, options["column"], names, **how)
     if str(y.name).casefold() in map(str.casefold, names):
         raise InputError(f"{y.name!r} holds the counts, so it cannot also be a covariate.")
     last = np.flatnonzero(y.notna())[-1]

@@ -121,6 +121,12 @@ data = together(
         metavar="NAMES",
         help="Columns that act on lam. Their future values go in rows with an empty count.",
     ),
+    parsed(
+        "--exposure",
+        by=lambda name: [name],
+        metavar="COLUMN",
+        help="A column that multiplies lam, such as people at risk. Future values likewise.",
+    ),
 )
 
 

@@ -21,6 +21,7 @@ def align_covariates(
     *,
     columns: Sequence[str] | None = None,
     needed: np.ndarray | None = None,
+    noun: str = "covariate",
 ) -> pd.DataFrame:
     """Return the covariates as float64 columns with text names, exactly on the series' index.
 
@@ -36,6 +37,8 @@ def align_covariates(
         The columns to take, in this order. By default, all.
     needed : array of bool, optional
         Where False, a row may be absent or NaN, and is NaN in the result.
+    noun : str
+        What an error calls one column.
     """
     index = series.index
     table = _dated_by_year(dates_to_index(_as_table(covariates), columns or ()), index)
@@ -45,17 +48,17 @@ def align_covariates(
         and index.start != series.skipped > 0
         and len(table) != len(index)
     ):
-        _refuse_row_numbers(table.index, index)
-    rows = _rows_for(table.index, index, series.placed)
+        _refuse_row_numbers(table.index, index, noun)
+    rows = _rows_for(table.index, index, series.placed, noun)
     present = np.flatnonzero(rows >= 0)
     aligned = np.full((len(index), table.shape[1]), np.nan)
     for k, name in enumerate(table.columns):
-        aligned[present, k] = _numbers(table[name].iloc[rows[present]], index[present])
+        aligned[present, k] = _numbers(table[name].iloc[rows[present]], index[present], noun)
     lacking = np.isnan(aligned)
     if needed is not None:
         lacking &= np.asarray(needed, dtype=bool)[:, None]
     if lacking.any():
-        raise _lacking(table.columns, index, lacking)
+        raise _lacking(table.columns, index, lacking, noun)
     return pd.DataFrame(aligned, index=index, columns=table.columns)
 
 
@@ -100,7 +103,9 @@ def _selected(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFram
     return table
 
 
-def _rows_for(labels: pd.Index, index: pd.Index, placed: np.ndarray | None) -> np.ndarray:
+def _rows_for(
+    labels: pd.Index, index: pd.Index, placed: np.ndarray | None, noun: str
+) -> np.ndarray:
     """Return the table's row for each label of `index`, or -1."""
     rows = np.full(len(index), -1)
     if not len(labels) or not len(index):
@@ -108,7 +113,7 @@ def _rows_for(labels: pd.Index, index: pd.Index, placed: np.ndarray | None) -> n
     times = calendar.time_labels(labels)
     if times is None or _goes_by_position(times, index):
         if times is not None and is_dated(times):
-            _refuse_disorder(times)
+            _refuse_disorder(times, noun)
         if placed is not None and len(labels) == len(placed):
             rows[placed] = np.arange(len(placed))
             return rows
@@ -116,9 +121,9 @@ def _rows_for(labels: pd.Index, index: pd.Index, placed: np.ndarray | None) -> n
         if len(labels) != len(index) or shuffled:
             wanted = len(index) if placed is None else len(placed)
             raise InputError(
-                f"The covariates have {len(labels):,} rows where {wanted:,} are needed "
+                f"The {noun}s have {len(labels):,} rows where {wanted:,} are needed "
                 f"({calendar.label(index, 0)} to {calendar.label(index, len(index) - 1)}). "
-                "Rows are taken in order unless the series and the covariates both have dates."
+                f"Rows are taken in order unless the series and the {noun}s both have dates."
             )
         return np.arange(len(index))
     positions = calendar.locate(index, times)
@@ -126,20 +131,20 @@ def _rows_for(labels: pd.Index, index: pd.Index, placed: np.ndarray | None) -> n
     repeated = pd.Index(positions[used]).duplicated()
     if repeated.any():
         date = calendar.label(index, positions[used][np.argmax(repeated)])
-        raise InputError(f"The covariates have more than one row for {date}.")
+        raise InputError(f"The {noun}s have more than one row for {date}.")
     rows[positions[used]] = used
     return rows
 
 
-def _refuse_row_numbers(labels: pd.Index, index: pd.Index) -> None:
+def _refuse_row_numbers(labels: pd.Index, index: pd.Index, noun: str) -> None:
     if calendar.is_positional(labels):
         raise InputError(
-            "The series is not labelled from 0, as the covariates are, so their rows cannot be "
+            f"The series is not labelled from 0, as the {noun}s are, so their rows cannot be "
             f"matched. Label them alike, or pass just the {len(index):,} rows from {index[0]} on."
         )
 
 
-def _refuse_disorder(times: pd.Index) -> None:
+def _refuse_disorder(times: pd.Index, noun: str) -> None:
     """A series with no dates is taken as oldest first, with no step skipped."""
     try:
         placed = calendar.make_regular(times)[1]
@@ -148,9 +153,9 @@ def _refuse_disorder(times: pd.Index) -> None:
     if placed is not None:
         at = int(np.argmax(np.diff(placed) != 1))
         raise InputError(
-            f"The covariates' dates pass from {calendar.label(times, at)} to "
+            f"The {noun}s' dates pass from {calendar.label(times, at)} to "
             f"{calendar.label(times, at + 1)}, and the series has no dates to match them by. Give "
-            "the series its dates as its index, or take them off the covariates."
+            f"the series its dates as its index, or take them off the {noun}s."
         )
 
 
@@ -168,9 +173,9 @@ def _goes_by_position(times: pd.Index, index: pd.Index) -> bool:
     return times.dtype.kind != "i" and not are_years(index)
 
 
-def _numbers(column: pd.Series, dates: pd.Index) -> np.ndarray:
+def _numbers(column: pd.Series, dates: pd.Index, noun: str) -> np.ndarray:
     def place(position: int) -> str:
-        return f"of the covariate {column.name!r} at {calendar.label(dates, position)}"
+        return f"of the {noun} {column.name!r} at {calendar.label(dates, position)}"
 
     if column.dtype.kind in "biuf":
         numbers = column.to_numpy(np.float64, na_value=np.nan)
@@ -182,12 +187,12 @@ def _numbers(column: pd.Series, dates: pd.Index) -> np.ndarray:
     return numbers
 
 
-def _lacking(names: pd.Index, index: pd.Index, lacking: np.ndarray) -> InputError:
+def _lacking(names: pd.Index, index: pd.Index, lacking: np.ndarray, noun: str) -> InputError:
     first = int(np.argmax(lacking.any(axis=0)))
     rows = np.flatnonzero(lacking[:, first])
     alike = names[lacking[rows].all(axis=0)]
     more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
     return InputError(
-        f"The covariates have no value of {', '.join(map(repr, alike))} for "
+        f"The {noun}s have no value of {', '.join(map(repr, alike))} for "
         f"{', '.join(calendar.labels(index[rows[:3]]))}{more}."
     )

@@ -52,10 +52,10 @@ class DatedTable:
         """The time labels that could be read, from the columns or else from the index."""
         return timeline.index_dates(self.table) if self.times is None else self.times.labels
 
-    def count_column(self, besides: int | None = None) -> int:
+    def count_column(self, besides: Sequence[int] = ()) -> int:
         """Return the one column that can be meant as the counts."""
         names = self.table.names
-        columns = [k for k in self.data_columns if k != besides]
+        columns = [k for k in self.data_columns if k not in besides]
         numeric = [k for k in columns if self.table.is_numeric(k)]
         if len(names) == 1 and not numeric and any(map(is_date, self.table.sample(0))):
             columns = []

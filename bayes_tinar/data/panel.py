@@ -101,7 +101,7 @@ def split_table(table: Table, id: Hashable | None, column: Hashable | None, **da
         ids = _id_column(dated, counts)
     if ids is None:
         return _wide(dated, dated.data_columns if counts is None else [counts])
-    return _long(dated, ids, dated.count_column(besides=ids) if counts is None else counts)
+    return _long(dated, ids, dated.count_column(besides=[ids]) if counts is None else counts)
 
 
 def _checked(y: object) -> CountSeries:

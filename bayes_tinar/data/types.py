@@ -17,6 +17,7 @@ class _Arrow(Protocol):
 
 TableLike = pd.DataFrame | pd.Series | _Arrow
 CountsLike = Sequence[float | None] | _Array | TableLike
+ExposureLike = CountsLike | float
 PriorsLike = Mapping[str, object]
 # What `json` reads and writes, which has no type.
 Json = dict[str, Any]

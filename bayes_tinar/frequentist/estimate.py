@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_tinar.data.arguments import check_choice, check_number
 from bayes_tinar.data.errors import InputError, warn_about
-from bayes_tinar.data.types import CountsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
 from bayes_tinar.frequentist.estimation import Options
 from bayes_tinar.frequentist.least_squares import check_linear, shares_lam
 from bayes_tinar.frequentist.result import Fit
@@ -26,6 +26,7 @@ def fit(
     method: str = "cml",
     search: str | None = None,
     covariates: TableLike | None = None,
+    exposure: ExposureLike | None = None,
     errors: str | None = None,
     lam_grid: Iterable[float] | None = None,
 ) -> Fit:
@@ -46,6 +47,8 @@ def fit(
         estimates. Of tied thresholds, the smallest is taken.
     covariates : DataFrame, optional
         Columns that act on log lam, aligned with `y` by index.
+    exposure : Series or array, optional
+        What lam is counted per, such as people at risk. It multiplies lam at each step.
     errors : {"hessian", "sandwich"}, optional
         CML's default is the inverse Hessian; the sandwich does not assume that the model's laws
         are right. CLS has the sandwich only.
@@ -64,7 +67,7 @@ def fit(
     >>> fit.r, fit.R, fit.params.round(2).tolist()
     (3, 0, [0.02, 0.49, 3.02])
     """
-    problem = make_problem(model, y, {"covariates": covariates})
+    problem = make_problem(model, y, {"covariates": covariates, "exposure": exposure})
     result = fit_problem(problem, method=method, search=search, errors=errors, lam_grid=lam_grid)
     warn_about(model, result.warnings)
     return result

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,7 @@ from bayes_tinar.data.arguments import (
 )
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import as_counts
-from bayes_tinar.data.types import TableLike
+from bayes_tinar.data.types import ExposureLike, TableLike
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.intensity import conditional_laws
 from bayes_tinar.model.laws import propagation, transitions
@@ -26,6 +27,7 @@ from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
 from bayes_tinar.model.regimes import NO_THRESHOLD, THRESHOLD, cut_at
 from bayes_tinar.model.rows import timeless_rows
 from bayes_tinar.model.simulation import advance, start_paths
+from bayes_tinar.model.terms import INPUTS
 
 _MAX_STATES = 6_000  # the matrix then takes 290 MB
 _LOST_MASS = 1e-13  # a tenth of the 1e-12 that `stationary` promises
@@ -124,6 +126,7 @@ class Process:
         random_seed: Seed = None,
         initial: int | None = None,
         covariates: TableLike | None = None,
+        exposure: ExposureLike | None = None,
     ) -> Ints:
         """Draw `n` values.
 
@@ -135,11 +138,12 @@ class Process:
             The value before the first. By default a burn-in gives a stationary start.
         covariates : DataFrame, optional
             `n` rows, with a column x for each parameter `gamma_x`.
+        exposure : array, optional
+            `n` numbers that multiply lam.
         """
         n, rng = check_integer("n", n, 1, MAX_LENGTH), make_rng(random_seed)
-        layout, s = self._layout, self._layout.structure
-        inputs = self._inputs({"covariates": covariates}, n)
-        design = with_floor(layout.design(np.arange(n), inputs))
+        layout, inputs = self._with_inputs({"covariates": covariates, "exposure": exposure}, n)
+        s, design = layout.structure, with_floor(layout.design(np.arange(n), inputs))
         cycle = design if layout.standardised else layout.cycle()
         persistence = _persistence(layout, self._theta[0], cycle)
         start = 0 if initial is None else check_integer("initial", initial, 0, MAX_COUNT)
@@ -225,18 +229,23 @@ class Process:
             "for a matrix. Use simulate."
         )
 
-    def _inputs(self, given: Mapping[str, object], n: int) -> Inputs:
-        terms = {term.name: term for term in self._layout.inputs}
+    def _with_inputs(self, given: Mapping[str, object], n: int) -> tuple[Layout, Inputs]:
+        """An input with no parameter of its own joins the layout here."""
+        terms, inputs = dict(self._layout.terms), {}
+        labels = {term.name: term.labels for term in self._layout.inputs}
         for name, table in given.items():
-            if (table is None) == (name in terms):
-                wanted = f"{n:,} rows of {list(terms[name].labels)}" if table is None else "none"
+            if table is None and name in labels:
                 raise InputError(
-                    f"{name} must match the process's parameters, which take {wanted}."
+                    f"{name} must be a DataFrame of {n:,} rows with {list(labels[name])}."
                 )
-        if not terms:
-            return {}
-        steps, every = as_counts(np.zeros(n, np.int64)), np.ones(n, bool)
-        return {n: term.align(given[n], steps, every, term.labels) for n, term in terms.items()}
+            if table is not None:
+                steps, kind = as_counts(np.zeros(n, np.int64)), INPUTS[name]
+                inputs[name] = kind.align(table, steps, np.ones(n, bool), labels.get(name))
+                term = kind(tuple(inputs[name].columns))
+                if term not in terms and (term.parameters or not self._layout.lams):
+                    raise InputError(f"{self!r} has no parameter for the {name}.")
+                terms.setdefault(term, slice(0))
+        return (replace(self._layout, terms=terms) if inputs else self._layout), inputs
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:

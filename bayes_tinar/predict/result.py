@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_integer, make_rng
 from bayes_tinar.data.errors import Message
-from bayes_tinar.data.types import CountsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.predict import diagnostics, onestep
@@ -82,6 +82,7 @@ class Result(Shown):
         steps: int = 1,
         *,
         covariates: TableLike | None = None,
+        exposure: ExposureLike | None = None,
         new_values: CountsLike | float | None = None,
         random_seed: Seed = 0,
     ) -> Forecast:
@@ -93,6 +94,8 @@ class Result(Shown):
             From 1 to 10,000.
         covariates : DataFrame, optional
             The covariates at the forecast's dates. Other rows are ignored.
+        exposure : Series, array or float, optional
+            Likewise the exposure, or one number for every step.
         new_values : list, array or Series, optional
             Values that arrived since the fit. The forecast starts after them, with no refit. A
             dated Series is placed by its dates and may repeat the known values.
@@ -103,7 +106,9 @@ class Result(Shown):
         problem, history = self.internal.problem, self.internal.problem.series
         if new_values is not None:
             history = history.extended(new_values)
-        inputs = continued(problem, history, steps, {"covariates": covariates})
+        inputs = continued(
+            problem, history, steps, {"covariates": covariates, "exposure": exposure}
+        )
         forecaster = Forecaster(self.internal.mixture, len(history) + steps, inputs)
         found = forecaster.after(history.values, steps, make_rng(random_seed))
         return Forecast(history, found.steps, found.why_simulated)

@@ -18,7 +18,7 @@ from bayes_tinar.data.arguments import (
 from bayes_tinar.data.errors import InputError, Message, warn_about, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
-from bayes_tinar.data.types import CountsLike, PriorsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
 from bayes_tinar.model.parameter_names import Inputs
 from bayes_tinar.model.problem import Problem, align_inputs, check_scale
 from bayes_tinar.model.spec import Model, layout_of
@@ -105,6 +105,7 @@ def backtest(
     refit_every: int | None = None,
     method: str = "bayes",
     covariates: TableLike | None = None,
+    exposure: ExposureLike | None = None,
     priors: PriorsLike | None = None,
     level: float = 0.9,
     draws: int = 1_000,
@@ -133,7 +134,7 @@ def backtest(
     method : "bayes", "cml" or "cls"
     level : float
         The level of the intervals.
-    covariates, priors, draws, chains, sampler, random_seed, progressbar
+    covariates, exposure, priors, draws, chains, sampler, random_seed, progressbar
         As for `sample`.
 
     Examples
@@ -152,7 +153,10 @@ def backtest(
     every = n if refit_every is None else check_integer("refit_every", refit_every, 1)
     if not series.observed[train:].any():
         raise InputError(f"Every value after the first {train:,} is missing: nothing to score.")
-    inputs, known = align_inputs({"covariates": covariates}, series), np.ones(n, bool)
+    inputs, known = (
+        align_inputs({"covariates": covariates, "exposure": exposure}, series),
+        np.ones(n, bool),
+    )
     for table in inputs.values():
         known &= table.notna().all(axis=1).to_numpy()
     if inputs and isinstance(model, Model):

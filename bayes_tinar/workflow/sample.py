@@ -6,7 +6,7 @@ from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.errors import warn_about
-from bayes_tinar.data.types import CountsLike, PriorsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
 from bayes_tinar.model.spec import Model
 from bayes_tinar.predict.result import Result
 from bayes_tinar.workflow.auto import Auto, AutoPosterior
@@ -17,13 +17,15 @@ from bayes_tinar.workflow.estimator import Estimator
 def sample(
     model: Model, y: CountsLike, *, draws: int = 1_000, chains: int = 4, random_seed: Seed = None,
     progressbar: bool = True, sampler: str | None = None, priors: PriorsLike | None = None,
-    covariates: TableLike | None = None, cores: int | None = None,
+    covariates: TableLike | None = None, exposure: ExposureLike | None = None,
+    cores: int | None = None,
 ) -> Posterior: ...  # fmt: skip
 @overload
 def sample(
     model: Auto, y: CountsLike, *, draws: int = 1_000, chains: int = 4, random_seed: Seed = None,
     progressbar: bool = True, sampler: str | None = None, priors: PriorsLike | None = None,
-    covariates: TableLike | None = None, cores: int | None = None,
+    covariates: TableLike | None = None, exposure: ExposureLike | None = None,
+    cores: int | None = None,
 ) -> AutoPosterior: ...  # fmt: skip
 def sample(
     model: Model | Auto,
@@ -36,6 +38,7 @@ def sample(
     sampler: str | None = None,
     priors: PriorsLike | None = None,
     covariates: TableLike | None = None,
+    exposure: ExposureLike | None = None,
     cores: int | None = None,
 ) -> Result:
     """Sample the posterior of a model's parameters, r and R included.
@@ -60,6 +63,8 @@ def sample(
         cut down to the model's candidates; R also takes the chance that it is 1.
     covariates : DataFrame, optional
         Columns that act on log lam, aligned with `y` by index.
+    exposure : Series or array, optional
+        What lam is counted per, such as people at risk. It multiplies lam at each step.
     cores : int, optional
         Processes for PyMC's chains, by default one: spawning them takes seconds, so more pay
         only for long runs. Also threads for `Auto`'s models, by default one per core. The draws
@@ -82,6 +87,6 @@ def sample(
     estimator = Estimator(
         model, "bayes", Settings(sampler, draws, chains, cores, progressbar), priors
     )
-    result = estimator(y, {"covariates": covariates}, make_rng(random_seed))
+    result = estimator(y, {"covariates": covariates, "exposure": exposure}, make_rng(random_seed))
     warn_about(model, result.warnings)
     return result

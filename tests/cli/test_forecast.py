@@ -105,3 +105,20 @@ def test_each_failed_series_keeps_its_reason_and_step_numbers_stay_whole(shell):
     assert written.date["a"] == "109"
     assert "line 7 (6) is negative" in written.error["b"]
     assert "line 7 (6) is text" in written.error["c"]
+
+
+def test_an_exposure_column_serves_every_command(shell):
+    days = pd.Series(STRIKES.index.days_in_month, STRIKES.index, name="days")
+    days.to_frame().assign(sold=STRIKES[:-2].astype("Int64")).to_csv("y.csv")
+    fit = bt.fit(bt.INAR(), STRIKES[:-2], exposure=days)
+    expected, given = fit.forecast(2, exposure=days).mean.tolist(), "y.csv --exposure days"
+    shell.ok(f"fit {given} --model inar --save fit.nc")
+    assert expected == means(shell.json("forecast fit.nc --new y.csv"))
+    assert expected == means(shell.json(f"forecast {given} --model inar --method cml"))
+    assert "future values of 'days'" in shell("forecast fit.nc").stderr
+    for line in (
+        "compare --method cml",
+        "backtest --method cml",
+        "analyze --sampler direct --draws 50",
+    ):
+        shell.ok(f"{line} {given}")

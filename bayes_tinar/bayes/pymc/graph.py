@@ -8,7 +8,7 @@ from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
 from bayes_tinar.bayes.pymc.distributions import MixtureThinning, argument_names
 from bayes_tinar.bayes.pymc.ops import Added
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
-from bayes_tinar.data.types import CountsLike, PriorsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import Model, without_terms
@@ -20,6 +20,7 @@ def to_pymc(
     *,
     priors: PriorsLike | None = None,
     covariates: TableLike | None = None,
+    exposure: ExposureLike | None = None,
 ) -> pm.Model:
     """The `pm.Model` that `sample` uses. The arguments are those of `sample`.
 
@@ -32,7 +33,7 @@ def to_pymc(
     >>> [rv.name for rv in bt.to_pymc(bt.BiNB(), bt.datasets.load("strikes")).free_RVs]
     ['phi1', 'phi2', 'lam', 'r', 'R']
     """
-    problem = make_problem(model, y, {"covariates": covariates})
+    problem = make_problem(model, y, {"covariates": covariates, "exposure": exposure})
     return build(problem, make_priors(problem, priors, PyMCPrior))
 
 

@@ -85,11 +85,20 @@ def read_counts(
     2024-03      12
     Freq: M, Name: cases, dtype: Int64
     """
-    table = _load(source, decimal=decimal, skip=skip, sheet=sheet, encoding=encoding)
-    reserved = [] if column is None else [find_column(table.names, column)]
-    table = _rows_of_data(table, date, reserved)
-    dated = DatedTable(table, reserved=reserved, **_dating(date, dayfirst, repeated))
-    counts = reserved[0] if reserved else dated.count_column()
+    how: Options = {"date": date, "dayfirst": dayfirst, "decimal": decimal, "repeated": repeated}
+    how |= {"skip": skip, "sheet": sheet, "encoding": encoding}
+    return read_counts_beside(source, column, [], **how)
+
+
+def read_counts_beside(
+    source: Source, column: str | None, taken: list[str], **options: Unpack[Options]
+) -> pd.Series:
+    """`read_counts`, where the `taken` columns hold something else."""
+    table, found, dating = _prepared(
+        source, taken if column is None else [column], options, column is not None
+    )
+    dated = DatedTable(table, reserved=[] if column is None else found, **dating)
+    counts = dated.count_column(besides=found) if column is None else found[0]
     grid = dated.grid(dated.rows)
     series = dated.series(counts, table.numbers(counts), dated.rows, grid)
     if dated.labels is None:
@@ -156,14 +165,14 @@ def _covariate(table: TextTable, column: int) -> np.ndarray:
 
 
 def _prepared(
-    source: Source, names: list[str], options: Options
+    source: Source, names: list[str], options: Options, reserve: bool = False
 ) -> tuple[TextTable, list[int], dict[str, Any]]:
     """Return the table, the positions of the named columns, and the options for dating it."""
     rest: dict[str, Any] = dict(options)
     dating = _dating(*(rest.pop(name, None) for name in ("date", "dayfirst", "repeated")))
     table = _load(source, **rest)
     found = [find_column(table.names, name) for name in names]
-    return _rows_of_data(table, dating["date"], []), found, dating
+    return _rows_of_data(table, dating["date"], found if reserve else []), found, dating
 
 
 def _dating(date: object, dayfirst: object, repeated: object) -> dict[str, Any]:
