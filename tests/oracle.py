@@ -9,12 +9,19 @@ from scipy.special import logsumexp
 import bayes_tinar as bt
 from bayes_tinar.model.spec import layout_of
 
+
+def heavy_parts(size):
+    least = 0.1 * size / (size + 0.1)
+    return [(w, least + (size - least) / wider) for w, wider in ((0.9, 1), (0.09, 6), (0.01, 50))]
+
+
 THINNINGS = {
     "binomial": lambda m, i, p: stats.binom.logpmf(m, i, p["phi"]),
     "negbinomial": lambda m, i, p: stats.nbinom.logpmf(m, i, 1 / (1 + p["phi"])),
     "betabinomial": lambda m, i, p: stats.betabinom.logpmf(
         m, i, p["phi"] * p["concentration"], (1 - p["phi"]) * p["concentration"]
     ),
+    None: lambda m, i, p: np.where(m, -np.inf, 0.0),
 }
 INNOVATIONS = {
     "poisson": lambda k, p: stats.poisson.logpmf(k, p["lam"]),
@@ -25,6 +32,13 @@ INNOVATIONS = {
     "zipoisson": lambda k, p: np.logaddexp(
         np.where(k, -np.inf, np.log(p["inflation"])),
         np.log1p(-p["inflation"]) + stats.poisson.logpmf(k, p["lam"] / (1 - p["inflation"])),
+    ),
+    "heavy": lambda k, p: logsumexp(
+        [
+            np.log(w) + INNOVATIONS["negbinomial"](k, p | {"size": s})
+            for w, s in heavy_parts(p["size"])
+        ],
+        axis=0,
     ),
 }
 TYPICAL = {"inflation": 0.3, "phi": 0.45, "lam": 2.5, "concentration": 4.0, "size": 1.7}
@@ -63,6 +77,35 @@ def intensities(y, p, season=None, x=None):
         if t < len(y) and y[t] is not None:
             level = p.get("delta", 0) * level + (1 - p.get("delta", 0)) * y[t]
     return np.array(out)
+
+
+def followed(y, p, factors):
+    """(lam[t], size[t]) for memory="trend" with dispersion="moving", by their formulas."""
+    level = slope = centre = carry = excess = 0.0
+    phi, last, out = p.get("phi", 0), None, []
+    for value, factor in zip([*y, None], factors, strict=False):
+        lam = p["lam"] * np.exp(level + carry) * factor
+        size = p["size"] * np.sqrt(lam) / (1 + p["omega"] * excess)
+        out.append((lam, size))
+        if last is None:
+            if value is not None:
+                level, last = np.log((value * (1 - phi) + 1) / (lam + 1)), value
+            continue
+        mean = phi * last + lam
+        last = mean if value is None else value
+        if value is not None:
+            error = value - mean
+            square = error**2 / (mean + lam**1.5 / p["size"])
+            excess = 0.8 * excess + 0.2 * (1 / (1 / square + 1 / 25) - 1)
+            x = max(error / np.sqrt(1 + error**2 / 25 / (mean + lam**2 / size + 1)), -lam) / (
+                lam + 1
+            )
+            step = np.log(1 + p["alpha"] * x)
+            slope = 0.8 * slope + p["kappa"] * step
+            level = centre + p["rho"] * (level - centre) + step + slope
+            centre += 0.05 * (level - centre)
+            carry = p["psi"] * (carry + np.log(1 + x) - step)
+    return out
 
 
 def binb_posterior(y, thresholds, prior_phi1=None, prior_phi2=None, prior_lam=None, points=40):

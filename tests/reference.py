@@ -32,3 +32,9 @@ def rows(name):
     if not FOLDER:
         return [pytest.param(None, marks=pytest.mark.skip(reason=WHY_SKIPPED))]
     return [pytest.param(row, id=f"{row[1]}-{row[2]}") for row in table(name).itertuples()]
+
+
+def wide():
+    """The 55 series of the wide set by name."""
+    table = pd.read_csv(path("data/wide/series.csv"))
+    return {name: counts.to_numpy() for name, counts in table.groupby("series")["count"]}

@@ -14,7 +14,7 @@ from bayes_tinar.model.compiled import Ints
 from bayes_tinar.model.fitting.maximise import maximise
 from bayes_tinar.model.regimes import THRESHOLD, cut_at
 
-_FEW_EFFECTIVE = 300  # with fewer, the ends of a 95% interval rest on under eight draws
+FEW_EFFECTIVE = 300  # with fewer, the ends of a 95% interval rest on under eight draws
 _R_HAT = 1.01  # the limit of Vehtari and others (2021)
 _PILE = 0.3  # this share of the posterior on one end of a range is more than chance
 _ODDS_BEYOND = 0.02  # with lower odds, the thresholds beyond the end are ruled out
@@ -29,7 +29,7 @@ def _weights(drawn: Sampled, sample: Weighted) -> list[Message]:
     if sample.efficiency > 0.25:
         return []
     k = sample.smoothed[1]
-    if k <= 0.7 and sample.effective_size >= _FEW_EFFECTIVE:
+    if k <= 0.7 and sample.effective_size >= FEW_EFFECTIVE:
         return []
     doubted = "The draws and the evidence" if drawn.sampler == "direct" else "The log evidence"
     cause = (
@@ -50,6 +50,10 @@ def _frozen(drawn: Sampled) -> list[Message]:
 
 
 def _mixing(drawn: Sampled) -> list[Message]:
+    # Shuffled draws have no chains to judge, so enough distinct ones settle it.
+    independent = min(drawn.importance_size, len(drawn.mixture[0]))
+    if drawn.sampler == "direct" and independent >= FEW_EFFECTIVE:
+        return []
     mixing = dict(drawn.mixing)
     for name in {"r", "R"} & set(mixing):
         # A value that is all but certain has too few departures to judge the chains by.
@@ -60,7 +64,7 @@ def _mixing(drawn: Sampled) -> list[Message]:
     poor = [
         f"{name} (effective sample size {size:.0f}, R-hat {r_hat:.3f})"
         for name, (size, r_hat) in mixing.items()
-        if not (size >= _FEW_EFFECTIVE and r_hat <= limit)
+        if not (size >= FEW_EFFECTIVE and r_hat <= limit)
     ]
     return (
         [Message(f"Poor mixing for {', '.join(poor)}.", "poor_mixing", "Take more draws.")]

@@ -1,5 +1,7 @@
 """Run one of the two samplers on one model."""
 
+import math
+
 import numpy as np
 
 from bayes_tinar.bayes.checks import pile_up, sampling_doubts
@@ -30,22 +32,32 @@ class Pilot:
     """A model with a tuned proposal and a first estimate of its evidence, ready to be sampled."""
 
     def __init__(
-        self, problem: Problem, priors: PriorsLike | None, rng: np.random.Generator
-    ) -> None:
+        self, problem: Problem, priors: PriorsLike | None, rng: np.random.Generator,
+        enough: float = math.inf,
+    ) -> None:  # fmt: skip
+        """Importance sampling stops at an effective size of `enough`, whatever the draws."""
+        self.enough = enough
         self.target, self.rng = Target(problem, make_priors(problem, priors, read_prior)), rng
         self.proposal, self.sample = importance.tune(
-            self.target.log_density, self.target.proposals(), rng
+            self.target.log_density, self.target.proposals(), rng, enough
         )
 
     def run(self, settings: Settings, *, check_range: bool = True) -> Posterior:
         """The posterior. Its doubts are in its `warnings`, for the caller to issue."""
         target, rng, direct = self.target, self.rng, settings.sampler == "direct"
         problem, shape = target.problem, (settings.chains, settings.draws)
-        size = max(shape[0] * shape[1] * direct, _EVIDENCE_SIZE)
+        size = int(min(max(shape[0] * shape[1] * direct, _EVIDENCE_SIZE), self.enough))
         with progress("Sampling", size, settings.progressbar and direct) as advance:
             sample = importance.grow(
                 target.log_density, self.proposal, self.sample, size, rng, advance
             )
+        if sample.effective_size < size / 2:
+            # These draws have found what the pilot missed, so they make a better proposal.
+            better = self.proposal.adapted(sample.states, sample.z, sample.tempered(), rng)
+            start = importance.Weighted.draw(target.log_density, better, len(self.sample), rng)
+            again = importance.grow(target.log_density, better, start, size, rng, lambda _: None)
+            if again.effective_size > sample.effective_size:
+                self.proposal, sample = better, again
         if direct:
             chosen = sample.resample(shape[0] * shape[1], rng)
             u = to_box(target.space, sample.z[chosen]).reshape(*shape, -1)

@@ -13,10 +13,12 @@ from bayes_tinar.bayes.proposal.transforms import Plain, Roots
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, Space, to_theta
 from bayes_tinar.model.fitting.maximise import local_maxima
+from bayes_tinar.model.fitting.newton import Optima
 from bayes_tinar.model.problem import Problem
 
 TOLERANCE = 1e-2  # a mode need be no closer, in log density, to centre a proposal
 _LARGE_MEAN = 60  # from about this mean on, the ridge between lam and phi is thinner than its bend
+_FEW_PARAMETERS = 10  # a pilot can fit a mixture's covariances for this many
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +45,28 @@ class Target:
         theta = to_theta(self.problem.layout.structure, self.space, z)
         return self.problem.loglik(theta, self.problem.cells.splits[states]) + log_prior
 
+    def maxima(self, starts: int | None = None) -> list[Optima]:
+        # Beside a thin ridge the Hessian is far from that on it, so large counts need a closer fit.
+        tolerance = TOLERANCE / 100 if self._has_ridge else TOLERANCE
+        return local_maxima(self.problem, self.space, tolerance, starts)
+
+    @property
+    def _has_ridge(self) -> bool:
+        layout = self.problem.layout
+        return self.problem.mean > _LARGE_MEAN and bool(layout.rates.stop or layout.shares)
+
     def proposals(self) -> Iterator[Proposal]:
         """Laplace approximations under each warp, the more promising first."""
-        layout, link = self.problem.layout, self.space.link
-        masks = link == SIGMOID, np.isin(np.arange(len(link)), layout.lams) & (link == EXP)
-        warps = [Roots(*masks), Plain(*masks, layout.rates.stop, tuple(layout.shares))]
-        # Beside a thin ridge the Hessian is far from that on it, so large counts need a closer fit.
-        large = self.problem.mean > _LARGE_MEAN
-        maxima = local_maxima(self.problem, self.space, TOLERANCE / 100 if large else TOLERANCE)
-        for warp in reversed(warps) if large else warps:
-            yield Proposal.laplace(self.problem.cells.cell, self.priors.log_states, maxima, warp)
+        layout, link, maxima = self.problem.layout, self.space.link, self.maxima()
+        rates, means = link == SIGMOID, np.isin(np.arange(len(link)), layout.lams) & (link == EXP)
+        for term, at in layout.terms.items():
+            rates[at] &= not term.follows  # their priors are bell-shaped as they are
+        warps = [Roots(rates, means), Plain(rates, means, layout.rates.stop, tuple(layout.shares))]
+        if layout.structure.follows and not layout.rates.stop:
+            warps = [Roots(rates, np.zeros_like(means))]
+        for warp in reversed(warps) if self._has_ridge else warps:
+            found = Proposal.laplace(self.problem.cells.cell, self.priors.log_states, maxima, warp)
+            if layout.structure.follows:
+                found = found.recurved(self.log_density)
+            many = layout.structure.follows or len(link) > _FEW_PARAMETERS
+            yield found.stretched(layout.structure.effects) if many else found

@@ -12,6 +12,7 @@ from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.model.spec import INAR, NBTINAR, RCTINAR, SETINAR, BiNB, Model
+from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.result import Result
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
@@ -19,11 +20,12 @@ from bayes_tinar.workflow.estimator import Estimator
 CLASSES: dict[str, type[Model | Auto]] = {
     kind.__name__.lower(): kind for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, Auto)
 }
-SETTINGS = tuple({field.name: None for kind in CLASSES.values() for field in fields(kind)})
+SETTINGS = (*{field.name: None for kind in CLASSES.values() for field in fields(kind)}, "trend")
 
 
 def _takes(name: str) -> set[str]:
-    return {field.name for field in fields(CLASSES[name])}
+    own = {field.name for field in fields(CLASSES[name])}
+    return own | {"trend"} if "memory" in own else own
 
 
 def check_settings(names: Sequence[str]) -> None:
@@ -32,12 +34,12 @@ def check_settings(names: Sequence[str]) -> None:
     refuse_given(" ".join(unused), f"to --model {' or '.join(names)}")
 
 
-def _season(name: str, options: Options, indexes: Sequence[pd.Index]) -> float | None:
+def _season(name: str, options: Options, indexes: Sequence[pd.Index]) -> Periods:
     given = options["season"]
     if given == "none" or (given is None and name != "auto"):
         return None
     if given not in (None, "dates"):
-        return float(given)
+        return tuple(given)
     periods = {calendar.season_of(index) for index in indexes} or {None}
     if len(periods) > 1:
         raise InputError("The series' dates have different steps. Give --season N or none.")
@@ -49,6 +51,11 @@ def _season(name: str, options: Options, indexes: Sequence[pd.Index]) -> float |
 def build(name: str, options: Options, indexes: Sequence[pd.Index]) -> Model | Auto:
     """A model with those of the options that it takes, for series with these indexes."""
     given = {key: options[key] for key in _takes(name) if options[key] is not None}
+    if given.pop("trend", False):
+        refuse_given("memory", "with --trend, which is another kind of memory")
+        given["memory"] = "trend"
+    if given.get("thinning") == "none":
+        given["thinning"] = None
     given["season"] = _season(name, options, indexes)
     if given["season"] is None and options["harmonics"] != 1:
         raise InputError("--harmonics needs a season, such as --season 12.")

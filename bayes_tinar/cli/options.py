@@ -42,13 +42,19 @@ def _thresholds(text: str) -> int | range:
     return range(int(found[1]), int(found[2]) + 1) if found[2] else int(found[1])
 
 
-def _season(text: str) -> float | str:
+def _season(text: str) -> tuple[float, ...] | str:
     if text.lower() in ("dates", "none"):
         return text.lower()
     try:
-        return float(text)
+        return tuple(map(float, text.split(",")))
     except ValueError:
-        raise ValueError(f"{text!r} is not a period such as 12, 'dates' or 'none'.") from None
+        raise ValueError(
+            f"{text!r} is not a period such as 12 or 24,168, 'dates' or 'none'."
+        ) from None
+
+
+def _harmonics(text: str) -> int | str:
+    return text if text == "shrunk" else click.IntRange(min=1)(text)
 
 
 def _level(text: str) -> float:
@@ -156,10 +162,22 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
             "--season",
             by=_season,
             metavar="N|dates|none",
-            help="The period in steps. The default is dates for auto, and otherwise none.",
+            help="The period in steps, or several: 24,168. By default dates for auto, else none.",
         ),
-        whole("--harmonics", 1, "Sine and cosine pairs in the season.", 1),
+        parsed(
+            "--harmonics",
+            by=_harmonics,
+            metavar="N|shrunk",
+            default="1",
+            help="Sine and cosine pairs in the season.",
+        ),
         click.option("--memory", is_flag=True, help="Let lam follow the series' recent level."),
+        click.option("--trend", is_flag=True, help="Likewise, with a damped trend."),
+        click.option(
+            "--dispersion",
+            type=click.Choice(["fixed", "moving"]),
+            help="moving lets the innovations' size follow lam and recent errors.",
+        ),
     )
 
 

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
 from bayes_tinar.data.errors import InputError, Message
 
-MAX_COUNT = 1_000_000  # log probabilities are right to 1e-9 up to here
+MAX_COUNT = 100_000_000  # log probabilities are right to 1e-9 up to here
 MAX_LENGTH = 10_000_000  # a table with a season then takes about a gigabyte
 MAX_STEPS = 10_000  # over a year of hours
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
+_Choice = TypeVar("_Choice", bound=str | None)
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
@@ -49,10 +50,10 @@ def check_level(level: object, name: str = "level") -> float:
     raise InputError(f"{name} must lie between 0 and 1, such as 0.9, not {_shown(level)}.")
 
 
-def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+def check_choice(name: str, value: object, choices: Collection[_Choice]) -> _Choice:
     """Return `value` if it is one of `choices`."""
-    if isinstance(value, str) and value in choices:
-        return value
+    if isinstance(value, str | None) and value in choices:
+        return cast(_Choice, value)
     listed = ", ".join(map(repr, choices))
     raise InputError(f"{name} must be one of {listed}, not {_shown(value)}.")
 

@@ -106,7 +106,13 @@ def _without_effect(
     slots = layout.structure.slots.tolist()
     for regime, rows in sides(cut, R):
         previous = problem.rows.previous[rows]
-        if len(previous) and not previous[-1] and not previous.any() and layout.lams:
+        if (
+            len(previous)
+            and not previous[-1]
+            and not previous.any()
+            and layout.lams
+            and slots[regime][0] != ABSENT
+        ):
             found[slots[regime][0]] = (
                 "every previous count in its regime is 0, so nothing is thinned"
             )

@@ -23,6 +23,8 @@ def check_linear(problem: Problem) -> None:
     linear = {k for regime in slots for k in (regime[0], regime[2])}
     others = [name for k, name in enumerate(layout.names) if k not in linear]
     others += [f"the {term.name}" for term in layout.terms if not term.parameters]
+    if layout.rates.stop < 1 + layout.has_threshold:
+        raise InputError("method='cls' needs a phi in each regime. Use method='cml'.")
     if others:
         raise InputError(
             f"method='cls' fits the straight line phi * previous + lam in each regime, which does "

@@ -23,18 +23,12 @@ from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.coordinates import to_theta
 from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
 from bayes_tinar.model.intensity import ABSENT
-from bayes_tinar.model.laws import innovation, thinning, transitions
-from bayes_tinar.model.parameters import Kind
+from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import INAR, BiNB, Thresholds, layout_of
 from bayes_tinar.predict.display import Shown
 
-_NULLS = tuple(
-    INAR(thins, arrives)
-    for thins in thinning.LAWS
-    for arrives, law in innovation.LAWS.items()
-    if law.shape and law.shape.kind is Kind.DISPERSION
-)
+_NULLS = tuple(INAR(thins, "negbinomial") for thins in thinning.LAWS if thins)
 # Of the four local parameters, all but the thinning's shape may change at r.
 _CHANGING = [0, 2, 3]
 # A ridge, so that a regime with one or two distinct previous counts adds only what it can.

@@ -20,6 +20,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.model.linking import deferred_options
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -62,20 +63,20 @@ def _refused(*_: object, **__: object) -> NoReturn:
     )
 
 
-def _private(*names: str) -> dict[str, bool]:
+def _private(**options: bool) -> dict[str, bool]:
     """Those of Numba's unofficial options that this release has. Each only saves time."""
     known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
-    return {name: name != "_nrt" for name in names if hasattr(known, name)}
+    return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
-def _jit(function: _Function, **options: bool) -> _Function:
-    if numba.config.DISABLE_JIT:
-        return cast(_Function, _refused)
+def _jit(function: Callable[..., object], *, entry: bool, **options: object) -> Any:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _CACHE or before
-    options |= _private("no_cfunc_wrapper")
+    options |= _private(no_cfunc_wrapper=True)
     try:
-        dispatcher = numba.njit(function, cache=bool(_CACHE), error_model="numpy", **options)
+        dispatcher = numba.njit(
+            function, cache=entry and bool(_CACHE), error_model="numpy", **options
+        )
     finally:
         numba.config.CACHE_DIR = before
     # Numba would compile the function again for each integer constant that a caller passes.
@@ -86,27 +87,39 @@ def _jit(function: _Function, **options: bool) -> _Function:
     return dispatcher
 
 
+def _callee(function: _Function, from_python: _Function, *, inline: bool) -> _Function:
+    """`function` for compiled callers. It has no Python wrapper, so Python gets `from_python`."""
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, _refused)
+    # A callee would inherit the last two from its first caller.
+    options = _private(no_cpython_wrapper=True, _nrt=not inline, forceinline=inline)
+    dispatcher = _jit(function, entry=False, **options, **deferred_options())
+    dispatcher.__class__, dispatcher.from_python = (
+        _without_wrapper(dispatcher.__class__),
+        from_python,
+    )
+    return dispatcher
+
+
 def compiled(function: _Function) -> _Function:
     """Compile `function` on its first call, with NumPy's rules for division by zero."""
-    return _jit(function, nogil=True)
+    entry = function if numba.config.DISABLE_JIT else _jit(function, entry=True, nogil=True)
+    return _callee(function, entry, inline=False)
 
 
 def inner(function: _Function) -> _Function:
-    """`compiled` for a function that makes no array and that only compiled code calls.
+    """`compiled` for a function that makes no array, and is written out in its callers.
 
-    It counts no references, which would cost more than the kernel's arithmetic, and has no
-    Python wrapper, which would double the time to compile it. From Python it runs uncompiled.
+    It counts no references, which would cost more than the kernel's arithmetic. From Python it
+    runs uncompiled.
     """
-    dispatcher: Any = _jit(function, **_private("_nrt", "no_cpython_wrapper", "forceinline"))
-    if dispatcher is not _refused:
-        dispatcher.__class__ = _without_wrapper(dispatcher.__class__)
-    return dispatcher
+    return _callee(function, function, inline=True)
 
 
 @cache
 def _without_wrapper(kind: type) -> type:
     """Calling a compiled function that has no wrapper would crash the interpreter."""
-    return type("Inner", (kind,), {"__call__": lambda self, *args: self.py_func(*args)})
+    return type("Callee", (kind,), {"__call__": lambda self, *args: self.from_python(*args)})
 
 
 class _Notice(event.Listener):

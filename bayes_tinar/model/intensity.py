@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.laws import innovation, transitions
 from bayes_tinar.model.regimes import regime_of
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.terms import recursions
@@ -18,6 +18,10 @@ from bayes_tinar.model.terms import recursions
 ABSENT = -1  # the position of a parameter that a model does not have
 # Stands for a scale of 0, at which lam would have no logarithm.
 NO_SCALE = 1e-30
+# Where a recursion follows, the state begins with the last count (or its mean, at a gap; below 0
+# before the first), and the gains on lam and on the size that applied to that count.
+LAST, LAM_GAIN, SIZE_GAIN = range(3)
+FOLLOWED = 3
 
 
 class Structure(NamedTuple):
@@ -26,7 +30,7 @@ class Structure(NamedTuple):
     `laws[regime]` holds the thinning and innovation codes, and `slots[regime]` the positions in
     theta of phi, concentration, lam and shape. Without a lam, the mean is shape * phi. `shares` are
     the positions of the terms' shares, and `states` is the length of the recursions' state. The
-    effects run from `effects` to the end.
+    effects run from `effects` to the end. `follows` says whether any recursion follows errors.
     """
 
     laws: Ints
@@ -35,6 +39,7 @@ class Structure(NamedTuple):
     shares: Ints
     states: int
     effects: int
+    follows: bool
 
 
 @inner
@@ -54,6 +59,9 @@ def scale_at(design: Floats, t: int) -> float:
 @inner
 def begin(s: Structure, state: Floats, design: Floats, values: Ints) -> None:
     """The state before the series, which takes its first count for the usual one."""
+    state[:] = 0.0
+    if s.follows:
+        state[LAST] = -1.0
     for t in range(len(values)):
         if values[t] >= 0:
             scale = scale_at(design, t)
@@ -62,8 +70,40 @@ def begin(s: Structure, state: Floats, design: Floats, values: Ints) -> None:
 
 
 @inner
+def _mean_of(s: Structure, theta: Floats, column: int) -> float:
+    """A local parameter's mean over the regimes; 0 in one that lacks it."""
+    one, other = s.slots[0, column], s.slots[1, column]
+    return 0.5 * (theta[one] * (one != ABSENT) + theta[other] * (other != ABSENT))
+
+
+@inner
+def _common_lam(s: Structure, theta: Floats, state: Floats, factor: float) -> float:
+    return (_mean_of(s, theta, 2) + recursions.added(s.recursions, theta, state)) * factor
+
+
+@inner
+def _follow(s: Structure, theta: Floats, state: Floats, factor: float, value: int) -> None:
+    """The errors are those of the mean over both regimes, so that no state depends on r or R."""
+    state[LAM_GAIN] = recursions.gain_on_lam(s.recursions, state)
+    lam = _common_lam(s, theta, state, factor * state[LAM_GAIN])
+    state[SIZE_GAIN] = recursions.gain_on_size(s.recursions, theta, state, lam)
+    first, extra = state[LAST] < 0, 0.0
+    if first and value < 0:
+        return
+    for regime in range(2):
+        size = theta[s.slots[regime, 3]] * state[SIZE_GAIN]
+        extra += 0.5 * lam * lam * innovation.usual_excess(s.laws[regime, 1], size)
+    mean = _mean_of(s, theta, 0) * (value if first else state[LAST]) + lam
+    state[LAST] = value if value >= 0 else mean
+    if value >= 0 and factor > NO_SCALE**0.5:
+        recursions.follow(s.recursions, theta, state, value - mean, lam, mean, extra, first)
+
+
+@inner
 def observe(s: Structure, theta: Floats, state: Floats, design: Floats, t: int, value: int) -> None:
     """Move the state past time t. A gap, or a scale of 0, leaves it as it is."""
+    if s.follows:
+        _follow(s, theta, state, factor_at(s, theta, design, t) * scale_at(design, t), value)
     if value >= 0 and scale_at(design, t) > NO_SCALE:
         recursions.update(s.recursions, theta, state, value / scale_at(design, t))
 
@@ -81,6 +121,23 @@ def states_of(s: Structure, theta: Floats, design: Floats, values: Ints) -> Floa
     return out
 
 
+@compiled
+def gain_slopes(
+    s: Structure, theta: Floats, design: Floats, values: Ints, states: Floats
+) -> Floats:
+    """The derivatives of the logs of both gains, (time, gain, theta), by finite differences."""
+    out = np.empty((len(values) if s.follows else 0, 2, len(theta)))
+    for k in range(len(theta) if len(out) else 0):
+        moved = theta.copy()
+        step = 1e-7 * max(abs(theta[k]), 0.01) * (1 if theta[k] < 0.5 else -1)
+        moved[k] += step
+        other = states_of(s, moved, design, values)
+        for t in range(len(values)):
+            for g in range(2):
+                out[t, g, k] = (other[t + 1, LAM_GAIN + g] / states[t + 1, LAM_GAIN + g] - 1) / step
+    return out
+
+
 @inner
 def write_regime(
     s: Structure, theta: Floats, regime: int, state: Floats, factor: float, out: Floats
@@ -89,7 +146,12 @@ def write_regime(
     out[transitions.THINNING], out[transitions.INNOVATION] = s.laws[regime, 0], s.laws[regime, 1]
     for k in range(4):
         slot = s.slots[regime, k]
-        out[transitions.PHI + k] = theta[slot] if slot != ABSENT else 1.0
+        out[transitions.PHI + k] = theta[slot] if slot != ABSENT else 1.0 * (k > 0)
+    if s.follows:
+        factor *= recursions.gain_on_lam(s.recursions, state)
+        if innovation.has_size(s.laws[regime, 1]):
+            lam = _common_lam(s, theta, state, factor)
+            out[transitions.SHAPE] *= recursions.gain_on_size(s.recursions, theta, state, lam)
     lam = out[transitions.LAM]
     if s.slots[regime, 2] == ABSENT:
         lam = max(out[transitions.SHAPE] * out[transitions.PHI], 1e-300)

@@ -9,13 +9,15 @@ import pandas as pd
 
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.intensity import ABSENT, NO_SCALE, Structure
+from bayes_tinar.model.intensity import ABSENT, FOLLOWED, NO_SCALE, Structure
 from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.parameters import Kind, Parameter
-from bayes_tinar.model.terms import Input, Term
+from bayes_tinar.model.terms import Dispersion, Input, Term
 
 Inputs = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
+Laws = tuple[tuple[str | None, str], ...]
+"""Each regime's thinning and innovation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +37,19 @@ class Layout:
     def inputs(self) -> list[Input]:
         return [term for term in self.terms if isinstance(term, Input)]
 
-    @property
+    @cached_property
     def rates(self) -> slice:
         """Where the phi lie in theta."""
-        return slice(0, 2 if self.has_threshold else 1)
+        return slice(0, int(self.structure.slots[:, 0].max()) + 1)
 
     @cached_property
     def lams(self) -> list[int]:
         return sorted(set(self.structure.slots[:, 2].tolist()) - {ABSENT})
+
+    @cached_property
+    def unshrunk(self) -> int:
+        """The number of parameters that need data."""
+        return len(self.names) - sum(len(term.parameters) for term in self.terms if term.shrunk)
 
     @cached_property
     def shares(self) -> list[int]:
@@ -77,7 +84,7 @@ def with_floor(design: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def make_layout(regimes: tuple[tuple[str, str], ...], lam: str, terms: tuple[Term, ...]) -> Layout:
+def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
     """Lay out one or two regimes whose lam is "shared", "separate", or "tied" to size and rate."""
     if lam == "tied" and terms:
         raise InputError(
@@ -92,11 +99,17 @@ def make_layout(regimes: tuple[tuple[str, str], ...], lam: str, terms: tuple[Ter
         if lam == "tied":
             local.append((phi, thins.shape, None, Parameter("v", Kind.INTENSITY)))
         else:
-            local.append((phi, thins.shape, mean, arrives.shape))
+            local.append(
+                (None if thins.code == thinning.NONE else phi, thins.shape, mean, arrives.shape)
+            )
     found = (regime[column] for column in (0, 2, 1, 3) for regime in local)
     parameters = list(dict.fromkeys(p for p in found if p is not None))
 
-    spans, recursions, states = {}, [], 0
+    if Dispersion() in terms and not any(innovation.has_size(law.code) for _, law in laws):
+        raise InputError("dispersion='moving' needs the innovation 'negbinomial' or 'heavy'.")
+
+    follows = any(term.follows for term in terms)
+    spans, recursions, states = {}, [], FOLLOWED * follows
     for term in terms:
         spans[term] = slice(len(parameters), len(parameters) + len(term.parameters))
         if term.recursion is not None:
@@ -110,5 +123,6 @@ def make_layout(regimes: tuple[tuple[str, str], ...], lam: str, terms: tuple[Ter
         np.array([k for k, p in enumerate(parameters) if p.name in shares], np.int64),
         states,
         len(parameters) - sum(len(term.parameters) for term in terms if term.recursion is None),
+        follows,
     )
     return Layout(tuple(parameters), structure, len(laws) > 1, spans)

@@ -58,21 +58,20 @@ class Problem:
         return len(self.series) - 1 - self.n_transitions
 
     @cached_property
-    def histogram(self) -> Ints:
-        """How often each count was observed."""
-        return np.bincount(self.series.values + 1)[1:]
-
-    @cached_property
-    def _moments(self) -> tuple[float, float]:
-        return _histogram_moments(self.histogram)
+    def _summary(self) -> tuple[float, float, int]:
+        return _summarise(self.series.values)
 
     @property
     def mean(self) -> float:
-        return self._moments[0]
+        return self._summary[0]
 
     @property
     def variance(self) -> float:
-        return self._moments[1]
+        return self._summary[1]
+
+    @property
+    def highest(self) -> int:
+        return self._summary[2]
 
     @cached_property
     def scaling(self) -> tuple[Floats, Floats]:
@@ -114,7 +113,7 @@ class Problem:
         values = self.series.values
         if self.layout.terms:
             return timed_rows(values, self.times, self.design(len(values), self.inputs))
-        return timeless_rows(*count_pairs(values, len(self.histogram)))
+        return timeless_rows(*count_pairs(values, self.highest + 1))
 
     @cached_property
     def row_of_time(self) -> Ints:
@@ -122,7 +121,7 @@ class Problem:
         rows, values = self.rows, self.series.values
         if self.layout.terms:
             return np.argsort(rows.time)
-        base = len(self.histogram)
+        base = self.highest + 1
         keys = values[self.times - 1] * base + values[self.times]
         return np.searchsorted(rows.previous * base + rows.value, keys)
 
@@ -130,7 +129,7 @@ class Problem:
     def cells(self) -> Cells:
         if not self.layout.has_threshold:
             return Cells(np.array([NO_THRESHOLD]), np.zeros(1, np.int64), self.rows.driver)
-        return make_cells(*thresholds_of(self.model), self.rows.driver, self.histogram)
+        return make_cells(*thresholds_of(self.model), self.rows.driver, self.series.values)
 
     def laws(self, theta: Floats, splits: Ints) -> Floats:
         """The table (draw, row, column) of one-step laws for `rows`."""
@@ -187,7 +186,7 @@ class Problem:
 
     def doubts(self) -> list[Message]:
         """What is wrong with the data for any estimator, short of an error."""
-        found, size = [], len(self.layout.names)
+        found, size = [], self.layout.unshrunk
         for name in map(self._label, self.idle):
             cause = (
                 f"The covariate {name!r} does not yet vary on its own, so it is given no effect."
@@ -219,15 +218,15 @@ class Problem:
 
 
 @compiled
-def _histogram_moments(histogram: Ints) -> tuple[float, float]:
-    number = total = squares = 0.0
-    for count, seen in enumerate(histogram):
-        number, total, squares = (
-            number + seen,
-            total + seen * count,
-            squares + seen * float(count) ** 2,
-        )
-    return total / number, squares / number - (total / number) ** 2
+def _summarise(values: Ints) -> tuple[float, float, int]:
+    """The mean, variance and largest of the counts."""
+    number = total = highest = 0
+    for value in values:
+        number, total, highest = number + (value >= 0), total + max(value, 0), max(highest, value)
+    mean, squares = total / number, 0.0
+    for value in values:
+        squares += (value - mean) ** 2 if value >= 0 else 0.0
+    return mean, squares / number, highest
 
 
 def align_inputs(given: Given | None, series: CountSeries) -> dict[str, pd.DataFrame]:
@@ -262,7 +261,7 @@ def make_problem(
 
 
 def _check_series(problem: Problem) -> None:
-    series, needed = problem.series, len(problem.layout.names) + 2
+    series, needed = problem.series, problem.layout.unshrunk + 2
     enough = len(series) > needed and min(series.values[: needed + 1].tolist()) >= 0
     if not enough and len(problem.times) < needed:
         gaps = " without a gap" if len(problem.times) < len(series) - 1 else ""
@@ -270,8 +269,8 @@ def _check_series(problem: Problem) -> None:
             f"The series is too short: it has {len(problem.times)} transitions{gaps}, and "
             f"{problem.model!r} needs at least {needed}."
         )
-    if np.count_nonzero(problem.histogram) == 1:
-        value = len(problem.histogram) - 1
+    if problem.variance == 0:
+        value = problem.highest
         what = f"constant (every value is {value:,})" if value else "constant: all zeros"
         raise InputError(f"The series is {what}, so there is nothing to estimate.")
 

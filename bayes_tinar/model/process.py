@@ -60,7 +60,7 @@ def make_process(
 
 def _persistence(layout: Layout, theta: Floats, design: Floats) -> float:
     """The slowest rate at which a process forgets its start; refuses 1 and above."""
-    rate = float(theta[layout.rates].max())
+    rate = float(theta[layout.rates].max(initial=0))
     if layout.shares:
         factor = np.exp(design[:, :-1] @ theta[layout.structure.effects :]).mean()
         rate += theta[layout.shares].sum() * factor
@@ -146,6 +146,8 @@ class Process:
         s, design = layout.structure, with_floor(layout.design(np.arange(n), inputs))
         cycle = design if layout.standardised else layout.cycle()
         persistence = _persistence(layout, self._theta[0], cycle)
+        if initial is None and s.follows:  # a level that wanders has no stationary start
+            initial = min(round(self._theta[0, layout.lams[0]] / (1 - persistence)), MAX_COUNT)
         start = 0 if initial is None else check_integer("initial", initial, 0, MAX_COUNT)
         paths = start_paths(s, self._theta, self._split, np.array([start]), design)
         if initial is None:

@@ -11,10 +11,11 @@ import pandas as pd
 from bayes_tinar.data.arguments import MAX_COUNT, check_choice, check_flag, check_integer
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.laws import innovation, thinning
-from bayes_tinar.model.parameter_names import Inputs, Layout, make_layout
+from bayes_tinar.model.parameter_names import Inputs, Laws, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
 from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
 from bayes_tinar.model.terms.covariates import PREFIX, Covariates
+from bayes_tinar.model.terms.season import Periods
 
 Thresholds = int | Sequence[int] | None
 
@@ -25,14 +26,15 @@ class Regime:
 
     Parameters
     ----------
-    thinning : str
+    thinning : str or None
         "binomial", "negbinomial", or "betabinomial", which adds the parameter `concentration`.
+        With None nothing survives, and there is no phi.
     innovation : str
-        Such as "poisson", "geometric", or "negbinomial", which adds the parameter `size`. Every
-        innovation law has mean `lam`. The manual's page on models lists them all.
+        Such as "poisson", "geometric", or "negbinomial" and "heavy", which add the parameter
+        `size`. Every innovation law has mean `lam`. The manual's page on models lists them all.
     """
 
-    thinning: str = "binomial"
+    thinning: str | None = "binomial"
     innovation: str = "poisson"
 
     def __post_init__(self) -> None:
@@ -62,18 +64,25 @@ class Model:
 
     Parameters
     ----------
-    season : float, optional
+    season : float or tuple of float, optional
         The period in steps, such as 12 for months. It adds `sin1` and `cos1`, the coefficients
         on log lam of the sine and cosine of 2 pi t / season, where t is 0 at the first value.
-    harmonics : int
-        The number of sine and cosine pairs. More give a sharper season.
-    memory : bool
-        Add `beta` times a running level to lam. The level forgets at the rate `delta`.
+        With several, such as (24, 168), each name ends in its period: `sin1_24`.
+    harmonics : int or "shrunk"
+        The number of sine and cosine pairs. More give a sharper season. "shrunk" takes up to ten,
+        under priors that keep only what the data support.
+    memory : bool or "trend"
+        True adds `beta` times a running level to lam. The level forgets at the rate `delta`.
+        "trend" instead multiplies lam by a seasonally adjusted level with a damped trend, which one
+        outlier cannot drag. Its parameters are `alpha`, `kappa`, `rho` and `psi`.
+    dispersion : "fixed" or "moving"
+        "moving" lets the innovations' `size` follow lam[t], and recent errors by `omega`.
     """
 
-    season: float | None = None
-    harmonics: int = 1
-    memory: bool = False
+    season: Periods = None
+    harmonics: int | str = 1
+    memory: bool | str = False
+    dispersion: str = "fixed"
 
     _regimes: ClassVar[tuple[Regime, ...]]
     _lam: ClassVar[str] = "shared"
@@ -96,7 +105,7 @@ class Model:
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
 
     @cached_property
-    def _form(self) -> tuple[tuple[tuple[str, str], ...], str, tuple[Term, ...]]:
+    def _form(self) -> tuple[Laws, str, tuple[Term, ...]]:
         laws = tuple((regime.thinning, regime.innovation) for regime in self._regimes)
         return (
             laws,
@@ -134,8 +143,7 @@ def thresholds_of(model: Model) -> tuple[Thresholds, int | None]:
     return getattr(model, "r", None), getattr(model, "R", 0)
 
 
-def laws_of(model: Model) -> tuple[tuple[str, str], ...]:
-    """Each regime's thinning and innovation."""
+def laws_of(model: Model) -> Laws:
     return model._form[0]  # noqa: SLF001
 
 
@@ -163,7 +171,7 @@ class BiNB(Model):
         the 10% to the 90% quantile of the series.
     R : 0, 1 or None
         0 puts the binomial regime at or below r, 1 puts it above, and None infers it.
-    season, harmonics, memory
+    season, harmonics, memory, dispersion
         See `Model`.
 
     Examples
@@ -274,7 +282,7 @@ class INAR(Model):
     Sheng, Wang and Sun (2023), arXiv:2309.01862, Section 1, reviews the family.
     """
 
-    thinning: str = "binomial"
+    thinning: str | None = "binomial"
     innovation: str = "poisson"
 
     @property

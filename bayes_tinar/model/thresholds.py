@@ -10,6 +10,8 @@ from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.regimes import cut_at
 
+_WIDEST_RANGE = 1_000_001  # an array over this many counts takes 8 MB
+
 
 class Cells:
     """Every pair of a candidate R and r is a *state*, in the order of R, then r.
@@ -83,34 +85,46 @@ class Cells:
         )
 
 
-def _quantile(cumulative: Ints, level: float) -> int:
-    """NumPy's default quantile from a cumulative histogram, rounded to a whole number."""
-    position = level * (int(cumulative[-1]) - 1)
-    below = math.floor(position)
-    low, high = cumulative.searchsorted((below, below + 1), side="right").tolist()
-    return math.floor(low + (position - below) * (high - low) + 0.5)
+def _deciles(values: Ints) -> list[int]:
+    """The 10% and 90% quantiles of the counts, as NumPy defines them, rounded to whole numbers."""
+    if values.max() > _WIDEST_RANGE:
+        return [math.floor(q + 0.5) for q in np.quantile(values[values >= 0], (0.1, 0.9))]
+    cumulative, found = np.bincount(values + 1)[1:].cumsum(), []
+    for level in (0.1, 0.9):
+        position = level * (int(cumulative[-1]) - 1)
+        below = math.floor(position)
+        low, high = cumulative.searchsorted((below, below + 1), side="right").tolist()
+        found.append(math.floor(low + (position - below) * (high - low) + 0.5))
+    return found
 
 
-def default_thresholds(previous: Ints, histogram: Ints) -> Ints:
+def default_range(previous: Ints, values: Ints) -> range:
     """The integers from the 10% to the 90% quantile that leave neither regime empty.
 
     r = 0 is left out where another will do: a regime of zeros has nothing to thin.
     """
     highest = int(previous[-1]) - 1
     lowest = min(max(int(previous[0]), 1), highest)
-    cumulative = histogram.cumsum()
-    low, high = (min(max(_quantile(cumulative, q), lowest), highest) for q in (0.1, 0.9))
-    return np.arange(low, high + 1)
+    low, high = (min(max(q, lowest), highest) for q in _deciles(values))
+    return range(low, high + 1)
 
 
-def make_cells(
-    r: int | Sequence[int] | None, R: int | None, previous: Ints, histogram: Ints
-) -> Cells:
+def _candidates(r: int | Sequence[int], drivers: Ints) -> Ints:
+    """Of a range that is too wide to list, those at which the split changes."""
+    if not isinstance(r, range):
+        return np.array(r, ndmin=1)
+    if len(r) <= _WIDEST_RANGE:
+        return np.arange(r.start, r.stop, r.step)
+    inside = drivers[(drivers > r[0]) & (drivers <= r[-1])]
+    return np.union1d(r[0], inside + (r[0] - inside) % r.step)
+
+
+def make_cells(r: int | Sequence[int] | None, R: int | None, previous: Ints, values: Ints) -> Cells:
     """The cells for a model's r and R, given the sorted previous counts."""
     if previous[0] == previous[-1]:
         cause = f"Every previous count is {previous[0]:,}, so any r leaves a regime empty."
         raise InputError(Message(cause, "no_split", "Use INAR(), which has no threshold."))
-    r_values = default_thresholds(previous, histogram) if r is None else np.array(r, ndmin=1)
+    r_values = _candidates(default_range(previous, values) if r is None else r, previous)
     cells = Cells(r_values, np.arange(2) if R is None else np.array([R]), previous)
     if not (cells.all_split or cells.divides.any()):
         raise InputError(cells.why_empty())

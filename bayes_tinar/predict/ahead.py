@@ -3,12 +3,13 @@
 Without memory the series is a Markov chain, and the h-step law of each draw is a power of its
 transition matrix. With memory, or where that costs too much, paths are simulated. Each path then
 adds the exact law of its next value, which is smoother than the value itself. Only where counts
-are too large even for that is the forecast a histogram.
+are too large even for that is the forecast a histogram. Each way has a budget, so the cost of a
+forecast hardly grows with the counts.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -23,13 +24,18 @@ from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.draws import Mixture, systematic
 
 # Budgets count multiplications, never seconds, so that a forecast is the same on every machine.
-_WORK_PER_STEP, _WORK, _SMOOTHING_WORK = 3e9, 1e11, 1e10
+# This many take about as long as a step of the histogram.
+_WORK_PER_STEP = 4e7
+# A lone draw, as of a fit, cannot be thinned out, so it may take more for each step and in all.
+_WORK_ALONE, _MOST_WORK = 3e9, 3e10
 # 160 MB of probabilities.
 _MAX_CELLS = 20_000_000
 # This many draws show what all of them would cost.
-_PROBES = 16
+_PROBES = 8
+_FEWEST_DRAWS = 100  # spread over the posterior, they give a mean as closely as the paths below
 # Either keeps the simulation error of a mean near 1% of the forecast's sd, or below.
-_SMOOTH_PATHS, _RAW_PATHS = 8_000, 100_000
+_SMOOTH_PATHS, _RAW_PATHS = 8_000, 150_000
+_FEWEST_RAW, _RAW_VALUES = 40_000, 480_000  # long horizons share this many values
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +51,32 @@ class _Outlook:
         paths, share = self.paths.take(systematic(self.weights, count)), self.weights.sum()
         return _Outlook(self.s, paths, np.full(count, share / count), self.design)
 
-    def exact(self, steps: int, budget: float) -> list[Distribution] | None:
-        """The first `steps` laws, or None where they cost too much."""
-        design, draws = self.design[: steps if self.design.shape[1] else 1], len(self.weights)
-        if draws * len(design) * transitions.WIDTH > _MAX_CELLS or (
-            draws > _PROBES
-            and not self.resampled(_PROBES).exact(steps, budget * _PROBES / draws / 3)
-        ):
-            return None
-        laws = regime_laws(self.s, self.paths, design)
+    def spread_over(self, count: int) -> "_Outlook":
+        """`count` of the draws, taken evenly along their means for the next step."""
+        if count >= len(self.weights):
+            return self
+        laws = regime_laws(self.s, self.paths, self.design[:1])[:, 0]
+        order = transitions.means(laws).sum(axis=1).argsort()
+        return replace(self, paths=self.paths.take(order), weights=self.weights[order]).resampled(
+            count
+        )
+
+    def pushed(self, steps: int, budget: float) -> tuple[list[Distribution], float]:
+        laws = regime_laws(self.s, self.paths, self.design[: steps if self.design.shape[1] else 1])
         return _push(laws, self.paths.splits, self.paths.value, self.weights, steps, budget)
+
+    def exact(self, steps: int) -> list[Distribution]:
+        """The first `steps` laws, from as many draws as the budget allows; none if too few."""
+        draws, share = len(self.weights), self.weights.sum()
+        if draws <= _PROBES:
+            return self.pushed(steps, min(_WORK_ALONE * steps, _MOST_WORK))[0]
+        budget, fewest = min(_WORK_PER_STEP * steps * share, _MOST_WORK), _FEWEST_DRAWS * share
+        found, work = self.spread_over(_PROBES).pushed(steps, budget * _PROBES / fewest)
+        if not found:
+            return []
+        cells = (steps if self.design.shape[1] else 1) * 2 * transitions.WIDTH
+        affordable = min(budget * _PROBES / work, _MAX_CELLS / cells)
+        return self.spread_over(math.ceil(affordable)).pushed(steps, 5 * budget)[0]
 
     def simulate(self, most: int, rng: np.random.Generator) -> Iterator["_Outlook"]:
         """This model's share of `most` equally weighted paths, after each step in turn."""
@@ -69,36 +91,38 @@ class _Outlook:
                 )
             yield moving
 
-    def smoothed(self, rng: np.random.Generator) -> list[Distribution] | None:
-        found: list[Distribution] = []
+    def smoothed(self, rng: np.random.Generator) -> list[Distribution]:
+        found, budget = list[Distribution](), _WORK_PER_STEP * self.weights.sum() * len(self.design)
         for moved in self.simulate(_SMOOTH_PATHS, rng):
-            laws, budget = moved.paths.laws, _SMOOTHING_WORK / len(self.design)
-            both, previous = laws[:, None, None].repeat(2, axis=2), laws[:, transitions.PREVIOUS]
-            step = _push(
-                both, moved.paths.splits, previous.astype(np.int64), moved.weights, 1, budget
+            laws, allowed = (
+                moved.paths.laws,
+                min(budget, 2 * budget / (len(self.design) - len(found))),
             )
-            if step is None:
-                return None
-            found += step
+            both, previous = laws[:, None, None].repeat(2, axis=2), laws[:, transitions.PREVIOUS]
+            step, work = _push(
+                both, moved.paths.splits, previous.astype(np.int64), moved.weights, 1, allowed
+            )
+            if not step:
+                return []
+            found, budget = found + step, budget - work
         return found
 
     def histograms(self, rng: np.random.Generator) -> Iterator[Distribution]:
-        for moved in self.simulate(_RAW_PATHS, rng):
+        paths = min(max(_RAW_VALUES // len(self.design), _FEWEST_RAW), _RAW_PATHS)
+        for moved in self.simulate(paths, rng):
             counts, numbers = np.unique(moved.paths.value, return_counts=True)
             yield Distribution(counts, numbers * moved.weights[0], raw=True)
 
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""
         steps, memory = len(self.design), self.s.states > 0
-        found = self.exact(
-            1 if memory else steps, 3 * min(_WORK_PER_STEP * (1 if memory else steps), _WORK)
-        )
-        if found is not None and len(found) == steps:
+        found = self.exact(1 if memory else steps)
+        if len(found) == steps:
             return found, ""
-        first = found or (None if memory or steps == 1 else self.exact(1, 3 * _WORK_PER_STEP))
+        first = found if memory or steps == 1 else self.exact(1)
         simulated = (first and self.smoothed(rng)) or list(self.histograms(rng))
         why = "a model with memory has no transition matrix"
-        if not memory:
+        if not (memory and first):
             why = "the counts are too large for transition matrices over this horizon"
         return (first or simulated[:1]) + simulated[1:], why
 
@@ -116,18 +140,18 @@ class _Outlook:
 
 def _push(
     laws: Floats, splits: Ints, start: Ints, weights: Floats, steps: int, budget: float
-) -> list[Distribution] | None:
-    """`propagate`, with room for the likely counts first and for all that fit after that."""
+) -> tuple[list[Distribution], float]:
+    """`propagate` and its work, with room for the likely counts first and then for all that fit."""
     most = min(2**17, _MAX_CELLS // steps)
     likely = 256 + 3 * start.max() + 100 * min(laws[..., transitions.LAM].max(), most)
     for top in sorted({int(min(likely, most)), most}):
         out = np.zeros((steps, top))
         work = propagation.propagate(laws, splits, start, weights, out, budget)
         if work <= budget:
-            return [Distribution.from_row(row) for row in out]
+            return [Distribution.from_row(row) for row in out], work
         if work < math.inf:
             break
-    return None
+    return [], math.inf
 
 
 def closing_gap(values: Ints) -> int:
@@ -145,9 +169,9 @@ class Prediction:
         self.why_simulated: str = max(reasons)
 
     def log_probability(self, step: int, value: int) -> float:
-        """log P(value) at a step counted from 0. Far in a tail it goes back to the kernel."""
+        """log P(value) at a step counted from 0. For the first, or in a tail, from the kernel."""
         chance = self.steps[step].at(value)
-        if chance > 1e-5 and not self.steps[step].raw:
+        if step + self._gap and chance > 1e-5 and not self.steps[step].raw:
             return math.log(chance)
         parts = [o.log_probability(step + self._gap, value, self._rng) for o in self._outlooks]
         return float(logsumexp(parts))

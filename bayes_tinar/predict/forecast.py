@@ -13,7 +13,7 @@ from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.distribution import Distribution
 
-_MAX_CELLS = 100_000_000  # 800 MB
+_MAX_CELLS = 50_000_000  # 400 MB
 
 
 class Forecast(Shown):
@@ -62,8 +62,8 @@ class Forecast(Shown):
         width = max(int(step.counts[-1]) for step in self._steps) + 1
         if width * len(self) > _MAX_CELLS:
             raise InputError(
-                f"The pmf table would have {len(self):,} rows of {width:,} counts. Use "
-                "distribution(step) for one step at a time."
+                f"The pmf table would have {len(self):,} rows of {width:,} counts. Ask for "
+                "to_frame(), interval() or exceedance(), or distribution(step) for one step."
             )
         table: Floats = np.zeros((len(self), width))
         for row, step in zip(table, self._steps, strict=True):

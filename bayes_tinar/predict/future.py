@@ -29,7 +29,7 @@ def continued(problem: Problem, history: CountSeries, steps: int, given: Given) 
         table[: len(problem.series)] = problem.inputs[term.name]
         wanted = np.arange(length) >= len(history) - closing_gap(history.values)
         if any(map(term.feeds, problem.layout.terms)):
-            wanted[: len(history)] |= history.observed
+            wanted[len(problem.series) : len(history)] |= history.observed[len(problem.series) :]
         lacking = wanted & np.isnan(table).any(axis=1)
         first = int(lacking.argmax())
         rest = history.window(first, length - first)

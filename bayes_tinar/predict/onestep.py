@@ -13,6 +13,9 @@ from bayes_tinar.predict.draws import Mixture
 _MOMENT_BUDGET = 10_000_000
 _CDF_BUDGET = 100_000_000
 _FEWEST_DRAWS = 20  # enough for a mean where the draws differ little
+# Past this mean, a sum over the counts below costs more than simulating. With the fewest draws, the
+# repeats give a probability to within 0.005.
+_SUMMED_UP_TO, _REPEATS = 20_000, 500
 
 
 def _average(mixture: Mixture, budget: float, measure: Callable[[Floats, Ints], Floats]) -> Floats:
@@ -46,9 +49,13 @@ def cdf_steps(mixture: Mixture) -> tuple[Floats, Floats]:
 
     def measure(laws: Floats, values: Ints) -> Floats:
         at = np.exp(transitions.log_probabilities(laws, values.astype(float)))
+        if problem.mean > _SUMMED_UP_TO:
+            return np.stack([transitions.draw_below(laws, values, repeats, rng), at])
         return np.stack([propagation.below(laws, values), at])
 
-    below, at = _average(mixture, _CDF_BUDGET / (50 + mixture[0].problem.mean), measure)
+    problem, rng = mixture[0].problem, np.random.default_rng(0)
+    repeats = _REPEATS * max(_FEWEST_DRAWS // len(mixture[0]), 1)
+    below, at = _average(mixture, _CDF_BUDGET / (50 + problem.mean), measure)
     return np.minimum(below, 1.0), np.minimum(below + at, 1.0)
 
 

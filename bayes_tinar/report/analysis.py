@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar, cast
 
@@ -21,7 +21,7 @@ from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.frequentist.threshold import ThresholdTest, threshold_test
 from bayes_tinar.frequentist.wald import WaldTest, wald_mean, wald_variance
 from bayes_tinar.model.problem import make_problem
-from bayes_tinar.model.spec import INAR, BiNB, Model, Thresholds, layout_of, term_options
+from bayes_tinar.model.spec import INAR, BiNB, Model, Thresholds, term_options
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.rivals import simpler_models
@@ -86,15 +86,14 @@ class _Parts:
 
 def _rivals(posterior: Result, own: dict[str, Posterior]) -> dict[str, Model]:
     """The simpler models; and BiNB, if nothing else could speak for a threshold."""
-    model = leading(posterior)[1].model
+    if isinstance(posterior, AutoPosterior):
+        return {}  # it has both kinds
+    model = posterior.model
     rivals = simpler_models(model)
     if not any(map(has_threshold, own.values())):
-        rivals.append(BiNB(**term_options(model)))
-    # Only Auto's rows differ in their terms, so only there do names need to show them.
-    shown = layout_of(model).terms if isinstance(posterior, AutoPosterior) else {}
-    suffix = "".join(f" + {term.name}" for term in shown)
+        rivals.append(BiNB(**term_options(replace(model, dispersion="fixed"))))
     present = [member.model for member in own.values()]
-    return {model_name(rival) + suffix: rival for rival in rivals if rival not in present}
+    return {model_name(rival): rival for rival in rivals if rival not in present}
 
 
 def _loo(models: dict[str, Posterior]) -> pd.DataFrame:
@@ -139,9 +138,11 @@ def analyse(
 ) -> Analysis:
     """Fit, test and compare. For `Auto`, the CML fit is that of its heaviest model."""
     (name, best), entropy = leading(posterior), make_entropy(random_seed)
-    models: dict[str, Posterior] = dict(
-        getattr(posterior, "members", {name: cast(Posterior, best)})
-    )
+    models: dict[str, Posterior] = {name: cast(Posterior, best)}
+    if isinstance(posterior, AutoPosterior):
+        table = posterior.summary().sort_values("log_evidence", ascending=False)
+        leaders = table.drop_duplicates("threshold").index
+        models = posterior.members.weighted | {one: posterior.members[one] for one in leaders}
     rivals, y, inputs = (
         _rivals(posterior, models),
         best.internal.problem.series,

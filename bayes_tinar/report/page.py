@@ -33,7 +33,11 @@ def _rows(table: pd.DataFrame | None) -> list[dict[str, object]]:
 
 def _rival_doubts(analysis: Analysis) -> list[str]:
     posterior = analysis.posterior
-    own = list(posterior.members.values()) if isinstance(posterior, AutoPosterior) else [posterior]
+    own = (
+        list(posterior.members.drawn.values())
+        if isinstance(posterior, AutoPosterior)
+        else [posterior]
+    )
     return [
         within(f"{name}:", doubt)
         for name, rival in analysis.models.items()

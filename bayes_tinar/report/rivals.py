@@ -1,9 +1,6 @@
 """The models that a threshold must beat."""
 
-from itertools import product
-
 from bayes_tinar.model.laws import innovation
-from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.spec import INAR, BiNB, Model, laws_of, term_options
 
 
@@ -14,10 +11,7 @@ def simpler_models(model: Model) -> list[Model]:
     of free dispersion. So plain overdispersion cannot pass for a threshold.
     """
     laws = [*laws_of(INAR()), *laws_of(BiNB()), *laws_of(model)]
-    dispersed = [
-        name
-        for name, law in innovation.LAWS.items()
-        if law.shape and law.shape.kind is Kind.DISPERSION
-    ]
-    laws += product([thinning for thinning, _ in laws], dispersed)
+    laws += [(thinning, "negbinomial") for thinning, _ in laws]
+    if model.dispersion == "moving":
+        laws = [pair for pair in laws if innovation.has_size(innovation.LAWS[pair[1]].code)]
     return [INAR(*pair, **term_options(model)) for pair in dict.fromkeys(laws)]

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data import calendar
@@ -43,13 +42,15 @@ def leading(result: Result) -> tuple[str, Result]:
 
 def threshold_table(posterior: Result) -> pd.DataFrame | None:
     """P(r, R), most likely first; for `Auto`, given that there is a threshold."""
-    members = posterior.members.values() if isinstance(posterior, AutoPosterior) else [posterior]
-    split = [
-        member for member in members if isinstance(member, Posterior) and has_threshold(member)
-    ]
+    split = [posterior] if isinstance(posterior, Posterior) and has_threshold(posterior) else []
+    weights = np.ones(1)
+    if isinstance(posterior, AutoPosterior):
+        rows = posterior.summary().query("threshold").sort_values("log_evidence", ascending=False)
+        rows = rows[rows["weight"] > 0] if rows["weight"].any() else rows.head(1).assign(weight=1)
+        split = [posterior.members[name] for name in rows.index]
+        weights = rows["weight"].to_numpy() / max(rows["weight"].sum(), 1e-300)
     if not split:
         return None
-    weights = softmax([member.log_evidence for member in split])
     total = pd.concat(
         weight * member.threshold_probabilities().set_index(["r", "R"])
         for weight, member in zip(weights, split, strict=True)

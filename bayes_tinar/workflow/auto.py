@@ -1,7 +1,7 @@
-"""A small set of models, mixed by their posterior probabilities."""
+"""A small set of models, screened, weighted and mixed."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,57 +9,60 @@ from typing import Any, TypeVar
 import joblib
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from bayes_tinar.bayes import compat
-from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.sampled import Sampled
-from bayes_tinar.bayes.sampling import Pilot
+from bayes_tinar.bayes.checks import FEW_EFFECTIVE
+from bayes_tinar.bayes.screening import Screened, on_grid, screen
 from bayes_tinar.bayes.settings import Settings
+from bayes_tinar.data.arguments import make_entropy
 from bayes_tinar.data.errors import InputError, Message, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.types import CountsLike, Json
-from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Given, Problem, make_problem
 from bayes_tinar.model.spec import INAR, TINAR, BiNB, Model, Regime
 from bayes_tinar.model.terms import OPTIONS
+from bayes_tinar.model.terms.season import SHRUNK, Periods
 from bayes_tinar.predict.draws import Mixture, systematic
 from bayes_tinar.predict.result import Result
+from bayes_tinar.workflow.members import Member, Members
+from bayes_tinar.workflow.weights import weigh
 
+_Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
 
-_FEWEST_DRAWS = 600  # twice the effective size below which a posterior warns
 _NEGLIGIBLE_WEIGHT = 1e-9  # less than a forecast loses by trimming its tails
-_WEIGHT_TO_WARN = 0.05  # a lighter model's faults barely reach the mixture
+# Candidates for r: a few to see whether a model may matter, then as many as data can tell apart.
+_COARSE, _FINE = 6, 32
+_WITHIN_REACH = 25.0  # in log evidence: a finer r seldom gains more
 
 
 @dataclass(frozen=True)
 class Auto:
     """A set of models whose forecasts are mixed. `sample`, `backtest` and `forecast_many` take it.
 
-    The set holds Poisson `INAR()` and the paper's `BiNB()`, and two families with negative
-    binomial innovations: binomial thinning with no threshold, and binomial thinning up to a
-    threshold with negative binomial thinning above it. Each family comes with and without memory,
-    and with and without the season. Half of the models have a threshold, and all have the same
-    prior probability.
+    The set holds Poisson `INAR()` and the paper's `BiNB()`; negative binomial models with and
+    without a threshold, memory and the season; and models with a trend, which have either heavy
+    tails and moving dispersion or binomial thinning. The manual's page on models lists them.
 
     Parameters
     ----------
-    season : float, optional
-        The period in steps, such as 12 for months.
+    season : float or tuple of float, optional
+        The period in steps, such as 12 for months, or several, such as (24, 168) for hours.
     harmonics : int
-        The number of sine and cosine pairs in the seasonal models.
+        The number of sine and cosine pairs in the models with a plain season. Those with a
+        sharp one take up to ten, shrunk.
 
     Examples
     --------
     >>> import bayes_tinar as bt
     >>> len(bt.Auto().models), len(bt.Auto(season=12).models)
-    (6, 10)
+    (8, 15)
     """
 
-    season: float | None = None
-    harmonics: int = 1
+    season: Periods = None
+    harmonics: int | str = 1
 
     def __post_init__(self) -> None:
         checked = INAR(season=self.season, harmonics=self.harmonics)
@@ -73,55 +76,61 @@ class Auto:
         families = {"NB INAR": INAR(low.thinning, low.innovation), "NB TINAR": TINAR(low, high)}
         extras: dict[str, Json] = {"": {}, " + memory": {"memory": True}}
         if self.season:
-            season = {"season": self.season, "harmonics": self.harmonics}
+            season: Json = {"season": self.season, "harmonics": self.harmonics}
             extras |= {f"{name} + season": extra | season for name, extra in extras.items()}
-        return {"Poisson INAR": INAR(), "BiNB": BiNB()} | {
+        models = {"Poisson INAR": INAR(), "BiNB": BiNB()} | {
             family + name: replace(model, **extra)
             for family, model in families.items()
             for name, extra in extras.items()
         }
+        heavy, thinned = (
+            INAR(None, "heavy", memory="trend", dispersion="moving"),
+            INAR(memory="trend"),
+        )
+        models |= {"Heavy trend": heavy, "INAR trend": thinned}
+        if self.season:
+            sharp: Json = season | {"harmonics": SHRUNK}
+            models["Heavy trend + season"] = replace(heavy, **season)
+            models["Heavy trend + sharp season"] = replace(heavy, **sharp)
+            models["INAR trend + sharp season"] = replace(thinned, **sharp)
+        return models
 
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """What an `AutoPosterior` holds inside: its members' draws, and their (chain, draw) shape."""
+    """What an `AutoPosterior` holds inside."""
 
     auto: Auto
-    parts: list[Sampled]
-    weights: Floats
-    shape: tuple[int, int]
+    members: Members
 
     @property
     def problem(self) -> Problem:
-        return self.parts[0].problem
+        return next(iter(self.members.listed.values())).problem
 
     @cached_property
     def mixture(self) -> Mixture:
-        kept, mixture = np.flatnonzero(self.weights > _NEGLIGIBLE_WEIGHT), []
-        for k, weight in zip(kept, self.weights[kept] / self.weights[kept].sum(), strict=True):
-            draws = (
-                self.parts[k].mixture[0].at_most(max(math.ceil(weight * math.prod(self.shape)), 20))
-            )
-            mixture.append(replace(draws, weights=draws.weights * weight))
+        settings, mixture = self.members.settings, []
+        kept = {
+            n: m.weight for n, m in self.members.listed.items() if m.weight > _NEGLIGIBLE_WEIGHT
+        }
+        for name, weight in kept.items():
+            most = max(math.ceil(weight * settings.chains * settings.draws), 20)
+            draws = self.members[name].internal.mixture[0].at_most(most)
+            mixture.append(replace(draws, weights=draws.weights * weight / sum(kept.values())))
         return mixture
 
     def groups(self) -> dict[str, Any]:
         from bayes_tinar.bayes.arviz_groups import LogLikelihood, make_groups
 
-        part = np.random.default_rng(0).permutation(systematic(self.weights, math.prod(self.shape)))
-        draw = np.empty_like(part)
-        for number, drawn in enumerate(self.parts):
+        shape = self.members.settings.chains, self.members.settings.draws
+        weights = np.array([member.weight for member in self.members.listed.values()])
+        model = np.random.default_rng(0).permutation(systematic(weights, math.prod(shape)))
+        used, part = np.unique(model, return_inverse=True)
+        parts, draw = [self.members[list(self.members)[k]].internal for k in used], 0 * part
+        for number, drawn in enumerate(parts):
             draw[part == number] = np.arange((part == number).sum()) % drawn.size
-        loglik = LogLikelihood(self.parts, part.reshape(self.shape), draw.reshape(self.shape))
-        return make_groups(self.problem, {"model": part.reshape(self.shape)}, loglik)
-
-
-def mix(
-    auto: Auto, members: dict[str, Posterior], shape: tuple[int, int], doubts: Iterable[Message]
-) -> "AutoPosterior":
-    weights = softmax([member.log_evidence for member in members.values()])
-    mixed = Mixed(auto, [member.internal for member in members.values()], weights, shape)
-    return AutoPosterior(mixed, members, tuple(doubts))
+        loglik = LogLikelihood(parts, part.reshape(shape), draw.reshape(shape))
+        return make_groups(self.problem, {"model": model.reshape(shape)}, loglik)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,17 +138,18 @@ class AutoPosterior(Result):
     """The posteriors of `Auto`'s models. Every prediction mixes them by `weights`.
 
     It also has the methods of `Result`: `forecast`, `residuals`, `pit` and the other checks.
-
-    Attributes
-    ----------
-    members : dict
-        Each model's `Posterior` by name. A model gets draws in proportion to its weight, and at
-        least 600.
     """
 
     internal: Mixed
-    members: dict[str, Posterior]
     warnings: tuple[Message, ...]
+
+    @property
+    def members(self) -> Members:
+        """Each model's `Posterior` by name. One with no weight is sampled when first asked for.
+
+        A model gets draws in proportion to its weight, and at least 600.
+        """
+        return self.internal.members
 
     @property
     def model(self) -> Auto:
@@ -148,17 +158,17 @@ class AutoPosterior(Result):
 
     @cached_property
     def _evidence(self) -> pd.Series:
-        return pd.Series({name: member.log_evidence for name, member in self.members.items()})
+        return pd.Series({name: m.log_evidence for name, m in self.members.listed.items()})
 
     @property
     def weights(self) -> pd.Series:
-        """Each model's posterior probability."""
-        return pd.Series(self.internal.weights, list(self.members), name="weight")
+        """Each model's share of every prediction."""
+        return pd.Series({name: m.weight for name, m in self.members.listed.items()}, name="weight")
 
     @property
     def threshold_weight(self) -> float:
         """The total weight on models with a threshold."""
-        has = [part.problem.layout.has_threshold for part in self.internal.parts]
+        has = [member.problem.layout.has_threshold for member in self.members.listed.values()]
         return float(self.weights[has].sum())
 
     @property
@@ -167,8 +177,11 @@ class AutoPosterior(Result):
         return float(logsumexp(self._evidence) - math.log(len(self.members)))
 
     def summary(self) -> pd.DataFrame:
-        """Each model's weight, heaviest first. `weight_on_threshold` is the total for all rows."""
-        layouts = [part.problem.layout for part in self.internal.parts]
+        """Each model's weight, heaviest first. `weight_on_threshold` is the total for all rows.
+
+        The log evidence of a model with no weight is Laplace's approximation.
+        """
+        layouts = [member.problem.layout for member in self.members.listed.values()]
         used = [{term.name for term in layout.terms} for layout in layouts]
         table = self.weights.to_frame().assign(
             log_evidence=self._evidence,
@@ -189,31 +202,42 @@ class AutoPosterior(Result):
 
     def _headline(self) -> list[str]:
         return [
-            f"Posterior of {self.model!r}: {len(self.members)} models, weighted by their evidence.",
+            f"Posterior of {self.model!r}: {(self.weights > 0).sum()} of its {len(self.members)} "
+            "models carry weight.",
             f"The total weight on a threshold is {self.threshold_weight:.3f}.",
         ]
 
 
-def _attempt(
-    function: Callable[..., _Answer], *arguments: object, **options: object
-) -> _Answer | InputError:
-    """The answer, or the `InputError` in its place."""
-    try:
-        return function(*arguments, **options)
-    except InputError as error:
-        return error
+def _each(
+    work: Callable[[_Task], _Answer], tasks: dict[str, _Task], threads: int, doubts: list[Message]
+) -> dict[str, _Answer]:
+    """The answers by name. A refusal goes to `doubts`. The kernel frees the interpreter's lock."""
+
+    def attempt(task: _Task) -> _Answer | InputError:
+        try:
+            return work(task)
+        except InputError as error:
+            return error
+
+    found = joblib.Parallel(threads, backend="threading")(
+        map(joblib.delayed(attempt), tasks.values())
+    )
+    answers = dict(zip(tasks, found, strict=True))
+    for name in tasks:
+        if isinstance(answers[name], InputError):
+            doubts.append(within(f"{name} is left out.", answers.pop(name), model=name))
+    return answers
 
 
-def _pilots(
-    problems: list[Problem | InputError], cores: int | None, rng: np.random.Generator
-) -> Iterator[Pilot | InputError]:
-    """The kernel frees the interpreter's lock, so threads help. Each has its own generator."""
+def _can_run_away(problem: Problem) -> bool:
+    """A season multiplies raw memory, so for part of each period the counts may feed their own
+    growth. A few draws then make a forecast's mean absurd."""
+    return bool(problem.layout.shares and problem.model.season)
 
-    def start(problem: Problem | InputError, own: np.random.Generator) -> Pilot | InputError:
-        return problem if isinstance(problem, InputError) else _attempt(Pilot, problem, None, own)
 
-    threads = joblib.Parallel(cores or -1, backend="threading", return_as="generator")
-    return threads(map(joblib.delayed(start), problems, rng.spawn(len(problems))))
+def _weighed(screened: dict[str, Screened]) -> dict[str, float]:
+    safe = {name: one for name, one in screened.items() if not _can_run_away(one.problem)}
+    return dict.fromkeys(screened, 0.0) | dict(zip(safe, weigh([*safe.values()]), strict=True))
 
 
 def sample_auto(
@@ -224,32 +248,41 @@ def sample_auto(
     rng: np.random.Generator,
     partial: bool,
 ) -> AutoPosterior:
-    """A pilot run finds each model's weight, which then sets its number of draws."""
-    series, models = as_counts(y), auto.models
-    problems = [_attempt(make_problem, m, series, given, partial=partial) for m in models.values()]
-    if isinstance(problems[0], InputError):  # what stops the simplest model is wrong with the data
-        raise problems[0]
-    pilots: dict[str, Pilot] = {}
-    doubted: dict[Message, list[str]] = {}
-    doubts, members = [], {}
-    with progress("Sampling", 2 * len(models), settings.progressbar) as advance:
-        for name, outcome in zip(models, _pilots(problems, settings.cores, rng), strict=True):
-            if isinstance(outcome, Pilot):
-                pilots[name] = outcome
-            else:
-                doubts.append(within(f"{name} is left out.", outcome, model=name))
-            advance(1)
-        if not pilots:
+    """Screen every model, and sample those that carry weight."""
+    series, threads, doubts = as_counts(y), settings.cores or -1, list[Message]()
+    make_problem(INAR(), series, given, partial=partial)  # what stops this is wrong with the data
+    with progress("Sampling", 3, settings.progressbar) as advance:
+        problems = _each(
+            lambda m: make_problem(m, series, given, partial=partial), auto.models, 1, doubts
+        )
+        screened = _each(lambda one: screen(on_grid(one, _COARSE)), problems, threads, doubts)
+        if not screened:
             raise InputError(doubts[0])
-        weights = softmax([pilot.sample.log_evidence for pilot in pilots.values()])
-        for (name, pilot), weight in zip(pilots.items(), weights, strict=True):
-            draws = max(math.ceil(weight * settings.draws), -(-_FEWEST_DRAWS // settings.chains), 8)
-            own_settings = replace(settings, draws=draws, progressbar=False)
-            members[name] = pilot.run(own_settings, check_range=False)
-            for doubt in members[name].warnings if weight > _WEIGHT_TO_WARN else ():
-                doubted.setdefault(doubt, []).append(name)
-            advance(1)
+        advance(1)
+        best = max(one.log_evidence for one in screened.values())
+        fine = {name: on_grid(problems[name], _FINE) for name in screened}
+        close = {
+            name: fine[name]
+            for name, one in screened.items()
+            if one.problem.model != fine[name].model and one.log_evidence > best - _WITHIN_REACH
+        }
+        screened |= _each(screen, close, threads, [])
+        weights = _weighed(screened)
+        advance(1)
+        listed = {n: Member(fine[n], float(weights[n]), screened[n].log_evidence) for n in screened}
+        members = Members(listed, settings, make_entropy(rng))
+        threads = threads if settings.sampler == "direct" else 1
+        wanted = (joblib.delayed(members.get)(name) for name in listed if weights[name])
+        joblib.Parallel(threads, backend="threading")(wanted)
+        advance(1)
+    doubted: dict[Message, list[str]] = {}
+    for name, posterior in members.weighted.items():
+        listed[name] = replace(listed[name], log_evidence=posterior.log_evidence)
+        ample = posterior.internal.importance_size >= FEW_EFFECTIVE
+        # A long tail of weights matters for the ends of a parameter's interval, not for a mixture.
+        for doubt in (d for d in posterior.warnings if not (ample and d.kind == "poor_weights")):
+            doubted.setdefault(doubt, []).append(name)
     doubts += [
         within(f"{', '.join(names)}:", doubt, model=names[0]) for doubt, names in doubted.items()
     ]
-    return mix(auto, members, (settings.chains, settings.draws), doubts)
+    return AutoPosterior(Mixed(auto, members), tuple(doubts))

@@ -57,7 +57,7 @@ def test_bad_arguments_name_their_cause(options, message):
         bt.MixtureThinning.dist(**options)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
+@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
 def test_every_law_has_its_logp_and_gradient(laws):
     values, theta = oracle.parameters_of(laws), pt.dvector()
     given = {n.replace("size", "innovation_size"): theta[k] for k, n in enumerate(values)}

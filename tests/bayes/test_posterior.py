@@ -220,7 +220,7 @@ def test_a_bad_proposal_is_adapted_and_failing_that_warns(monkeypatch):
     adapted = sample(bt.INAR(), LONG)
     assert adapted.log_evidence == pytest.approx(good.log_evidence, abs=0.05)
     assert not adapted.warnings
-    monkeypatch.setattr(importance, "_ROUNDS", 0)
+    monkeypatch.setattr(importance.Proposal, "adapted", lambda proposal, *_: proposal)
     assert "importance weights are poor" in sample(bt.INAR(), LONG).warnings[0]
 
 

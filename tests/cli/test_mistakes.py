@@ -26,7 +26,7 @@ MISTAKES = {
     "analyze y.csv --draws 9999999": "at most",
     "analyze y.csv --r 8:3": "rising range",
     "analyze y.csv --r 99": "regime empty",
-    "analyze y.csv --r 0:999999999": "1,000,000",
+    "analyze y.csv --r 0:999999999": "100,000,000",
     "analyze y.csv --model tinar": "is not one of",
     "analyze y.csv --model auto --memory": "--memory does not apply",
     "analyze y.csv --model setinar --R 1": "--R does not apply",

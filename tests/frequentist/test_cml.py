@@ -254,7 +254,7 @@ def test_a_fit_is_rebuilt_from_its_fields_and_cannot_be_changed_through_its_tabl
     fit = bt.fit(bt.BiNB(), binb())
     params = fit.params
     params.iloc[0] = 9
-    again = replace(fit, _problem=make_problem(fit.model, fit.y))
+    again = replace(fit, internal=replace(fit.internal, problem=make_problem(fit.model, fit.y)))
     pd.testing.assert_frame_equal(fit.summary(), again.summary())
     assert not any(isinstance(getattr(fit, f.name), pd.Series | pd.DataFrame) for f in fields(fit))
 

@@ -5,7 +5,7 @@ import sys
 import numba
 import platformdirs
 
-from bayes_tinar.model import compiled
+from bayes_tinar.model import compiled, linking
 
 CODE = """
 import numpy as np
@@ -45,10 +45,11 @@ def test_without_its_compiler_the_package_loads_and_says_why_it_cannot_fit():
 
 
 def test_code_compiles_without_numbas_unofficial_options(monkeypatch):
-    assert len(compiled._private("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "gone")) == 3
+    assert len(compiled._private(_nrt=1, no_cpython_wrapper=1, forceinline=1, gone=1)) == 3
     monkeypatch.setattr(compiled, "_CACHE", None)
     with monkeypatch.context() as patch:
         patch.delattr(numba.core.cpu, "CPUTargetOptions")
+        patch.setattr(linking, "_TESTED", ((0, 1), (0, 2)))
         double = compiled.inner(lambda x: 2 * x)
         more = compiled.compiled(lambda x: double(x) + 1)
     assert (double(3), more(3)) == (6, 7)

@@ -30,7 +30,7 @@ def log_uniform(low, high):
     return st.floats(np.log(low), np.log(high)).map(np.exp)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
+@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
 @given(
     value=st.integers(0, 30) | st.integers(0, 3000),
     previous=st.integers(0, 30) | st.integers(0, 3000),
@@ -84,11 +84,14 @@ def test_huge_shapes_tend_to_poisson_and_binomial(huge):
         np.testing.assert_allclose(found, plain, rtol=0, atol=1e-12 + 1e4 / huge)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
+@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
 @pytest.mark.parametrize(("previous", "lam"), [(0, 2.5), (7, 2.5), (900, 400)])
 @pytest.mark.slow
 def test_simulation_and_moments_match_the_pmf(laws, previous, lam):
-    p, counts = process(laws, lam=lam), np.arange(20_000 if previous > 100 else 200)
+    p, counts = (
+        process(laws, lam=lam),
+        np.arange((20_000 if previous > 100 else 200) * (8 if "heavy" in laws else 1)),
+    )
     pmf = np.exp(p.logpmf(counts, previous))
     assert pmf.sum() == pytest.approx(1, abs=1e-10)
     assert p.conditional_mean(previous) == pytest.approx(pmf @ counts)
@@ -108,3 +111,58 @@ def test_a_rate_of_zero_leaves_the_innovation_law():
     for name in thinning.LAWS:
         found = process((name, "poisson"), phi=0).logpmf(np.arange(9), 20)
         np.testing.assert_allclose(found, stats.poisson.logpmf(np.arange(9), 2.5))
+
+
+def exact_logs(laws, i, j, m, p):
+    """The log of one term, at 50 digits."""
+    G, log, mpf = mpmath.loggamma, mpmath.log, mpmath.mpf
+    phi, lam, k = mpf(p["phi"]), mpf(p["lam"]), j - m
+
+    def negbin(x, s, mu):
+        return G(x + s) - G(s) - G(x + 1) + s * log(s / (s + mu)) + x * log(mu / (s + mu))
+
+    if laws[0] == "negbinomial":
+        kept = negbin(m, i, i * phi)
+    elif laws[0] == "binomial":
+        kept = G(i + 1) - G(m + 1) - G(i - m + 1) + m * log(phi) + (i - m) * log(1 - phi)
+    elif laws[0] == "betabinomial":
+        a, b = phi * p["concentration"], (1 - phi) * p["concentration"]
+        kept = (
+            G(i + 1)
+            - G(m + 1)
+            - G(i - m + 1)
+            + log(mpmath.beta(a + m, b + i - m) / mpmath.beta(a, b))
+        )
+    else:
+        kept = 0
+    if laws[1] == "poisson":
+        return kept + k * log(lam) - lam - G(k + 1)
+    sizes = (
+        oracle.heavy_parts(p["size"])
+        if laws[1] == "heavy"
+        else [(1, 1 if laws[1] == "geometric" else p["size"])]
+    )
+    return kept + log(sum(w * mpmath.exp(negbin(k, mpf(s), lam)) for w, s in sizes))
+
+
+@pytest.mark.parametrize("i", [40_000, 3_000_000, 90_000_000])
+@pytest.mark.parametrize(
+    "laws",
+    [
+        ("binomial", "poisson"), ("negbinomial", "geometric"), ("binomial", "heavy"),
+        ("negbinomial", "negbinomial"), ("betabinomial", "poisson"), (None, "heavy"),
+        (None, "poisson"),
+    ],
+    ids=str,
+)  # fmt: skip
+def test_log_probabilities_at_millions_are_right_to_nine_decimals(laws, i):
+    p, sd = (
+        {"phi": 0.4, "lam": (0.6 if laws[0] else 1) * i, "size": 300.0, "concentration": 2.0 * i},
+        i**0.5,
+    )
+    j, stride = i + int(2 * sd), int(sd / 8)  # three times as fine as the kernel's own
+    survivors = range(int(0.4 * i - 9 * sd), int(0.4 * i + 10 * sd), stride) if laws[0] else [0]
+    with mpmath.workdps(50):
+        total = sum(mpmath.exp(exact_logs(laws, i, j, m, p)) for m in survivors)
+        expected = float(mpmath.log(total * (stride if laws[0] else 1)))
+    assert process(laws, **p).logpmf(j, i) == pytest.approx(expected, abs=1e-9, rel=0)

@@ -45,7 +45,7 @@ def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
 
     def derivatives(at):
         theta = coordinates.to_theta(s, target.space, at[None])[0]
-        _, score, hessian = expand(
+        _, score, hessian, *_ = expand(
             s, problem.rows, theta, problem.cells.cuts[0], problem.cells.R_values[0]
         )
         return coordinates.pull_back(s, target.space, at, theta, score, hessian)
@@ -58,6 +58,25 @@ def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
     )
     theta_at = lambda at: coordinates.to_theta(s, target.space, at[None])[0]  # noqa: E731
     np.testing.assert_allclose(jacobian, differences(theta_at, z).T, rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize("laws", [("binomial", "poisson"), ("negbinomial", "heavy")], ids=str)
+def test_derivatives_hold_where_the_kernel_takes_strides(laws):
+    problem = make_problem(bt.INAR(*laws), 1_000_000 + 400 * Y[:20])
+    s, theta = (
+        problem.layout.structure,
+        np.array([0.4, 601_000.0, 5_000.0])[: len(problem.layout.names)],
+    )
+    at = lambda z: expand(s, problem.rows, theta * z, 19, 0)  # noqa: E731
+    one = np.ones(len(theta))
+    np.testing.assert_allclose(
+        at(one)[1] * theta, differences(lambda z: at(z)[0], one, 1e-6), rtol=1e-4
+    )
+    np.testing.assert_allclose(
+        at(one)[2][:2, :2] * theta[:2, None],
+        differences(lambda z: at(z)[1], one, 1e-6)[:2, :2],
+        rtol=1e-3,
+    )
 
 
 def test_the_likelihood_follows_the_recursion_in_the_users_units_and_skips_gaps():

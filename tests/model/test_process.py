@@ -26,11 +26,13 @@ def test_moments_match_a_long_simulation(process):
     np.testing.assert_allclose(found, process.acf(3)[1:], atol=0.005)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
+@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
 def test_the_transition_matrix_holds_the_pmf_far_into_the_tails(laws):
     values = oracle.parameters_of(laws) | oracle.parameters_of(("negbinomial", "geometric"))
+    phi = values.pop("phi")
+    values |= {"phi1": phi} if laws[0] else {}
     model = bt.TINAR(bt.Regime(*laws), bt.Regime("negbinomial", "geometric"), r=9, R=1)
-    process, counts = model.process(phi1=values.pop("phi"), phi2=0.2, **values), np.arange(61)
+    process, counts = model.process(phi2=0.2, **values), np.arange(61)
     expected = np.exp(process.logpmf(counts, counts[:, None]))
     np.testing.assert_allclose(process.transition_matrix(60), expected, rtol=1e-10)
 
@@ -57,12 +59,15 @@ def test_r_itself_belongs_to_the_lower_regime(R):
         assert process.logpmf(6, previous) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
+@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
 def test_equal_regimes_reduce_to_inar(laws):
     values, counts = oracle.parameters_of(laws), np.arange(15)
     plain = bt.INAR(*laws).process(**values)
-    phi, regime = values.pop("phi"), bt.Regime(*laws)
-    split = bt.TINAR(regime, regime, r=5).process(phi1=phi, phi2=phi, **values)
+    rates, regime = (
+        dict.fromkeys(["phi1", "phi2"] if laws[0] else [], values.pop("phi", 0)),
+        bt.Regime(*laws),
+    )
+    split = bt.TINAR(regime, regime, r=5).process(**rates, **values)
     np.testing.assert_array_equal(
         split.logpmf(counts, counts[:, None]), plain.logpmf(counts, counts[:, None])
     )

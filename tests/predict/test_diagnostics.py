@@ -27,7 +27,7 @@ def test_residuals_of_several_draws_use_the_mixtures_variance():
     np.testing.assert_allclose(result.residuals(), (Y[1:] - 4) / np.sqrt(4 + 4))
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
+@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
 @pytest.mark.parametrize("scale", [1, 40])
 def test_the_cdf_sums_the_pmf(laws, scale):
     values, y = oracle.parameters_of(laws) | {"lam": 2.5 * scale}, Y[:25] * scale

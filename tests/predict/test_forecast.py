@@ -35,9 +35,9 @@ def test_forecast_averages_matrix_powers_over_draws_r_and_R():
     assert forecast.lost_mass < 1e-8
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids="-".join)
+@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
 def test_every_law_forecasts_its_own_chain(laws):
-    values, counts = oracle.parameters_of(laws), np.arange(160)
+    values, counts = oracle.parameters_of(laws), np.arange(420 if "heavy" in laws else 160)
     matrix = np.exp(bt.INAR(*laws).process(**values).logpmf(counts, counts[:, None]))
     forecast = Known(bt.INAR(*laws), Y, list(values.values())).forecast(3)
     assert_pmf(forecast.pmf.iloc[2], np.linalg.matrix_power(matrix, 3)[Y[-1]])
@@ -156,3 +156,15 @@ def test_ranked_probability_score_is_its_sum(masses, observed):
     assert Distribution.from_row(row).ranked_probability_score(observed) == pytest.approx(
         expected, abs=1e-12
     )
+
+
+def test_counts_of_many_millions_need_no_table():
+    y = 40_000_000 + 1_000 * Y
+    forecast, law = Known(bt.INAR(None), y, [4e7]).forecast(3), stats.poisson(4e7)
+    np.testing.assert_allclose(
+        forecast.interval().iloc[2], law.interval(0.9), atol=0.04 * law.std()
+    )
+    with pytest.raises(bt.InputError, match="Ask for to_frame"):
+        forecast.pmf  # noqa: B018
+    residuals = Known(bt.INAR(None), y, [4e7]).residuals("quantile")
+    np.testing.assert_allclose(stats.norm.cdf(residuals), law.cdf(y[1:]), atol=0.02)

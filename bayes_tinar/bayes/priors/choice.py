@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bayes_tinar.data.types import PriorsLike
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.terms.term import Seen
 
 Reader = Callable[[object], UserPrior]
 
@@ -30,12 +32,12 @@ def default_families(problem: Problem) -> list[Family]:
     }
     if not layout.lams:
         by_kind[Kind.INTENSITY] = "LogNormal", {"mu": math.log(mean), "sigma": 1.5}
-    own = min((at.start for at in layout.terms.values()), default=len(layout.names))
-    families = [by_kind[parameter.kind] for parameter in layout.parameters[:own]]
+    families = {p.name: by_kind.get(p.kind) for p in layout.parameters}
     for term, at in layout.terms.items():
         columns = slice(max(at.start - first, 0), max(at.stop - first, 0))
-        families += term.priors(problem.rows.design[problem.times, columns])
-    return families
+        seen = Seen(mean, problem.variance, problem.rows.design[problem.times, columns])
+        families |= term.priors(seen)
+    return [cast(Family, families[name]) for name in layout.names]
 
 
 @dataclass(frozen=True, eq=False)

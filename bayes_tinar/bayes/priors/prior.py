@@ -48,7 +48,7 @@ def link_of(low: float, high: float) -> tuple[int, float, float]:
 
 
 def from_family(kind: Kind, family: Family) -> Prior:
-    """A beta, exponential, normal or log-normal prior."""
+    """A beta, exponential, normal, log-normal or logit-normal prior."""
     name, given = family
     if name == "Beta":
         a, b = given.values()

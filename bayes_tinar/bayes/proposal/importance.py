@@ -92,32 +92,44 @@ class Weighted:
 
 
 def tune(
-    target: LogDensity, proposals: Iterable[Proposal], rng: np.random.Generator
-) -> tuple[Proposal, Weighted]:
-    """Adapt the proposals in turn until one will do. Returns the best, with a pilot sample."""
+    target: LogDensity, proposals: Iterable[Proposal], rng: np.random.Generator,
+    enough: float = math.inf,
+) -> tuple[Proposal, Weighted]:  # fmt: skip
+    """Adapt the proposals in turn until one will do. Returns the best, with a pilot sample.
+
+    A pilot that is half way to an effective size of `enough` needs no better proposal.
+    """
     tried = []
     for proposal in proposals:
-        tried.append(_adapt(target, proposal, rng))
-        if tried[-1][1].efficiency >= _FAIR_EFFICIENCY:
+        tried.append(_adapt(target, proposal, rng, enough))
+        if tried[-1][1].efficiency >= _fair(proposal) or tried[-1][1].effective_size > enough / 2:
             break
     return max(tried, key=lambda pair: pair[1].efficiency)
 
 
+def _fair(proposal: Proposal) -> float:
+    return _FAIR_EFFICIENCY / (2 if proposal.weak else 1)
+
+
 def _adapt(
-    target: LogDensity, proposal: Proposal, rng: np.random.Generator
+    target: LogDensity, proposal: Proposal, rng: np.random.Generator, enough: float
 ) -> tuple[Proposal, Weighted]:
     """Adapt a proposal once, and on while its weights are poor."""
-    count = 1_000 + 150 * proposal.centres.shape[1]
-    pilot = Weighted.draw(target, proposal, count, rng)
+    count = 1_500 if proposal.weak else 1_000 + 150 * proposal.centres.shape[1]
+    pilot = Weighted.draw(target, proposal, int(min(count, 3 * enough)), rng)
     if not np.isfinite(pilot.log_weights).any():
         raise InputError("The model gives the data no probability at any proposed point.")
     for _ in range(_ROUNDS):
-        before = pilot.efficiency
+        if pilot.effective_size > enough / 2:
+            break
+        before, earlier = pilot.efficiency, (proposal, pilot)
         proposal = proposal.adapted(pilot.states, pilot.z, pilot.tempered(), rng)
         pilot = Weighted.draw(target, proposal, count, rng)
+        if proposal.weak and _fair(proposal) / 2 < before > pilot.efficiency:
+            return earlier
         if (
             pilot.efficiency >= _GOOD_EFFICIENCY
-            or _FAIR_EFFICIENCY < pilot.efficiency < 1.2 * before
+            or _fair(proposal) < pilot.efficiency < 1.2 * before
         ):
             break
     return proposal, pilot

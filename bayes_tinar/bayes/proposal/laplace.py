@@ -5,19 +5,27 @@ with the cell's own centre and root, and e from a mixture of Student t laws that
 It starts as a Laplace approximation, and `adapted` refits it to weighted draws.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
 
-from bayes_tinar.bayes.proposal.student_mixture import StudentMixture, apply, matrix_power, pick
+from bayes_tinar.bayes.proposal.student_mixture import (
+    StudentMixture,
+    apply,
+    apply_chosen,
+    matrix_power,
+    pick,
+)
 from bayes_tinar.bayes.proposal.transforms import Warp
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.maximise import highest
 from bayes_tinar.model.fitting.newton import Optima
 
 _WIDEST_SD = 5.0  # on a logit or log scale, this already spans the whole of a vague prior
+_PROBE = 0.01  # in sds: short of any third derivative, and far above rounding
 _FAR = 4.0  # in sds: a mode nearer than this lies within the reach of the Student t
 _MOST_RIVALS = 4  # they share a fifth of the draws, so more would each get too few
 _LEAST_RIVAL = 1e-3  # a mode with less of the mass would give under four of 4,000 draws
@@ -35,6 +43,9 @@ class Proposal:
 
     `rivals` are further modes within cells, as (cell, centre, root). Each keeps a component of
     its own in the shape, so that adapting cannot lose it.
+
+    With many parameters, a pilot is too small to fit a shape to. The shape is then fixed, with a
+    long tail for each of the first `weak` parameters.
     """
 
     cell: Ints
@@ -45,6 +56,7 @@ class Proposal:
     shape: StudentMixture
     warp: Warp
     rivals: tuple[tuple[int, Floats, Floats], ...] = ()
+    weak: int = 0
 
     @classmethod
     def laplace(cls, cell: Ints, log_prior: Floats, maxima: list[Optima], warp: Warp) -> "Proposal":
@@ -87,6 +99,26 @@ class Proposal:
             weights[near <= _FAR, cell] = 0.0
         return replace(self, rivals=tuple(rivals)).with_shape(self.shape)
 
+    def recurved(self, target: Callable[[Ints, Floats], Floats]) -> "Proposal":
+        """Correct rough Hessians by the target's own second differences in the likeliest cell."""
+        size, state = self.centres.shape[1], self.state_chances.argmax()
+        (i, j), steps = np.triu_indices(size), _PROBE * np.eye(size)
+        e = np.vstack([np.zeros(size), steps, steps[i] + steps[j]])
+        states = np.full(len(e), state)
+        z = self.place(states, e)
+        if np.isnan(z).any():
+            return self
+        f, curvature = target(states, z) + self.log_stretch(states, z), np.zeros((size, size))
+        curvature[i, j] = curvature[j, i] = f[1 + i] + f[1 + j] - f[0] - f[size + 1 :]
+        if not np.isfinite(curvature).all():
+            return self
+        spread = matrix_power(curvature / _PROBE**2, -1, 0.25)
+        return replace(self, roots=matrix_power(self.roots @ spread @ self.roots, 0.5, 1e-24))
+
+    def stretched(self, weak: int) -> "Proposal":
+        shape = StudentMixture.stretched(self.roots[self.chances.argmax(), :weak])
+        return replace(self, weak=weak).with_shape(shape)
+
     def with_shape(self, shape: StudentMixture) -> "Proposal":
         for cell, centre, root in self.rivals:
             inverse = self._inverse_roots[cell]
@@ -128,11 +160,11 @@ class Proposal:
 
     def standardise(self, states: Ints, z: Floats) -> Floats:
         cell = self.cell[states]
-        return apply(self._inverse_roots[cell], self.warp.forward(z) - self.centres[cell])
+        return apply_chosen(self._inverse_roots, cell, self.warp.forward(z) - self.centres[cell])
 
     def place(self, states: Ints, e: Floats) -> Floats:
         cell = self.cell[states]
-        return self.warp.backward(self.centres[cell] + apply(self.roots[cell], e))
+        return self.warp.backward(self.centres[cell] + apply_chosen(self.roots, cell, e))
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         states = self.draw_states(count, rng)
@@ -161,10 +193,21 @@ class Proposal:
             pooled = (sums.sum(axis=0) + size * usual) / (total.sum() + size)
             return (sums + pull * pooled) / (total + pull)[:, None]
 
-        shift = shrunk(e, np.zeros(size))
-        offsets = e - shift[cell]
-        squares = (offsets[:, :, None] * offsets[:, None, :]).reshape(len(e), -1)
-        spread = shrunk(squares, np.eye(size).ravel()).reshape(cells, size, size)
+        def beyond_noise(values: Floats, variance: Floats | float) -> Floats:
+            """An estimate within two standard errors of 0 is mostly dropped."""
+            return values**3 / (values**2 + 4 * variance / total.sum())
+
+        if self.weak:
+            unit, shift = np.eye(size), beyond_noise(weights @ e / total.sum(), 1.0)[None]
+            scatter = ((e - shift).T * weights) @ (e - shift) / total.sum()
+            usual = unit.copy()
+            usual[self.weak :] *= scatter.diagonal()[self.weak :].sum() / max(size - self.weak, 1)
+            spread = matrix_power(usual + beyond_noise(scatter - usual, 1 + unit), 1, 0.1)
+        else:
+            shift = shrunk(e, np.zeros(size))
+            offsets = e - shift[cell]
+            squares = (offsets[:, :, None] * offsets[:, None, :]).reshape(len(e), -1)
+            spread = shrunk(squares, np.eye(size).ravel()).reshape(cells, size, size)
         chances = (total + 20 * self.chances) / (total.sum() + 20)
         moved = replace(
             self,
@@ -172,4 +215,6 @@ class Proposal:
             centres=self.centres + apply(self.roots, shift),
             roots=matrix_power(self.roots @ spread @ self.roots, 0.5, 1e-24),
         )
+        if self.weak:
+            return moved.stretched(self.weak)
         return moved.with_shape(StudentMixture.fitted(moved.standardise(states, z), weights, rng))

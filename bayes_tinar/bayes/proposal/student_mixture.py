@@ -13,6 +13,9 @@ _COMPONENTS = 4  # a pilot of a few thousand draws cannot fit more
 # The share of each standard component that is kept, in case the pilot missed something.
 _DEFENCE = 0.06
 _WIDE = 0.1  # the wide component's share: enough to visit a long tail in a pilot
+# In many dimensions a heavy tail in all of them at once wastes most draws. Each weakly known
+# parameter gets a component of its own instead, this many times as wide along it.
+_STRETCH, _STRETCHED_DF = 2.5, 20.0
 
 
 def matrix_power(matrices: Floats, power: float, floor: float = 1e-12) -> Floats:
@@ -23,6 +26,10 @@ def matrix_power(matrices: Floats, power: float, floor: float = 1e-12) -> Floats
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("...ij,...j->...i", matrices, vectors)
+
+
+def apply_chosen(matrices: Floats, chosen: Ints, vectors: Floats) -> Floats:
+    return vectors @ matrices[0].T if len(matrices) == 1 else apply(matrices[chosen], vectors)
 
 
 def pick(chances: Floats, count: int, rng: np.random.Generator) -> Ints:
@@ -37,6 +44,7 @@ class StudentMixture:
     weights: Floats
     centres: Floats
     roots: Floats
+    df: float = _DF
 
     @classmethod
     def standard(cls, size: int) -> "StudentMixture":
@@ -44,25 +52,40 @@ class StudentMixture:
         roots = np.stack([np.eye(size), (1 + 3 / size) * np.eye(size)])
         return cls(np.array([1 - _WIDE, _WIDE]), np.zeros((2, size)), roots)
 
+    @classmethod
+    def stretched(cls, directions: Floats) -> "StudentMixture":
+        """Half a standard law, and half laws that are each wide in one of the `directions`."""
+        (count, size), norms = directions.shape, (directions**2).sum(axis=1)[:, None, None]
+        wide = (_STRETCH - 1) * directions[:, :, None] * directions[:, None, :] / norms
+        roots = np.eye(size) + np.concatenate([0 * wide[:1], wide])
+        weights = np.append(0.5, np.full(count, 0.5 / count))
+        return cls(weights, np.zeros((count + 1, size)), roots, _STRETCHED_DF)
+
     def joined(self, weight: float, centre: Floats, root: Floats) -> "StudentMixture":
         weights = np.append((1 - weight) * self.weights, weight)
         return StudentMixture(
-            weights, np.vstack([self.centres, centre]), np.vstack([self.roots, [root]])
+            weights, np.vstack([self.centres, centre]), np.vstack([self.roots, [root]]), self.df
         )
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         which = pick(self.weights, count, rng)
         e = rng.standard_normal((count, self.centres.shape[1]))
-        e *= np.sqrt(_DF / rng.chisquare(_DF, count))[:, None]
-        return self.centres[which] + apply(self.roots[which], e)
+        e *= np.sqrt(self.df / rng.chisquare(self.df, count))[:, None]
+        for k, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
+            e[which == k] = centre + e[which == k] @ root.T
+        return e
 
     def log_parts(self, e: Floats) -> tuple[Floats, Floats]:
         """Each component's weighted log density and squared distance, as (component, point)."""
         size = e.shape[1]
         distance = (((e - self.centres[:, None]) @ np.linalg.inv(self.roots)) ** 2).sum(axis=-1)
-        constant = gammaln((_DF + size) / 2) - gammaln(_DF / 2) - size / 2 * math.log(_DF * math.pi)
+        constant = (
+            gammaln((self.df + size) / 2)
+            - gammaln(self.df / 2)
+            - size / 2 * math.log(self.df * math.pi)
+        )
         level = constant + np.log(self.weights) - np.linalg.slogdet(self.roots)[1]
-        return level[:, None] - (_DF + size) / 2 * np.log1p(distance / _DF), distance
+        return level[:, None] - (self.df + size) / 2 * np.log1p(distance / self.df), distance
 
     @classmethod
     def fitted(cls, e: Floats, weights: Floats, rng: np.random.Generator) -> "StudentMixture":

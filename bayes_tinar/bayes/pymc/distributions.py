@@ -88,6 +88,7 @@ def _inputs(family: Model | None, r: Tensor, R: Tensor, given: dict[str, Tensor]
     one, inputs = pt.as_tensor(np.float64(1)), [pt.as_tensor(r), pt.as_tensor(R)]
     for (thins, arrives), slots in zip(layout.structure.laws, layout.structure.slots, strict=True):
         phi, concentration, lam, shape = (one if slot == ABSENT else theta[slot] for slot in slots)
+        phi = 0 * one if slots[0] == ABSENT else phi
         lam = shape * phi if slots[2] == ABSENT else lam
         inputs += [pt.as_tensor(thins * CODES + arrives), phi, concentration, lam, shape]
     return inputs

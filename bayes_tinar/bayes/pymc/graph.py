@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_tinar.bayes.priors.choice import Priors, make_priors
 from bayes_tinar.bayes.priors.names import variable_names
+from bayes_tinar.bayes.priors.prior import Prior
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
 from bayes_tinar.bayes.pymc.distributions import MixtureThinning, argument_names
 from bayes_tinar.bayes.pymc.ops import Added
@@ -41,12 +42,7 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
     layout, values, times = problem.layout, problem.series.values, problem.times
     safe = variable_names(layout)
     with pm.Model(coords={"time": times}, model=None) as model:
-        u = [
-            source(safe[name])
-            if callable(source)
-            else getattr(pm, source[0])(safe[name], **source[1])
-            for name, source in ((name, prior.source) for name, prior in priors.continuous.items())
-        ]
+        u = [_continuous(safe[name], prior) for name, prior in priors.continuous.items()]
         threshold = {}
         if layout.has_threshold:
             threshold["r"] = _discrete("r", problem.cells.r_values, priors.r)
@@ -63,6 +59,19 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
             **threshold, **arguments,
         )  # fmt: skip
     return model
+
+
+def _continuous(name: str, prior: Prior) -> Tensor:
+    if callable(prior.source):
+        return prior.source(name)
+    family, arguments = prior.source
+    # PyMC 6 gives this family no transform of its own.
+    own = (
+        {"default_transform": pm.distributions.transforms.logodds}
+        if family == "LogitNormal"
+        else {}
+    )
+    return getattr(pm, family)(name, **arguments, **own)
 
 
 def _discrete(name: str, candidates: Ints, chances: Floats) -> Tensor:
@@ -90,12 +99,17 @@ def _from_box(problem: Problem, u: list[Tensor]) -> list[Tensor]:
 
 
 def _with_terms(problem: Problem, theta: list[Tensor]) -> list[Tensor]:
-    """theta, with lam[t] in the place of each lam."""
-    layout, rows, added = problem.layout, problem.rows, 0.0
+    """theta, with lam[t] in the place of each lam, and likewise for a size that moves."""
+    layout, rows, theta, added = problem.layout, problem.rows, list(theta), 0.0
     if not layout.terms:
         return theta
-    if layout.structure.states:
-        added = Added.of(layout.structure, pt.stack(theta), rows.design, rows.values)[problem.times]
-    design = rows.design[problem.times]
+    s, design = layout.structure, rows.design[problem.times]
     factor = _factor(problem, theta, design) * design[:, -1]
+    if s.states:
+        moved = Added.of(s, pt.stack(theta), rows.design, rows.values)[problem.times]
+        added = moved[:, 0]
+    if s.follows:
+        factor *= pt.exp(moved[:, 1])
+        if "size" in layout.names:
+            theta[layout.names.index("size")] *= pt.exp(moved[:, 2])
     return [(x + added) * factor if k in layout.lams else x for k, x in enumerate(theta)]

@@ -1,5 +1,6 @@
 """The compiled kernel and the recursions as PyTensor operations."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from bayes_tinar.bayes.compat import with_gradient
 from bayes_tinar.bayes.pymc.backend import Node, Op, Tensor, pt, pytensor
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.intensity import Structure, states_of
+from bayes_tinar.model.intensity import LAM_GAIN, Structure, gain_slopes, states_of
 from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.terms import recursions
 
@@ -114,31 +115,37 @@ def _vectorize(op: _Elementwise, node: Node, *inputs: Tensor) -> Tensor:
 
 @compiled
 def added_rows(s: Structure, theta: Floats, design: Floats, values: Ints, order: int) -> Floats:
-    """What the recursions add to lam, (draw, time, 1); or its derivatives, (draw, time, theta)."""
+    """What the recursions add to lam, and the logs of their gains on lam and on the size, as
+    (draw, time, 3, 1); or the derivatives of these, as (draw, time, 3, theta)."""
     size = theta.shape[1]
-    out, unused = np.zeros((len(theta), len(values), size if order else 1)), np.empty((size, size))
+    out = np.zeros((len(theta), len(values), 3, size if order else 1))
     for draw in range(len(theta)):
-        _write_added(
-            s, theta[draw], states_of(s, theta[draw], design, values), order, out[draw], unused
-        )
+        states = states_of(s, theta[draw], design, values)
+        slopes = gain_slopes(s, theta[draw], design, values[: len(values) * order], states)
+        _write_added(s, theta[draw], states, slopes, order, out[draw], np.empty((size, size)))
     return out
 
 
 @inner
 def _write_added(
-    s: Structure, theta: Floats, states: Floats, order: int, out: Floats, unused: Floats
-) -> None:
+    s: Structure, theta: Floats, states: Floats, slopes: Floats, order: int, out: Floats,
+    unused: Floats,
+) -> None:  # fmt: skip
     for t in range(len(out)):
         if order:
-            recursions.differentiate(s.recursions, theta, states[t], 1.0, 0.0, out[t], unused)
+            recursions.differentiate(s.recursions, theta, states[t], 1.0, 0.0, out[t, 0], unused)
         else:
-            out[t, 0] = recursions.added(s.recursions, theta, states[t])
+            out[t, 0, 0] = recursions.added(s.recursions, theta, states[t])
+        for g in range(2 * s.follows):
+            for k in range(out.shape[2]):
+                found = slopes[t, g, k] if order else math.log(states[t + 1, LAM_GAIN + g])
+                out[t, 1 + g, k] = found
 
 
 @with_gradient
 class Added(Op):
     """`added_rows` for any batch of theta. Its inputs are theta, the design, the values and the
-    arrays of a `Structure`, whose two numbers are `sizes`."""
+    arrays of a `Structure`, whose numbers are `sizes`."""
 
     __props__ = ("sizes", "order")
 
@@ -147,11 +154,11 @@ class Added(Op):
 
     @classmethod
     def of(cls, s: Structure, theta: Tensor, design: Floats, values: Ints) -> Tensor:
-        return cls(s[4:], 0)(theta, design, values, *s[:4])[:, 0]
+        return cls(s[4:], 0)(theta, design, values, *s[:4])[..., 0]
 
     def make_node(self, *given: Tensor) -> Node:
         inputs = [pt.as_tensor(x) for x in given]
-        shape = (*inputs[0].type.shape[:-1], None, None if self.order else 1)
+        shape = (*inputs[0].type.shape[:-1], None, 3, None if self.order else 1)
         return Node(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
 
     def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
@@ -166,7 +173,7 @@ class Added(Op):
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         if self.order:
             raise NotImplementedError("A recursion has a gradient, but no second derivative.")
-        slope = (cotangents[0] * Added(self.sizes, 1)(*inputs)).sum(axis=-2)
+        slope = (cotangents[0] * Added(self.sizes, 1)(*inputs)).sum(axis=(-3, -2))
         return [slope, *(pytensor.gradient.disconnected_type() for _ in inputs[1:])]
 
 

@@ -33,7 +33,9 @@ def run_chains(initial: Ints, steps: Floats, rng: np.random.Generator) -> Ints:
         np.empty((2, 4), np.int64),
         np.empty((1, 2), np.int64),
     )
-    s = Structure(laws, slots, np.empty((0, 3), np.int64), np.empty(0, np.int64), 0, STEP_WIDTH)
+    s = Structure(
+        laws, slots, np.empty((0, 3), np.int64), np.empty(0, np.int64), 0, STEP_WIDTH, False
+    )
     constant, made = np.empty((1, 0)), np.empty((1, WIDTH))
     for chain in range(len(out)):
         value[0] = initial[chain]

@@ -36,7 +36,7 @@ def _candidates(options: Options, index: pd.Index) -> dict[str, Model | Auto]:
             raise InputError("Give --model for two or more different models, or leave it out.")
         models.check_settings(names)
         return _named([models.build(name, options, [index]) for name in names])
-    refuse_given("thinning innovation", "without --model inar")
+    refuse_given("thinning innovation dispersion", "without --model inar")
     first = models.build("binb", options, [index])
     assert isinstance(first, Model)
     names = ["setinar", "nbtinar", "rctinar"]

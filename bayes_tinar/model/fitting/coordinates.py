@@ -90,7 +90,7 @@ def from_box(s: Structure, cycle: Floats, u: Floats) -> Floats:
         rest, mean = 1.0, _mean_factor(s, cycle, u[row])
         for k in s.shares:
             u[row, k], rest = u[row, k] * rest / mean, rest * (1 - u[row, k])
-        for k in range(s.slots[1, 0] + 1):
+        for k in range(max(s.slots[0, 0], s.slots[1, 0]) + 1):
             u[row, k] *= rest
     return u
 
@@ -124,7 +124,7 @@ def _share_chain(
             for q in range(s.effects, size):
                 square[p, q] += weight * cycle[row, p - s.effects] * cycle[row, q - s.effects]
     rest = 1.0
-    for place in range(len(s.shares) + s.slots[1, 0] + 1):
+    for place in range(len(s.shares) + max(s.slots[0, 0], s.slots[1, 0]) + 1):
         share = place < len(s.shares)
         k = s.shares[place] if share else place - len(s.shares)
         g = rest / mean if share else rest

@@ -1,17 +1,24 @@
-"""The conditional log-likelihood with its exact score and Hessian in theta."""
+"""The conditional log-likelihood with its exact score and Hessian in theta.
+
+Where a recursion follows errors, the Hessian leaves out the second derivatives of the logs of its
+gains, as Gauss and Newton's method does. They multiply scores, whose mean is 0.
+"""
 
 import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.intensity import (
     ABSENT,
+    LAM_GAIN,
+    SIZE_GAIN,
     Structure,
     factor_at,
+    gain_slopes,
     scale_at,
     states_of,
     write_regime,
 )
-from bayes_tinar.model.laws import kernel, transitions
+from bayes_tinar.model.laws import innovation, kernel, transitions
 from bayes_tinar.model.regimes import regime_on
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.terms import recursions
@@ -23,6 +30,7 @@ def add_rows(
     rows: Rows,
     theta: Floats,
     states: Floats,
+    slopes: Floats,
     start: int,
     stop: int,
     regime: int,
@@ -32,7 +40,7 @@ def add_rows(
 ) -> float:
     """Add `sign` times the derivatives of some rows under one regime; return their likelihood."""
     law, by_theta = np.empty((1, transitions.WIDTH)), np.empty(len(theta))
-    total, row = 0.0, start
+    total, row, by_shape = 0.0, start, np.zeros(len(theta))
     while row < stop:
         # Rows that share their laws are summed first, and go through the chain rule together.
         end, t = row + 1 if rows.design.shape[1] else stop, rows.time[row]
@@ -44,6 +52,8 @@ def add_rows(
             terms = kernel.expand_transition(thin, arrive, rows.previous[k], rows.value[k])
             sums = kernel.add_scaled(sums, sign * rows.weight[k], terms)
         total += sums[0]
+        if s.follows:
+            factor *= states[t + 1, LAM_GAIN]
         _differentiate_lam(
             s,
             theta,
@@ -56,7 +66,18 @@ def add_rows(
             by_theta,
             hessian,
         )
-        _chain(s.slots, regime, sums, by_theta, score, hessian)
+        if s.follows:
+            sized = innovation.has_size(arrive.code)
+            gain = states[t + 1, SIZE_GAIN] if sized else 1.0
+            _with_gain(arrive.lam, slopes[t, 0], sums[3], by_theta, hessian)
+            by_shape[:] = 0.0
+            if s.slots[regime, 3] != ABSENT:
+                by_shape[s.slots[regime, 3]] = gain
+            if sized:
+                _with_gain(arrive.shape, slopes[t, 1], sums[4], by_shape, hessian)
+        elif s.slots[regime, 3] != ABSENT:
+            by_shape[s.slots[regime, 3]] = 1.0
+        _chain(s.slots, regime, sums, by_theta, by_shape, score, hessian)
         row = end
     return total
 
@@ -98,48 +119,57 @@ def _differentiate_lam(
 
 
 @inner
+def _with_gain(value: float, logs: Floats, slope: float, by_theta: Floats, hessian: Floats) -> None:
+    """Complete the derivatives of a `value`, given those with its gain held and those of the
+    gain's log. Add `slope` times what the gain brings to its second derivatives."""
+    for a in range(len(logs)):
+        whole = by_theta[a] + value * logs[a]
+        for b in range(len(logs)):
+            hessian[a, b] += slope * (whole * logs[b] + logs[a] * by_theta[b])
+    for a in range(len(logs)):
+        by_theta[a] += value * logs[a]
+
+
+@inner
 def _chain(
-    slots: Ints,
-    regime: int,
-    sums: kernel.Expansion,
-    by_theta: Floats,
-    score: Floats,
-    hessian: Floats,
-) -> None:
-    """Carry an expansion in the local parameters over to theta. Local parameter 2 is lam."""
+    slots: Ints, regime: int, sums: kernel.Expansion, by_lam: Floats, by_shape: Floats,
+    score: Floats, hessian: Floats,
+) -> None:  # fmt: skip
+    """Carry an expansion in the local parameters over to theta."""
+    phi, concentration = slots[regime, 0], slots[regime, 1]
     for a in range(len(score)):
-        score[a] += sums[3] * by_theta[a]
+        lam, shape = by_lam[a], by_shape[a]
+        score[a] += sums[3] * lam + sums[4] * shape
+        on_lam, on_shape = sums[12] * lam + sums[13] * shape, sums[13] * lam + sums[14] * shape
         for b in range(len(score)):
-            hessian[a, b] += sums[12] * by_theta[a] * by_theta[b]
-    n = 5
-    for p in range(4):
-        a = slots[regime, p]
-        if p != 2 and a != ABSENT:
-            score[a] += sums[1 + p]
-        for q in range(p, 4):
-            b = slots[regime, q]
-            if (p == 2) != (q == 2):
-                other = b if p == 2 else a
-                if other != ABSENT:
-                    for k in range(len(score)):
-                        _add_pair(hessian, other, k, sums[n] * by_theta[k])
-            elif p != 2 and a != ABSENT and b != ABSENT:
-                _add_pair(hessian, a, b, sums[n] * (0.5 if p == q else 1.0))
-            n += 1
+            hessian[a, b] += on_lam * by_lam[b] + on_shape * by_shape[b]
+        if phi != ABSENT:
+            _add_pair(hessian, phi, a, sums[7] * lam + sums[8] * shape)
+        if concentration != ABSENT:
+            _add_pair(hessian, concentration, a, sums[10] * lam + sums[11] * shape)
+    if phi != ABSENT:
+        score[phi] += sums[1]
+        hessian[phi, phi] += sums[5]
+    if concentration != ABSENT:
+        score[concentration] += sums[2]
+        hessian[concentration, concentration] += sums[9]
+        _add_pair(hessian, phi, concentration, sums[6])
 
 
 @compiled
 def expand(
     s: Structure, rows: Rows, theta: Floats, cut: int, R: int
-) -> tuple[float, Floats, Floats]:
-    """Log-likelihood, score and Hessian when the first `cut` rows lie at or below r."""
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """Log-likelihood, score and Hessian when the first `cut` rows lie at or below r. Then the
+    states and the gains' slopes, which hold for any cut."""
     score, hessian = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
     states, total = states_of(s, theta, rows.design, rows.values), 0.0
+    slopes = gain_slopes(s, theta, rows.design, rows.values, states)
     for side in range(2):
         start, stop = (cut, len(rows.previous)) if side else (0, cut)
         regime = int(regime_on(side > 0, R))
-        total += add_rows(s, rows, theta, states, start, stop, regime, 1.0, score, hessian)
-    return total, score, hessian
+        total += add_rows(s, rows, theta, states, slopes, start, stop, regime, 1.0, score, hessian)
+    return total, score, hessian, states, slopes
 
 
 @compiled
@@ -148,10 +178,11 @@ def score_products(s: Structure, rows: Rows, theta: Floats, cut: int, R: int) ->
     size = len(theta)
     out, score, unused = np.zeros((size, size)), np.empty(size), np.zeros((size, size))
     states = states_of(s, theta, rows.design, rows.values)
+    slopes = gain_slopes(s, theta, rows.design, rows.values, states)
     for row in range(len(rows.previous)):
         score[:] = 0.0
         regime = int(regime_on(row >= cut, R))
-        add_rows(s, rows, theta, states, row, row + 1, regime, 1.0, score, unused)
+        add_rows(s, rows, theta, states, slopes, row, row + 1, regime, 1.0, score, unused)
         for a in range(size):
             for b in range(size):
                 out[a, b] += score[a] * score[b] / rows.weight[row]

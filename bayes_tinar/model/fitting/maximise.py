@@ -76,7 +76,11 @@ class _Start(NamedTuple):
         for term, span in layout.terms.items():
             if term.starts:
                 u[span] = term.starts[self.number % len(term.starts)]
-        lam = self.scale * problem.mean * math.prod(1 - u[k] for k in [0, *layout.shares])
+        lam = (
+            self.scale
+            * problem.mean
+            * math.prod(1 - u[k] for k in [0][: layout.rates.stop] + layout.shares)
+        )
         for k in layout.lams or [len(u) - 1]:  # with no lam, the mean is v * phi
             u[k] = lam if layout.lams else lam / self.rate
         return np.array(u)
@@ -88,15 +92,17 @@ def _starts(problem: Problem) -> list[_Start]:
     wanted = [len(term.starts) for term in problem.layout.terms]
     found = found[: max([3 if problem.n_transitions < _SHORT else 1, *wanted])]
     # Outbreaks can be put down to thinning or to innovations, and each way makes a maximum.
-    if problem.variance > _BURSTY * problem.mean:
+    if problem.variance > _BURSTY * problem.mean and problem.layout.rates.stop:
         found += [_Start(scale=0.1), _Start(0.03, scale=0.1), _Start(0.95, scale=0.1)]
     return found
 
 
-def local_maxima(problem: Problem, space: Space, tolerance: float) -> list[Optima]:
-    """For each starting point, the maximum that it leads to in each of `problem.cells`."""
+def local_maxima(
+    problem: Problem, space: Space, tolerance: float, starts: int | None = None
+) -> list[Optima]:
+    """For each starting point, or the first `starts`, its maximum in each of `problem.cells`."""
     s, rows, cells, found = problem.layout.structure, problem.rows, problem.cells, []
-    for start in _starts(problem):
+    for start in _starts(problem)[:starts]:
         z = to_z(space, start.u(problem))
         parts = [
             sweep(s, rows, space, z, cells.cuts, R, tolerance) for R in cells.R_values.tolist()

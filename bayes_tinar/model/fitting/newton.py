@@ -13,7 +13,7 @@ from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled
 from bayes_tinar.model.fitting.coordinates import Space, log_prior, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import add_rows, expand
 from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
-from bayes_tinar.model.intensity import Structure, states_of
+from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.regimes import regime_on
 from bayes_tinar.model.rows import Rows
 
@@ -51,16 +51,15 @@ def sweep(
     for row in range(len(rows.value)):
         noise += 1e-14 * rows.weight[row] * (rows.previous[row] + rows.value[row])
     theta = to_theta(s, space, trial)[0]
-    loglik, score, hessian = expand(s, rows, theta, cuts[0], R)
+    loglik, score, hessian, states, slopes = expand(s, rows, theta, cuts[0], R)
     for cell in range(cells):
         if cell:
-            states = states_of(s, theta, rows.design, rows.values)
             first, last = min(cuts[cell - 1], cuts[cell]), max(cuts[cell - 1], cuts[cell])
             for side in range(2):
                 sign = 1.0 if (side == 0) == (last == cuts[cell]) else -1.0
                 regime = int(regime_on(side > 0, R))
                 loglik += add_rows(
-                    s, rows, theta, states, first, last, regime, sign, score, hessian
+                    s, rows, theta, states, slopes, first, last, regime, sign, score, hessian
                 )
         for _ in range(MAX_STEPS):
             value = loglik + log_prior(space, z)
@@ -89,7 +88,7 @@ def sweep(
                 tried = backtrack(space, z, step, slope, share, tried, gain, trial[0])
                 if tried == 0:
                     theta = theta_tried
-                    loglik, score, hessian = new
+                    loglik, score, hessian, states, slopes = new
             if tried < 0:
                 # With large counts, rounding in the likelihood can hide the last tiny gain.
                 found.converged[cell] = slope < 1e-5

@@ -4,6 +4,9 @@ From k = `first` on, every law has P(k + 1) / P(k) = (a + b k) / (k + 1). A law 
 probability of zero has `first` = 1. Derivatives come as (lam, s, lam lam, lam s, s s), where s is
 the law's extra parameter.
 
+The heavy law is a mixture of three negative binomial laws with the same mean. It has no ratio of
+its own: whatever needs one goes through its `part`s.
+
 To add a law, give it an entry in `LAWS` and a branch in each function that needs one. No other
 file names an innovation law.
 """
@@ -15,20 +18,29 @@ import numpy as np
 
 from bayes_tinar.model.compiled import compiled, inner
 from bayes_tinar.model.laws.special import (
+    LARGE,
     log1p_gap,
     log_factorial,
+    log_negbinomial,
+    log_poisson,
     log_rising,
     log_rising_derivatives,
 )
 from bayes_tinar.model.parameters import Kind, Law, Parameter
 
-POISSON, GEOMETRIC, NEGBINOMIAL, ZIPOISSON = range(4)
+POISSON, GEOMETRIC, NEGBINOMIAL, ZIPOISSON, HEAVY = range(5)
 LAWS = {
     "poisson": Law(POISSON),
     "geometric": Law(GEOMETRIC),
     "negbinomial": Law(NEGBINOMIAL, Parameter("size", Kind.DISPERSION)),
     "zipoisson": Law(ZIPOISSON, Parameter("inflation", Kind.RATE)),
+    "heavy": Law(HEAVY, Parameter("size", Kind.DISPERSION)),
 }
+# The heavy law's parts, the widest first: a freak, an odd count, and the rest. Each has a chance,
+# and some times the extra variance. Real series are too short to tell much about either.
+_CHANCES, _WIDER = (0.01, 0.09, 0.9), (50.0, 6.0, 1.0)
+# A law with a smaller size is nearly all zeros and bursts already, and its parts hardly widen it.
+_LEAST_SIZE = 0.1
 
 Derivatives = tuple[float, float, float, float, float]
 
@@ -48,6 +60,14 @@ class Innovation(NamedTuple):
 
 
 @inner
+def _part_size(size: float, k: int) -> tuple[float, float, float]:
+    """The size of a part of the heavy law, and its two derivatives."""
+    kept, near = 1 / _WIDER[k], _LEAST_SIZE / (size + _LEAST_SIZE)
+    rest = (1 - kept) * near
+    return size * (kept + rest), kept + rest * near, -2 * rest * near * near / _LEAST_SIZE
+
+
+@inner
 def prepare(code: int, lam: float, shape: float) -> Innovation:
     if code == POISSON:
         return Innovation(code, lam, shape, 0.0, 0, lam, 0.0, math.log(lam), -lam)
@@ -56,6 +76,8 @@ def prepare(code: int, lam: float, shape: float) -> Innovation:
         return Innovation(
             code, lam, shape, shape / (1 - shape), 1, mu, 0.0, math.log(mu), log_rest - mu
         )
+    if code == HEAVY:
+        return Innovation(code, lam, shape, 1 / shape, 0, lam, 0.0, 0.0, 0.0)
     size = 1.0 if code == GEOMETRIC else shape
     a, log_rest = lam / (1 + lam / size), math.log1p(lam / size)
     log_a = math.log(lam) - log_rest
@@ -63,7 +85,41 @@ def prepare(code: int, lam: float, shape: float) -> Innovation:
 
 
 @inner
+def parts(law: Innovation) -> int:
+    return len(_CHANCES) if law.code == HEAVY else 1
+
+
+@compiled
+def part(law: Innovation, k: int) -> tuple[float, Innovation, float, float]:
+    """A part's chance, its law, and two derivatives of its shape in that of the whole."""
+    if law.code != HEAVY:
+        return 1.0, law, 1.0, 0.0
+    size, slope, curve = _part_size(law.shape, k)
+    return _CHANCES[k], prepare(NEGBINOMIAL, law.lam, size), slope, curve
+
+
+@inner
+def has_size(code: int) -> bool:
+    return code in (NEGBINOMIAL, HEAVY)
+
+
+@inner
+def usual_excess(code: int, shape: float) -> float:
+    """The `excess` of a law, without its zeros or its tail."""
+    return 1 / shape if has_size(code) else 1.0 * (code == GEOMETRIC)
+
+
+@compiled
+def _large_logpmf(law: Innovation, k: float) -> float:
+    if law.b > 0:
+        return log_negbinomial(k, law.shape, law.lam)
+    return log_poisson(k, law.a) + (math.log1p(-law.shape) if law.code == ZIPOISSON else 0.0)
+
+
+@inner
 def logpmf(law: Innovation, k: int) -> float:
+    if k > LARGE:
+        return _large_logpmf(law, float(k))
     total = law.log_scale + k * law.log_a
     if law.code == GEOMETRIC:
         return total
@@ -149,14 +205,22 @@ def ratio_derivatives(law: Innovation, k: int) -> Derivatives:
 
 @inner
 def variance(law: Innovation) -> float:
-    return law.lam * (1 + law.excess * law.lam)
+    excess = law.excess
+    if law.code == HEAVY:
+        excess = 0.0
+        for k in range(len(_CHANCES)):
+            excess += _CHANCES[k] / _part_size(law.shape, k)[0]
+    return law.lam * (1 + excess * law.lam)
 
 
 @compiled
 def draw(law: Innovation, rng: np.random.Generator) -> int:
     if law.code == ZIPOISSON:
         return 0 if rng.random() < law.shape else rng.poisson(law.a)
-    mean = law.lam
+    mean, size = law.lam, law.shape
+    if law.code == HEAVY:
+        u = rng.random()
+        size = _part_size(size, int(u > _CHANCES[0]) + int(u > 1 - _CHANCES[2]))[0]
     if law.code != POISSON:
-        mean *= rng.standard_gamma(law.shape) / law.shape
+        mean *= rng.standard_gamma(size) / size
     return rng.poisson(mean)

@@ -36,27 +36,33 @@ def thinning_band(thin: Thinning, i: int, cutoff: float, out: Floats) -> tuple[i
     return low, high + 1
 
 
-@inner
+@compiled
 def innovation_band(arrive: Innovation, cutoff: float, out: Floats) -> tuple[int, int]:
     """Write P(k) into out[low:high], where it matters and `out` has room; return low and high."""
-    last = len(out) - 1
-    low = high = int(min(max(arrive.a / (1 - arrive.b), arrive.first), last))
-    out[low] = term = math.exp(innovation.logpmf(arrive, low))
-    cutoff *= term
-    while high < last and term > cutoff:
-        up, down = innovation.ratio(arrive, high)
-        high += 1
-        out[high] = term = term * (up / down)
-    term = out[low]
-    while low > arrive.first and term > cutoff:
-        low -= 1
-        up, down = innovation.ratio(arrive, low)
-        out[low] = term = term * (down / up)
+    least, last = arrive.first, len(out) - 1
+    for k in range(innovation.parts(arrive)):
+        # The first part is the widest, and the others are added within its range.
+        chance, law, _, _ = innovation.part(arrive, k)
+        start = int(min(max(law.a / (1 - law.b), least), last))
+        peak = chance * math.exp(innovation.logpmf(law, start))
+        out[start] = peak + (out[start] if k else 0.0)
+        high, term = start, peak
+        while high < last and term > cutoff * peak:
+            up, down = innovation.ratio(law, high)
+            high, term = high + 1, term * (up / down)
+            out[high] = term + (out[high] if k else 0.0)
+        low, term = start, peak
+        while low > least and term > cutoff * peak:
+            up, down = innovation.ratio(law, low - 1)
+            low, term = low - 1, term * (down / up)
+            out[low] = term + (out[low] if k else 0.0)
+        if k == 0:
+            least, last = low, high
     if arrive.first:
-        out[:low] = 0.0
-        low = 0
-        out[0] = math.exp(innovation.logpmf(arrive, low))
-    return low, high + 1
+        out[:least] = 0.0
+        least = 0
+        out[0] = math.exp(innovation.logpmf(arrive, least))
+    return least, last + 1
 
 
 @compiled
@@ -163,7 +169,8 @@ def propagate(
     steps, top = out.shape
     constant = laws.shape[1] == 1
     allowance = 3e-10 / steps
-    store, scratch = np.empty(min(top * top, 2**24)), np.empty(top)
+    room = min(top * top, 2**24, top + int(budget / (4 * len(start))))  # four chains' share of it
+    store, scratch = np.empty(room), np.empty(top)
     # Per previous count: the chain that its thinning band was made for, its place, low and high.
     made, scale = np.full((top, 4), -1), np.empty(top)
     arrivals, spans = np.zeros((2, top + 3)), np.empty((2, 2), np.int64)
@@ -207,6 +214,7 @@ def propagate(
                         return math.inf
                     arrivals[regime, a : a + 3] = 0.0
                     band[b : b + 3] = 0.0
+                    work += 16.0 * (b - a)
                     share = 1 / _total(band, a, b)
                     for k in range(a, b):
                         band[k] *= share

@@ -8,6 +8,8 @@ from bayes_tinar.model.compiled import compiled, inner
 
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(1024)])
 _STIRLING_FROM = 16  # from here on, five terms of Stirling's series are exact to rounding
+# Past this count, a difference of log factorials would lose more than 1e-10 to rounding.
+LARGE = 16_384
 
 
 @inner
@@ -32,7 +34,7 @@ def times(count: int, log_base: float) -> float:
 @inner
 def log1p_gap(q: float) -> float:
     """q - log(1 + q), without cancellation for a small q."""
-    if q > 0.01:
+    if abs(q) > 0.01:
         return q - math.log1p(q)
     total = 0.0
     for power in range(9, 1, -1):
@@ -50,6 +52,30 @@ def _stirling(x: float) -> tuple[float, float, float]:
         -w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w / 132)))),
         v * w * (1 / 6 - w * (1 / 30 - w * (1 / 42 - w * (1 / 30 - w * 5 / 66)))),
     )
+
+
+@compiled
+def log_poisson(x: float, mean: float) -> float:
+    """The Poisson log pmf at a real x, in the saddle-point form of Loader (2000)."""
+    if x < _STIRLING_FROM:
+        return (x * math.log(mean) if x else 0.0) - mean - math.lgamma(x + 1)
+    q = (mean - x) / x
+    gap = log1p_gap(q) if q > -0.5 else q - math.log(mean / x)
+    return -x * gap - 0.5 * math.log(2 * math.pi * x) - _stirling(x)[0]
+
+
+@compiled
+def log_binomial(a: float, b: float, odds: float) -> float:
+    """The binomial log pmf at a successes and b failures, likewise."""
+    n = a + b
+    return (
+        log_poisson(a, n * odds / (1 + odds)) + log_poisson(b, n / (1 + odds)) - log_poisson(n, n)
+    )
+
+
+@inner
+def log_negbinomial(k: float, size: float, mean: float) -> float:
+    return log_binomial(k, size, mean / size) - math.log1p(k / size)
 
 
 @compiled

@@ -9,14 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_tinar.model.compiled import compiled, inner
-from bayes_tinar.model.laws.special import log_factorial, log_rising, log_rising_derivatives, times
+from bayes_tinar.model.laws.special import (
+    LARGE,
+    log_binomial,
+    log_factorial,
+    log_negbinomial,
+    log_rising,
+    log_rising_derivatives,
+    times,
+)
 from bayes_tinar.model.parameters import Kind, Law, Parameter
 
-BINOMIAL, NEGBINOMIAL, BETABINOMIAL = range(3)
-LAWS = {
+BINOMIAL, NEGBINOMIAL, BETABINOMIAL, NONE = range(4)
+LAWS: dict[str | None, Law] = {
     "binomial": Law(BINOMIAL),
     "negbinomial": Law(NEGBINOMIAL),
     "betabinomial": Law(BETABINOMIAL, Parameter("concentration", Kind.DISPERSION)),
+    None: Law(NONE),
 }
 
 Derivatives = tuple[float, float, float, float, float]
@@ -38,6 +47,8 @@ class Thinning(NamedTuple):
 
 @inner
 def prepare(code: int, phi: float, concentration: float) -> Thinning:
+    if code == NONE:
+        return Thinning(code, 0.0, concentration, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     sign = 1.0 if code == NEGBINOMIAL else -1.0
     spread = 0.0
     if code == BETABINOMIAL:
@@ -50,13 +61,32 @@ def prepare(code: int, phi: float, concentration: float) -> Thinning:
 @inner
 def most(law: Thinning, i: int, cap: int) -> int:
     """The largest possible m, up to `cap`. Thinning 0 gives 0 under every law."""
+    if law.code == NONE:
+        return 0
     return cap if law.code == NEGBINOMIAL and i > 0 else min(i, cap)
+
+
+@compiled
+def _large_logpmf(law: Thinning, m: float, i: float) -> float:
+    if law.code == NEGBINOMIAL:
+        return log_negbinomial(m, i, i * law.phi)
+    if law.code == BINOMIAL:
+        return log_binomial(m, i - m, law.phi / max(1 - law.phi, 1e-250))
+    # By Bayes' rule at any chance, this is the likelihood times the prior over the posterior.
+    c = law.concentration
+    a, b = law.phi * c, (1 - law.phi) * c
+    odds = (a + m) / (b + (i - m))
+    total = log_binomial(m, i - m, odds) + log_binomial(a, b, odds)
+    total -= log_binomial(a + m, b + (i - m), odds)
+    return total + math.log(a / (a + m) * b / (b + (i - m)) * (c + i) / c)
 
 
 @inner
 def logpmf(law: Thinning, m: int, i: int) -> float:
-    if i == 0:
+    if i == 0 or law.code == NONE:
         return 0.0
+    if i + m > LARGE:
+        return _large_logpmf(law, float(m), float(i))
     shared = times(m, law.log_phi) - log_factorial(m)
     if law.code == NEGBINOMIAL:
         return shared + (log_factorial(i + m - 1) - log_factorial(i - 1)) - (i + m) * law.log_rest
@@ -142,7 +172,7 @@ def variance(law: Thinning, i: int) -> float:
 
 @compiled
 def draw(law: Thinning, i: int, rng: np.random.Generator) -> int:
-    if i == 0:
+    if i == 0 or law.code == NONE:
         return 0
     if law.code == NEGBINOMIAL:
         return rng.poisson(law.phi * rng.standard_gamma(float(i)))

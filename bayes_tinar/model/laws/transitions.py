@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bayes_tinar.model.compiled import Floats, compiled, inner
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws import innovation, kernel, thinning
 from bayes_tinar.model.laws.innovation import Innovation
 from bayes_tinar.model.laws.thinning import Thinning
@@ -103,3 +103,14 @@ def draw_next(thin: Thinning, arrive: Innovation, previous: int, rng: np.random.
     if previous >= RUNAWAY or not arrive.lam < RUNAWAY:
         return RUNAWAY
     return min(thinning.draw(thin, previous, rng) + innovation.draw(arrive, rng), RUNAWAY)
+
+
+@compiled
+def draw_below(table: Floats, values: Ints, repeats: int, rng: np.random.Generator) -> Floats:
+    """P(X < value) for each row, as a share of `repeats` draws."""
+    out = np.zeros(len(values))
+    for row in range(len(values)):
+        thin, arrive = laws_at(table, row)
+        for _ in range(repeats):
+            out[row] += draw_next(thin, arrive, int(table[row, PREVIOUS]), rng) < values[row]
+    return out / repeats

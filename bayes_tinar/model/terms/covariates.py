@@ -9,7 +9,7 @@ from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Input
+from bayes_tinar.model.terms.term import Input, Seen, Term
 
 PREFIX = "gamma_"
 # The most prior sd on log lam for switching an indicator: what one that is on half of the time has.
@@ -31,8 +31,12 @@ class Covariates(Input):
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(Parameter(PREFIX + label, Kind.EFFECT) for label in self.labels)
 
-    def priors(self, columns: Floats) -> list[Family]:
-        return [("Normal", {"mu": 0, "sigma": _effect_sd(column)}) for column in columns.T]
+    def priors(self, seen: Seen) -> dict[str, Family]:
+        pairs = zip(self.parameters, seen.columns.T, strict=True)
+        return {p.name: ("Normal", {"mu": 0, "sigma": _effect_sd(column)}) for p, column in pairs}
+
+    def feeds(self, term: Term) -> bool:
+        return term.follows
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
         return np.asarray(inputs[self.name].to_numpy()[time])

@@ -10,10 +10,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from bayes_tinar.data.arguments import check_flag
+import numpy as np
+
+from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Term
+from bayes_tinar.model.terms.term import Seen, Term
 
 CODE = 0
 
@@ -27,15 +29,22 @@ class Memory(Term):
 
     @classmethod
     def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
-        return {"memory": check_flag("memory", options["memory"])}
+        if isinstance(memory := options["memory"], bool | np.bool_):
+            return {"memory": bool(memory)}
+        if not (isinstance(memory, str) and memory == "trend"):
+            raise InputError(f"memory must be True or False, or 'trend', not {memory!r}.")
+        return {}
 
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self | None:
-        return cls() if options["memory"] else None
+        return cls() if options["memory"] is True else None
 
-    def priors(self, columns: Floats) -> list[Family]:
+    def priors(self, seen: Seen) -> dict[str, Family]:
         # A level that forgets at once repeats phi, and one that never forgets repeats lam.
-        return [("Beta", {"alpha": 1, "beta": 1}), ("Beta", {"alpha": 4, "beta": 2})]
+        return {
+            "beta": ("Beta", {"alpha": 1, "beta": 1}),
+            "delta": ("Beta", {"alpha": 4, "beta": 2}),
+        }
 
     def inertia(self, values: Floats) -> float:
         return float(1 / (1 - values[1]))

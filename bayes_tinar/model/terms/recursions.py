@@ -4,7 +4,7 @@ Each row of `recursions` holds one's code, and where its parameters and its stat
 """
 
 from bayes_tinar.model.compiled import Floats, Ints, inner
-from bayes_tinar.model.terms import memory
+from bayes_tinar.model.terms import dispersion, memory, trend
 
 
 @inner
@@ -43,3 +43,35 @@ def differentiate(
         at, mine = recursions[k, 1], state[recursions[k, 2] :]
         if recursions[k, 0] == memory.CODE:
             memory.differentiate(theta[at:], mine, factor, weight, slopes[at:], hessian[at:, at:])
+
+
+@inner
+def gain_on_lam(recursions: Ints, state: Floats) -> float:
+    total = 1.0
+    for k in range(len(recursions)):
+        if recursions[k, 0] == trend.CODE:
+            total *= trend.gain(state[recursions[k, 2] :])
+    return total
+
+
+@inner
+def gain_on_size(recursions: Ints, theta: Floats, state: Floats, lam: float) -> float:
+    total = 1.0
+    for k in range(len(recursions)):
+        if recursions[k, 0] == dispersion.CODE:
+            total *= dispersion.gain(theta[recursions[k, 1] :], state[recursions[k, 2] :], lam)
+    return total
+
+
+@inner
+def follow(
+    recursions: Ints, theta: Floats, state: Floats, error: float, lam: float, mean: float,
+    extra: float, first: bool,
+) -> None:  # fmt: skip
+    """Move the state on past the `error` of a count whose variance was `mean + extra`."""
+    for k in range(len(recursions)):
+        own, mine = theta[recursions[k, 1] :], state[recursions[k, 2] :]
+        if recursions[k, 0] == trend.CODE:
+            trend.follow(own, mine, error, lam, mean + extra, first)
+        elif recursions[k, 0] == dispersion.CODE:
+            dispersion.follow(mine, error, mean, extra / dispersion.widening(own, mine), first)

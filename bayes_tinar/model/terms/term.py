@@ -1,14 +1,16 @@
 """What a term of lam[t] states. The rest of the package knows terms by this alone.
 
-    lam[t] = (lam + what the recursions add) * exp(columns[t] @ effects) * scale[t]
+    lam[t] = (lam + what the recursions add) * their gain * exp(columns[t] @ effects) * scale[t]
 
-Columns and the scale are known before the fit. A recursion has a state that follows past counts,
-taken per unit of the scale; `recursions.py` joins their compiled functions.
+Columns and the scale are known before the fit. A recursion has a state that past counts shape, and
+`recursions.py` joins their compiled functions. One that *adds* sees the counts per unit of the
+scale. One that *follows* sees the errors of the model's one-step means, and has a gain on lam or on
+the innovations' size.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,15 @@ from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.parameters import Family, Parameter
 
 
+class Seen(NamedTuple):
+    """What default priors may depend on: the series' moments, and a term's standardised columns at
+    the fitted rows."""
+
+    mean: float
+    variance: float
+    columns: Floats
+
+
 class Term:
     """The defaults leave lam[t] as it is. A term is immutable, and holds no data."""
 
@@ -26,6 +37,7 @@ class Term:
     # A recursion's code, the length of its state, and values to start its parameters from.
     recursion: ClassVar[int | None] = None
     states: ClassVar[int] = 0
+    follows: ClassVar[bool] = False
     starts: ClassVar[tuple[tuple[float, ...], ...]] = ()
     # Those of its parameters that carry past counts on. With phi they must sum to less than 1.
     shares: ClassVar[tuple[str, ...]] = ()
@@ -44,9 +56,14 @@ class Term:
     def parameters(self) -> tuple[Parameter, ...]:
         return ()
 
-    def priors(self, columns: Floats) -> list[Family]:
-        """Each parameter's default prior, given its standardised columns at the fitted rows."""
-        return []
+    def priors(self, seen: Seen) -> dict[str, Family]:
+        """The default priors of its parameters, and of any other whose meaning it changes."""
+        return {}
+
+    @property
+    def shrunk(self) -> bool:
+        """Whether its priors hold its parameters in check, so that they need no data."""
+        return False
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
         """A column on log lam for each parameter, or none."""

@@ -4,14 +4,17 @@ A model is stored by the options that differ from their defaults, and an input b
 new term or option needs no new format, and a release that does not know one refuses the file.
 """
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.sampled import Sampled
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.calendar import index_from_json, index_to_json
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
@@ -25,7 +28,8 @@ from bayes_tinar.model.spec import Model, Regime, layout_of
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.model.thresholds import Cells
 from bayes_tinar.predict.result import Result
-from bayes_tinar.workflow.auto import Auto, AutoPosterior, mix
+from bayes_tinar.workflow.auto import Auto, AutoPosterior, Mixed
+from bayes_tinar.workflow.members import Member, Members
 
 Arrays = dict[str, np.ndarray]
 
@@ -101,9 +105,18 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
     def common(one: Result) -> Json:
         return {"model": _from_spec(one.model), "warnings": [vars(m) for m in one.warnings]}
 
+    stored: Mapping[str, Result] = {"": result}
     if isinstance(result, AutoPosterior):
-        record["auto"] = common(result) | {"shape": result.internal.shape}
-    for number, (name, member) in enumerate(getattr(result, "members", {"": result}).items()):
+        members, stored = result.members, result.members.drawn
+        record["auto"] = common(result) | {
+            "settings": {k: getattr(members.settings, k) for k in ("sampler", "draws", "chains")},
+            "entropy": members.entropy,
+            "members": {
+                name: [_from_spec(one.problem.model), one.weight, one.log_evidence]
+                for name, one in members.listed.items()
+            },
+        }
+    for number, (name, member) in enumerate(sorted(stored.items())):
         (values, tables), problem = _entry(member), member.internal.problem
         record["results"].append(
             common(member) | values | {"name": name, "parameters": problem.layout.names}
@@ -114,7 +127,17 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
 
 
 def from_format_1(record: Json) -> Json:
-    """Format 1 knew covariates as the only input, and a warning as its text alone."""
+    """Format 1 knew covariates as the only input, and a warning as its text alone. Its `Auto`
+    held the draws of every model, and weighted them by their evidence."""
+    if auto := record.get("auto"):
+        results = record["results"]
+        weights = softmax([one["log_evidence"] for one in results]).tolist()
+        auto["members"] = {
+            one["name"]: [one["model"], weight, one["log_evidence"]]
+            for one, weight in zip(results, weights, strict=True)
+        }
+        (chains, draws), auto["entropy"] = auto["shape"], 0
+        auto["settings"] = {"sampler": results[0]["sampler"], "draws": draws, "chains": chains}
     for part in [*record["results"], record.get("auto", {"warnings": []})]:
         part["warnings"] = [vars(Message(text)) for text in part["warnings"]]
     return record | {"inputs": {"covariates": record["covariates"]} if record["covariates"] else {}}
@@ -127,11 +150,15 @@ def from_record(record: Json, arrays: Arrays) -> Result:
     inputs = {
         n: pd.DataFrame(arrays[n], series.index, labels) for n, labels in record["inputs"].items()
     }
+
+    def problem_of(spec: Json) -> Problem:
+        model = _to_spec(spec)
+        return Problem(model, series, inputs, layout_of(model, inputs))
+
     members = {}
     for number, entry in enumerate(record["results"]):
-        model, prefix = _to_spec(entry["model"]), f"result{number}_"
+        problem, prefix = problem_of(entry["model"]), f"result{number}_"
         tables = {k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)}
-        problem = Problem(model, series, inputs, layout_of(model, inputs))
         if problem.layout.names != entry["parameters"]:
             raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
         # The stored candidates hold, whatever the default range may become.
@@ -142,4 +169,6 @@ def from_record(record: Json, arrays: Arrays) -> Result:
     if "auto" not in record:
         return members[""]
     auto = record["auto"]
-    return mix(_to_spec(auto["model"]), members, tuple(auto["shape"]), _messages(auto["warnings"]))
+    listed = {n: Member(problem_of(spec), *rest) for n, (spec, *rest) in auto["members"].items()}
+    held = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
+    return AutoPosterior(Mixed(_to_spec(auto["model"]), held), _messages(auto["warnings"]))

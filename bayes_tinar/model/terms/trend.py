@@ -1,0 +1,74 @@
+"""memory="trend": lam is multiplied by exp(level + carry), which follow the model's own errors.
+
+With x the error of a one-step mean, over lam[t] + 1:
+
+    step   = log(1 + alpha x)
+    slope  = 0.8 slope + kappa step
+    level  = centre + rho (level - centre) + step + slope
+    centre = centre + 0.05 (level - centre)
+    carry  = psi (carry + log(1 + x) - step)
+
+This is exponential smoothing with a damped trend. The errors are what the season and covariates
+leave, so the level holds neither. Each is first drawn in to at most five standard deviations, so
+one outlier cannot drag it. The level starts where it would have foreseen the first count.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from bayes_tinar.model.compiled import Floats, inner
+from bayes_tinar.model.parameters import Family, Kind, Parameter
+from bayes_tinar.model.terms.term import Seen, Term
+
+CODE = 1
+_DAMPING = 0.8  # a slope then adds at most four of itself, so no trend runs on for ever
+_SETTLING = 0.05  # a level that lasts some twenty steps becomes the centre to which it returns
+_MOST_SDS = 5.0  # ordinary errors pass almost whole, and a true shift is followed in a few steps
+# The median and logit sd of each prior: a slow, lasting level with little trend, unless shown.
+_PRIORS = {"alpha": (0.25, 1.3), "kappa": (0.03, 1.2), "rho": (0.97, 1.5), "psi": (0.3, 1.5)}
+
+
+@dataclass(frozen=True)
+class Trend(Term):
+    name, recursion, states, follows = "memory", CODE, 4, True
+    starts = ((0.3, 0.05, 0.95, 0.3),)
+    parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> Self | None:
+        return cls() if options["memory"] == "trend" else None
+
+    def priors(self, seen: Seen) -> dict[str, Family]:
+        return {
+            name: ("LogitNormal", {"mu": math.log(median / (1 - median)), "sigma": sd})
+            for name, (median, sd) in _PRIORS.items()
+        }
+
+    def unidentified(self, values: Floats, bounded: list[bool], first: int) -> dict[str, str]:
+        still = bounded[0] and values[0] < 1e-6
+        return {"kappa": "alpha is 0, so the level takes no steps"} if still else {}
+
+
+@inner
+def follow(
+    own: Floats, state: Floats, error: float, lam: float, variance: float, first: bool
+) -> None:
+    if not first:
+        error /= math.sqrt(1 + error * error / (_MOST_SDS**2 * (variance + 1)))
+    x = max(error, -lam) / (lam + 1)  # fewer than none cannot have arrived
+    if first:
+        state[0] = math.log1p(x)
+        return
+    step = math.log1p(own[0] * x)
+    state[1] = _DAMPING * state[1] + own[1] * step
+    state[0] = state[3] + own[2] * (state[0] - state[3]) + step + state[1]
+    state[3] += _SETTLING * (state[0] - state[3])
+    state[2] = own[3] * (state[2] + math.log1p(x) - step)
+
+
+@inner
+def gain(state: Floats) -> float:
+    # The bound keeps lam finite at the absurd parameters that an optimiser may try.
+    return math.exp(min(max(state[0] + state[2], -100.0), 100.0))
