@@ -7,7 +7,7 @@ PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal
 .PHONY: demo test test-slow test-oldest lint docs notebooks benchmarks
 
 demo: $(VENV)/.installed
-	$(BIN)/bayes-tinar analyze --example strikes --horizon 12 --seed 1 --out demo-report
+	$(BIN)/bayes-tinar analyze --example lynx --delay 2 --horizon 12 --seed 1 --out demo-report
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m $(PYTEST) -m "not slow"

@@ -26,6 +26,7 @@ from .model.spec import Regime as Regime
 from .predict.forecast import Forecast as Forecast
 from .predict.result import Result as Result
 from .report.plots import plot_backtest as plot_backtest
+from .report.plots import plot_evidence as plot_evidence
 from .report.plots import plot_forecast as plot_forecast
 from .report.plots import plot_pit as plot_pit
 from .report.plots import plot_pmf as plot_pmf
@@ -38,6 +39,8 @@ from .workflow.auto import AutoPosterior as AutoPosterior
 from .workflow.backtest import Backtest as Backtest
 from .workflow.backtest import backtest as backtest
 from .workflow.compare import compare as compare
+from .workflow.evidence import ThresholdEvidence as ThresholdEvidence
+from .workflow.evidence import threshold_evidence as threshold_evidence
 from .workflow.many import forecast_many as forecast_many
 from .workflow.sample import sample as sample
 from .workflow.storage import load as load

@@ -36,9 +36,11 @@ class Known(bt.Result):
 
     warnings = ()
 
-    def __init__(self, model, y, theta, r=NO_THRESHOLD, R=0):
+    def __init__(self, model, y, theta, r=NO_THRESHOLD, R=0, delay=1):
         problem, theta = make_problem(model, y), np.atleast_2d(theta).astype(float)
-        splits = np.column_stack([np.full(len(theta), r), np.full(len(theta), R)])
+        splits = np.column_stack(
+            [np.full(len(theta), r), np.full(len(theta), R), np.full(len(theta), delay)]
+        )
         mixture = [Draws.distinct(problem, theta, splits)]
         self.internal = SimpleNamespace(problem=problem, mixture=mixture)
 

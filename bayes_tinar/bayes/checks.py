@@ -12,7 +12,7 @@ from bayes_tinar.bayes.target import TOLERANCE, Target
 from bayes_tinar.data.errors import Message
 from bayes_tinar.model.compiled import Ints
 from bayes_tinar.model.fitting.maximise import maximise
-from bayes_tinar.model.regimes import THRESHOLD, cut_at
+from bayes_tinar.model.regimes import SPLIT_NAMES, THRESHOLD, cut_at
 
 FEW_EFFECTIVE = 300  # with fewer, the ends of a 95% interval rest on under eight draws
 _R_HAT = 1.01  # the limit of Vehtari and others (2021)
@@ -55,7 +55,7 @@ def _mixing(drawn: Sampled) -> list[Message]:
     if drawn.sampler == "direct" and independent >= FEW_EFFECTIVE:
         return []
     mixing = dict(drawn.mixing)
-    for name in {"r", "R"} & set(mixing):
+    for name in set(SPLIT_NAMES) & set(mixing):
         # A value that is all but certain has too few departures to judge the chains by.
         draws = drawn.variables[name]
         if (draws == np.median(draws)).mean() > 0.95:
@@ -76,6 +76,8 @@ def _mixing(drawn: Sampled) -> list[Message]:
 def pile_up(drawn: Sampled, target: Target) -> list[Message]:
     """An end of r's range that holds much of the posterior. If the thresholds beyond it fit far
     worse, r is simply certain and happens to lie at the end."""
+    if target.problem.levels is not None:
+        return []  # the remedy below is in counts
     candidates = target.problem.cells.r_values[target.priors.r > 0]
     drivers = target.problem.rows.driver
     cuts, chosen = (

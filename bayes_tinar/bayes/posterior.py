@@ -11,7 +11,7 @@ from bayes_tinar.bayes import compat
 from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.data.arguments import check_level
 from bayes_tinar.data.errors import InputError, Message
-from bayes_tinar.model.regimes import SWITCH, THRESHOLD
+from bayes_tinar.model.regimes import SPLIT_NAMES
 from bayes_tinar.predict.result import Result
 
 
@@ -74,15 +74,14 @@ class Posterior(Result):
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
     def threshold_probabilities(self) -> pd.DataFrame:
-        """The share of draws at every candidate (R, r), most likely first."""
+        """The share of draws at every candidate (R, r) and any delay, most likely first."""
         if not self.internal.problem.layout.has_threshold:
             raise InputError(f"{self.model!r} has no threshold.")
         cells = self.internal.problem.cells
         state = cells.state_of(self.internal.flat[1])
         shares = np.bincount(state, minlength=len(cells.splits)) / state.size
-        table = pd.DataFrame(
-            {"R": cells.splits[:, SWITCH], "r": cells.splits[:, THRESHOLD], "probability": shares}
-        )
+        shown = self.internal.problem.shown(cells.splits)
+        table = pd.DataFrame({"R": shown["R"]} | shown | {"probability": shares})
         return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
     def _headline(self) -> list[str]:
@@ -92,6 +91,7 @@ class Posterior(Result):
             f"sampler, with 95% intervals. Log evidence {self.log_evidence:.2f}."
         ]
         if len(self.internal.problem.cells.splits) > 1:
-            R, r, chance = self.threshold_probabilities().iloc[0]
-            lines.append(f"Most likely: r = {r:.0f}, R = {R:.0f}, with probability {chance:.3f}.")
+            best = self.threshold_probabilities().iloc[0]
+            split = ", ".join(f"{n} = {best[n]:.10g}" for n in SPLIT_NAMES if n in best)
+            lines.append(f"Most likely: {split}, with probability {best['probability']:.3f}.")
         return lines

@@ -9,6 +9,7 @@ from bayes_tinar.bayes import compat
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.coordinates import from_box
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.regimes import SPLIT_NAMES
 from bayes_tinar.predict.draws import Draws, Mixture
 
 
@@ -40,14 +41,13 @@ class Sampled:
 
     @cached_property
     def variables(self) -> dict[str, np.ndarray]:
-        """The (chain, draw) values of each parameter in the user's units, then r and R."""
+        """The (chain, draw) values of each parameter in the user's units, then the split."""
         layout, theta = (
             self.problem.layout,
             self.problem.reported(self.flat[0]).reshape(self.u.shape),
         )
         variables = {name: theta[..., k] for k, name in enumerate(layout.names)}
-        chosen = ("r", "R") if layout.has_threshold else ()
-        return variables | {name: self.splits[..., k] for k, name in enumerate(chosen)}
+        return variables | self.problem.shown(self.splits)
 
     @cached_property
     def mixing(self) -> dict[str, tuple[float, float]]:
@@ -55,7 +55,7 @@ class Sampled:
         found = {}
         for name, draws in self.variables.items():
             size, r_hat = float(draws.size), 1.0
-            if np.ptp(draws) == 0 and name not in ("r", "R"):
+            if np.ptp(draws) == 0 and name not in SPLIT_NAMES:
                 size, r_hat = 1.0, np.inf
             elif np.ptp(draws) > 0:
                 with np.errstate(all="ignore"):

@@ -45,10 +45,11 @@ class Target:
         theta = to_theta(self.problem.layout.structure, self.space, z)
         return self.problem.loglik(theta, self.problem.cells.splits[states]) + log_prior
 
-    def maxima(self, starts: int | None = None) -> list[Optima]:
+    def maxima(self) -> list[Optima]:
         # Beside a thin ridge the Hessian is far from that on it, so large counts need a closer fit.
         tolerance = TOLERANCE / 100 if self._has_ridge else TOLERANCE
-        return local_maxima(self.problem, self.space, tolerance, starts)
+        follows = self.problem.layout.structure.follows  # a start then costs ten times as much
+        return local_maxima(self.problem, self.space, tolerance, 1 if follows else None)
 
     @property
     def _has_ridge(self) -> bool:

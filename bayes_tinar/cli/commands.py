@@ -24,7 +24,7 @@ def _run(name: str, options: Options) -> None:
     cls=Program,
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
     epilog=_examples(
-        "analyze --example strikes --horizon 12 --out report",
+        "analyze --example lynx --delay 2 --out report",
         "analyze cases.csv --column north",
         "forecast stores.csv --method cml --out forecasts.csv",
     ),
@@ -56,7 +56,9 @@ def main() -> None:
 )
 @shared.common
 def analyze(**options: object) -> None:
-    """Sample a model, find its threshold and forecast.
+    """Forecast, and say whether there is a threshold.
+
+    Without --model, the forecast of auto leads, and the paper's model follows.
 
     FILE is CSV, TSV, xlsx or a bare column of counts; - is standard input.
     """

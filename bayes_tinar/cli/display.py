@@ -68,7 +68,9 @@ def record(result: Result) -> Json:
         "parameters": named(leading(result)[1].summary(), "parameter"),
     }
     if isinstance(result, Fit):
-        found |= {key: getattr(result, key) for key in ("r", "R", "loglik", "aic", "bic", "rms")}
+        found |= {
+            key: getattr(result, key) for key in ("r", "R", "delay", "loglik", "aic", "bic", "rms")
+        }
     else:
         pairs = threshold_table(result)
         found["log_evidence"] = result.log_evidence  # type: ignore[attr-defined]

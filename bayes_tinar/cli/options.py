@@ -105,7 +105,7 @@ data = together(
     click.option(
         "--example",
         metavar="NAME",
-        help="A bundled series in place of FILE: strikes, discoveries or van_drivers.",
+        help="A bundled series in place of FILE: lynx, strikes, discoveries or van_drivers.",
     ),
     click.option("--column", metavar="NAME", help="The column of counts."),
     click.option("--date", metavar="NAMES", help="The column of dates, or several: year,week."),
@@ -151,6 +151,21 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
             by=_thresholds,
             metavar="N|LOW:HIGH",
             help="The threshold, or its candidates with both ends included.",
+        ),
+        parsed(
+            "--delay",
+            by=_thresholds,
+            metavar="N|LOW:HIGH",
+            help="The regime follows the count this many steps back.",
+        ),
+        click.option(
+            "--threshold-on", metavar="NAME", help="One of --covariates picks the regime."
+        ),
+        parsed(
+            "--lags",
+            by=lambda text: [click.INT(lag) for lag in text.split(",")],
+            metavar="N,N",
+            help="Earlier counts that add to lam.",
         ),
         click.option(
             "--R",

@@ -125,3 +125,11 @@ def refuse_given(names: str, why: str) -> None:
         if option.name in names.split() and source is click.core.ParameterSource.COMMANDLINE:
             flags = "/".join(option.opts + option.secondary_opts)
             raise click.UsageError(f"{flags} does not apply {why}.")
+
+
+def was_given(name: str) -> bool:
+    """Whether an option was on the command line."""
+    return (
+        click.get_current_context().get_parameter_source(name)
+        is click.core.ParameterSource.COMMANDLINE
+    )

@@ -11,6 +11,7 @@ from bayes_tinar.data.errors import InputError, Message
 
 MAX_COUNT = 100_000_000  # log probabilities are right to 1e-9 up to here
 MAX_LENGTH = 10_000_000  # a table with a season then takes about a gigabyte
+MAX_LAG = 400  # over a year of days; each step of a lag is carried through the series
 MAX_STEPS = 10_000  # over a year of hours
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None

@@ -14,7 +14,6 @@ from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.frequentist.estimation import Estimation
 from bayes_tinar.frequentist.flags import NOT_CONVERGED, UNIDENTIFIED
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.regimes import THRESHOLD
 from bayes_tinar.predict.diagnostics import free_running
 from bayes_tinar.predict.display import Shown
 
@@ -105,8 +104,8 @@ class Bootstrap(Shown):
         if not problem.layout.has_threshold:
             raise InputError(f"{problem.model!r} has no threshold.")
         allowed = np.quantile(self._shortfalls, check_level(level), method="higher")
-        usable = np.tile(problem.cells.divides, len(problem.cells.R_values))
-        gain, r = self._run.gains[usable], problem.cells.splits[usable, THRESHOLD]
+        usable = problem.cells.usable
+        gain, r = self._run.gains[usable], problem.shown(problem.cells.splits[usable])["r"]
         return sorted(set(r[gain >= gain.max() - allowed - 1e-9 * abs(gain.max())].tolist()))
 
     def summary(self) -> pd.DataFrame:
@@ -119,12 +118,13 @@ class Bootstrap(Shown):
         problem = self._run.problem
         lines = [f"Parametric bootstrap of {problem.model!r}: {len(self.estimates):,} series."]
         if problem.layout.has_threshold:
-            lines.append(f"95% confidence set for r: {_as_runs(self.r_set())}.")
+            lines.append(f"95% confidence set for r: {_as_runs(self.r_set(), problem.levels)}.")
         return lines, self.summary()
 
 
-def _as_runs(values: list[int]) -> str:
-    runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
+def _as_runs(values: list[int], levels: Floats | None) -> str:
+    places = values if levels is None else levels.searchsorted(values)
+    runs = np.split(values, np.flatnonzero(np.diff(places) > 1) + 1)
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
@@ -136,9 +136,9 @@ def run_bootstrap(
         raise InputError("The fit did not converge, so there is no model to simulate from.")
     problem, whole = run.problem, {}
     true = problem.cells.state_of(run.found.split)
-    if problem.layout.has_threshold:
-        model = replace(problem.model, r=problem.cells.r_values.tolist())  # type: ignore[call-arg]
-        problem, whole = replace(problem, model=model), {"r": int, "R": int}
+    if shown := problem.shown(problem.cells.splits):
+        model = replace(problem.model, r=np.unique(shown["r"]).tolist())  # type: ignore[call-arg]
+        problem, whole = replace(problem, model=model), {k: v.dtype for k, v in shown.items()}
 
     def measure(series: CountSeries) -> list[float]:
         again = run.options.run(replace(problem, series=series))
@@ -147,7 +147,7 @@ def run_bootstrap(
         values = np.where(np.array(again.found.flags) == UNIDENTIFIED, np.nan, again.values)
         gains, split = again.gains, again.found.split
         shortfall = gains[again.problem.cells.state_of(split)] - gains[true]
-        return [*values, *split[: len(whole)], max(float(shortfall), 0.0)]
+        return [*values, *problem.shown(split).values(), max(float(shortfall), 0.0)]
 
     answers, doubts = over_replicates(run, measure, replications, random_seed, progressbar)
     table = np.array(answers)

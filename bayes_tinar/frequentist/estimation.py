@@ -24,11 +24,18 @@ class Options(NamedTuple):
     lam_grid: Floats
 
     def run(self, problem: Problem) -> "Estimation":
-        if self.method == "cml":
-            return Estimation(problem, self, cml.estimate(problem, self.errors == "sandwich"))
-        return Estimation(
-            problem, self, least_squares.estimate(problem, self.search, self.lam_grid)
-        )
+        found = [
+            cml.estimate(one, self.errors == "sandwich")
+            if self.method == "cml"
+            else least_squares.estimate(one, self.search, self.lam_grid)
+            for one in problem.each_delay()
+        ]
+        if len(found) == 1:
+            return Estimation(problem, self, found[0])
+        criterion = np.concatenate([one.criterion for one in found])
+        gains = least_squares.as_gain(self.search, criterion[problem.cells.cell])
+        best = max(found, key=lambda one: gains[problem.cells.state_of(one.split)])
+        return Estimation(problem, self, best._replace(criterion=criterion))
 
 
 @dataclass(frozen=True, eq=False)

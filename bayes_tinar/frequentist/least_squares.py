@@ -22,7 +22,11 @@ def check_linear(problem: Problem) -> None:
     slots = layout.structure.slots.tolist()
     linear = {k for regime in slots for k in (regime[0], regime[2])}
     others = [name for k, name in enumerate(layout.names) if k not in linear]
-    others += [f"the {term.name}" for term in layout.terms if not term.parameters]
+    others += [
+        f"the {term.name}"
+        for term in layout.terms
+        if not term.parameters and getattr(term, "acting", True)
+    ]
     if layout.rates.stop < 1 + layout.has_threshold:
         raise InputError("method='cls' needs a phi in each regime. Use method='cml'.")
     if others:

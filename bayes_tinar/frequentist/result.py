@@ -10,11 +10,12 @@ from scipy.special import ndtri
 
 from bayes_tinar.data.arguments import Seed, check_level
 from bayes_tinar.data.errors import Message
+from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.bootstrap import Bootstrap, run_bootstrap
 from bayes_tinar.frequentist.estimation import Estimation
 from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.parameters import Kind
-from bayes_tinar.model.regimes import SWITCH, THRESHOLD
+from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.predict.result import Result
 
 _METHODS = {"cml": "conditional maximum likelihood", "cls": "conditional least squares"}
@@ -52,17 +53,23 @@ class Fit(Result):
     search = property(lambda self: self.internal.options.search)
     errors = property(lambda self: self.internal.options.errors)
 
+    @cached_property
+    def _split(self) -> Json:
+        shown = self.internal.problem.shown(self.internal.found.split)
+        return {name: value.item() for name, value in shown.items()}
+
     @property
-    def r(self) -> int | None:
-        return self._split(THRESHOLD)
+    def r(self) -> float | None:
+        return self._split.get("r")
 
     @property
     def R(self) -> int | None:
-        return self._split(SWITCH)
+        return self._split.get("R")
 
-    def _split(self, column: int) -> int | None:
-        has_threshold = self.internal.problem.layout.has_threshold
-        return int(self.internal.found.split[column]) if has_threshold else None
+    @property
+    def delay(self) -> int | None:
+        """How many steps back the count lies that picks the regime; None if no count does."""
+        return int(self.internal.found.split[DELAY]) or None if self._split else None
 
     @property
     def params(self) -> pd.Series:
@@ -111,15 +118,15 @@ class Fit(Result):
 
     @property
     def profile(self) -> pd.DataFrame:
-        """The search's `criterion` at each candidate `R` and `r`; no rows without a threshold.
+        """The search's `criterion` at each `R`, `r` and any `delay`; no rows without a threshold.
 
         The searches "cml" (the log-likelihood) and "d-ness" take its largest value; "cls-mean"
         and "cls-variance" take its smallest. Candidates that leave a regime empty are left out.
         """
         cells, criterion = self.internal.problem.cells, self.internal.found.criterion
-        r, R = cells.splits.T
-        frame = pd.DataFrame({"R": R, "r": r, "criterion": criterion[cells.cell]})
-        return frame[np.tile(cells.divides, len(cells.R_values))].reset_index(drop=True)
+        columns = {"R": 0, "r": 0} | self.internal.problem.shown(cells.splits)
+        frame = pd.DataFrame(columns | {"criterion": criterion[cells.cell]})
+        return frame[cells.usable].reset_index(drop=True)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Normal intervals, `lower` and `upper`, that stay in each parameter's domain.
@@ -170,6 +177,7 @@ class Fit(Result):
         if self.r is None:
             return []
         profile, pair = self.profile, f"r = {self.r:,} and R = {self.R}"
+        pair += f" at delay {self.delay}" if "delay" in self._split else ""
         if len(profile) == 1:
             return [f"{pair}."]
         low, high = profile.r.min(), profile.r.max()

@@ -6,7 +6,7 @@ It is scaled by the scores' own products, so it depends little on the null's par
 whether the null's laws are exactly right.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
 from bayes_tinar.frequentist.bootstrap import over_replicates
+from bayes_tinar.frequentist.confounders import other_causes
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats, Ints
@@ -25,7 +26,8 @@ from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
 from bayes_tinar.model.intensity import ABSENT
 from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import INAR, BiNB, Thresholds, layout_of
+from bayes_tinar.model.spec import INAR, BiNB, Delays, Thresholds, layout_of, term_options
+from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.display import Shown
 
 _NULLS = tuple(INAR(thins, "negbinomial") for thins in thinning.LAWS if thins)
@@ -33,6 +35,7 @@ _NULLS = tuple(INAR(thins, "negbinomial") for thins in thinning.LAWS if thins)
 _CHANGING = [0, 2, 3]
 # A ridge, so that a regime with one or two distinct previous counts adds only what it can.
 _RIDGE = 1e-9
+_REJECTS = 0.1  # the highest level at which anyone rejects
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +45,7 @@ class ThresholdTest(Shown):
     Attributes
     ----------
     statistic, pvalue : float
-    r : int
+    r, delay : int
         The candidate with the largest statistic. `fit` estimates r better.
     null : Fit
         The model with no threshold from which the series were simulated.
@@ -56,18 +59,22 @@ class ThresholdTest(Shown):
     null: Fit
     replications: int
     warnings: tuple[Message, ...]
+    delay: int = 1
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
         head = f"Test of no threshold, on {self.replications:,} series of {self.null.model!r}."
         row = {"statistic": self.statistic, "r": self.r, "pvalue": self.pvalue}
+        row |= {"delay": self.delay} if self.null.internal.problem.lags[1:] else {}
         return [head], pd.DataFrame([row], ["no threshold"])
 
 
-def _best_null(series: CountSeries) -> tuple[Problem, Floats]:
+def _best_null(split: Problem) -> tuple[Problem, Floats]:
     """The member of the null family with the least AIC, and its estimate."""
     offers = []
     for model in _NULLS:
-        problem = Problem(model, series, {}, layout_of(model))
+        if not split.timeless:
+            model = replace(model, **term_options(split.model) | {"lags": split.lags[1:]})
+        problem = Problem(model, split.series, {}, layout_of(model))
         space = likelihood_space(problem)
         z, loglik, _, converged = maximise(problem, space, 1e-6)
         if converged[0] and np.isfinite(loglik[0]):
@@ -84,14 +91,16 @@ def _explained(gram: Floats, total: Floats) -> Floats:
     return (total * np.linalg.solve(ridged, total[..., None])[..., 0]).sum(axis=-1)
 
 
-def score_statistics(null: Problem, theta: Floats, cuts: Ints) -> Floats:
+def score_statistics(null: Problem, theta: Floats, split: Problem) -> Floats:
     """At each cut, what the scores of the rows below it add to those of the whole series."""
-    rows = null.rows
+    rows, cuts = null.rows, split.cells.cuts
     laws = null.laws(theta, null.cells.splits)[0]
     scores = transitions.scores(laws, rows.value.astype(float))
     scores[null.layout.structure.slots[0] == ABSENT] = 0.0
     scores /= np.sqrt(scores**2 @ rows.weight + 1e-300)[:, None]
     columns = np.vstack([scores, np.ones(len(rows.value))])
+    if not null.timeless:
+        columns = columns[:, null.row_of_time[null.times.searchsorted(split.rows.time)]]
     ends = [0, *cuts.tolist(), len(rows.value)]
     pieces = [slice(*pair) for pair in pairwise(ends)]
     running = np.cumsum([(columns[:, p] * rows.weight[p]) @ columns[:, p].T for p in pieces], 0)
@@ -103,17 +112,21 @@ def score_statistics(null: Problem, theta: Floats, cuts: Ints) -> Floats:
     return _explained(moments[:, :-1, :-1], moments[:, :-1, -1]) - common
 
 
-def _measure(split: Problem) -> tuple[float, int, Problem]:
-    null, theta = _best_null(split.series)
-    statistics = score_statistics(null, theta, split.cells.cuts)
-    cell = split.cells.leaders(statistics, 1e-9)[0]
-    return max(float(statistics[cell]), 0.0), cell, null
+def _measure(split: Problem) -> tuple[float, Ints, Problem]:
+    (null, theta), offers = _best_null(split), []
+    for one in split.each_delay():
+        statistics = score_statistics(null, theta, one)
+        cell = one.cells.leaders(statistics, 1e-9)[0]
+        offers.append((max(float(statistics[cell]), 0.0), one.cells.split_of(cell), null))
+    return max(offers, key=lambda offer: offer[0])
 
 
 def threshold_test(
     y: CountsLike,
     r: Thresholds = None,
     *,
+    season: Periods = None,
+    delay: Delays = 1,
     replications: int = 499,
     random_seed: Seed = None,
     progressbar: bool = False,
@@ -122,13 +135,18 @@ def threshold_test(
 
     The p-value comes from series simulated from the best INAR(1) model with free dispersion. The
     choice of that model and the search over r are repeated on each. Both orders R of the regimes
-    are covered. The null has no season or drift, and either can also make the test reject.
+    are covered. A spike, a drift or a season that is not given can also make the test reject, and
+    it then warns. `threshold_evidence` allows for all three.
 
     Parameters
     ----------
     y : list, array or Series
     r : int, range or None
         The candidates; by default from the 10% to the 90% quantile.
+    season : float, optional
+        A period, which the null follows with one harmonic.
+    delay : int or range
+        The delays that are searched. The null gains the counts at those lags.
     replications : int
         The number of simulated series. The least p-value is 1 / (replications + 1).
     random_seed : int or Generator, optional
@@ -141,8 +159,8 @@ def threshold_test(
     >>> bt.threshold_test(y, replications=99, random_seed=1).pvalue
     0.01
     """
-    split = make_problem(BiNB(r, 0), y)
-    statistic, cell, chosen = _measure(split)
+    split = make_problem(BiNB(r, 0, season=season, delay=delay), y)
+    statistic, best, chosen = _measure(split)
     null, doubts = fit_problem(chosen), split.doubts()
 
     def measure(series: CountSeries) -> float:
@@ -151,8 +169,9 @@ def threshold_test(
     simulated, more = over_replicates(
         null.internal, measure, replications, random_seed, progressbar
     )
+    pvalue = (1 + sum(value >= statistic - 1e-9 for value in simulated)) / (1 + len(simulated))
+    doubts += other_causes(null) if pvalue <= _REJECTS else []
     for doubt in doubts:
         warn(doubt)
-    pvalue = (1 + sum(value >= statistic - 1e-9 for value in simulated)) / (1 + len(simulated))
-    best = int(split.cells.split_of(cell)[0])
-    return ThresholdTest(statistic, pvalue, best, null, len(simulated), (*doubts, *more))
+    place, _, lag = best.tolist()
+    return ThresholdTest(statistic, pvalue, place, null, len(simulated), (*doubts, *more), lag)

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws import innovation, transitions
-from bayes_tinar.model.regimes import regime_of
+from bayes_tinar.model.regimes import DELAY, regime_of
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.terms import recursions
 
@@ -101,11 +101,14 @@ def _follow(s: Structure, theta: Floats, state: Floats, factor: float, value: in
 
 @inner
 def observe(s: Structure, theta: Floats, state: Floats, design: Floats, t: int, value: int) -> None:
-    """Move the state past time t. A gap, or a scale of 0, leaves it as it is."""
+    """Move the state past time t. A scale of 0 is a gap to the recursions."""
     if s.follows:
         _follow(s, theta, state, factor_at(s, theta, design, t) * scale_at(design, t), value)
-    if value >= 0 and scale_at(design, t) > NO_SCALE:
-        recursions.update(s.recursions, theta, state, value / scale_at(design, t))
+    if s.states:
+        known = value >= 0 and scale_at(design, t) > NO_SCALE
+        recursions.update(
+            s.recursions, theta, state, value / scale_at(design, t) if known else -1.0
+        )
 
 
 @compiled
@@ -181,5 +184,7 @@ def _write_rows(
     for row in range(len(out)):
         t = rows.time[row]
         factor = factor_at(s, theta, rows.design, t) * scale_at(rows.design, t)
-        write_regime(s, theta, regime_of(rows.driver[row], split), states[t], factor, out[row])
+        delayed = split[DELAY] > 0 and len(rows.values) > 0
+        driver = rows.values[t - split[DELAY]] if delayed else rows.driver[row]
+        write_regime(s, theta, regime_of(driver, split), states[t], factor, out[row])
         out[row, transitions.PREVIOUS] = rows.previous[row]

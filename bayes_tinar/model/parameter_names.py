@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.intensity import ABSENT, FOLLOWED, NO_SCALE, Structure
 from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.parameters import Kind, Parameter
-from bayes_tinar.model.terms import Dispersion, Input, Term
+from bayes_tinar.model.terms import Covariates, Dispersion, Input, Term
 
 Inputs = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
@@ -69,6 +69,13 @@ class Layout:
             scale = scale * term.scale(time.astype(np.int64), inputs)
         return np.column_stack([*(term.columns(time, inputs) for term in self.terms), scale])
 
+    def driver(self, inputs: Inputs) -> Floats | None:
+        """The covariate that picks the regime, at every time."""
+        for term in self.inputs:
+            if isinstance(term, Covariates) and term.driver is not None:
+                return np.asarray(inputs[term.name][term.driver], float)
+        return None
+
     def cycle(self) -> Floats:
         """The design over one repeat of the columns, where no input has any."""
         own = [term for term in self.terms if not isinstance(term, Input)]
@@ -76,8 +83,11 @@ class Layout:
         return np.column_stack([*(term.columns(time, {}) for term in own), np.ones(len(time))])
 
 
-def with_floor(design: Floats) -> Floats:
-    """The design as compiled code takes it: with 0 for an unknown column, and a scale above 0."""
+def with_floor(design: Floats, codes: Ints | Flags | None = None) -> Floats:
+    """The design as compiled code takes it: with 0 for an unknown column, a scale above 0, and any
+    `codes` of a covariate that picks the regime."""
+    if codes is not None:
+        design = np.column_stack([design[:, :-1], codes, design[:, -1]])
     if design.shape[1]:
         design[:, -1] = np.maximum(np.nan_to_num(design[:, -1], nan=1.0), NO_SCALE)
     return np.ascontiguousarray(np.nan_to_num(design))
@@ -86,7 +96,7 @@ def with_floor(design: Floats) -> Floats:
 @lru_cache(maxsize=256)
 def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
     """Lay out one or two regimes whose lam is "shared", "separate", or "tied" to size and rate."""
-    if lam == "tied" and terms:
+    if lam == "tied" and any(term.parameters or not isinstance(term, Covariates) for term in terms):
         raise InputError(
             f"NBTINAR has no lam, so it takes no {terms[0].name}. TINAR with two "
             "Regime('negbinomial', 'negbinomial') does."
@@ -112,17 +122,18 @@ def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
     spans, recursions, states = {}, [], FOLLOWED * follows
     for term in terms:
         spans[term] = slice(len(parameters), len(parameters) + len(term.parameters))
-        if term.recursion is not None:
-            recursions.append((term.recursion, len(parameters), states))
-        parameters, states = parameters + list(term.parameters), states + term.states
+        for code, first, length in term.recursions:
+            recursions.append((code, len(parameters) + first, states, length))
+            states += length
+        parameters += term.parameters
     shares = [name for term in terms for name in term.shares]
     structure = Structure(
         np.array([[law.code for law in laws[regime]] for regime in (0, -1)], np.int64),
         np.array([[parameters.index(p) if p else ABSENT for p in local[g]] for g in (0, -1)]),
-        np.array(recursions, np.int64).reshape(-1, 3),
+        np.array(recursions, np.int64).reshape(-1, 4),
         np.array([k for k, p in enumerate(parameters) if p.name in shares], np.int64),
         states,
-        len(parameters) - sum(len(term.parameters) for term in terms if term.recursion is None),
+        len(parameters) - sum(len(term.parameters) for term in terms if not term.recursions),
         follows,
     )
     return Layout(tuple(parameters), structure, len(laws) > 1, spans)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,24 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled
 from bayes_tinar.model.intensity import conditional_laws
 from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
-from bayes_tinar.model.regimes import NO_THRESHOLD, is_above, regime_on
+from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SPLIT_NAMES, is_above, regime_on
 from bayes_tinar.model.rows import Rows, count_pairs, timed_rows, timeless_rows, transition_times
-from bayes_tinar.model.spec import Model, check_model, layout_of, thresholds_of
+from bayes_tinar.model.spec import (
+    Model,
+    check_model,
+    delays_of,
+    driver_of,
+    layout_of,
+    thresholds_of,
+)
 from bayes_tinar.model.terms import INPUTS
-from bayes_tinar.model.thresholds import Cells, make_cells
+from bayes_tinar.model.thresholds import (
+    Cells,
+    DelayedCells,
+    default_levels,
+    default_range,
+    make_cells,
+)
 
 Given = Mapping[str, object]
 """The inputs as the user gave them, by keyword. None stands for one that is absent."""
@@ -35,7 +49,9 @@ class Problem:
     """Everything that an estimator needs. Make one with `make_problem`.
 
     theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
-    `idle` effects are those that these data cannot show, and their columns are 0.
+    `idle` effects are those that these data cannot show, and their columns are 0. To compare it
+    with another model on the same transitions, those lacking a count `also` steps back are left
+    out, as are the times `omitted`.
     """
 
     model: Model
@@ -43,10 +59,61 @@ class Problem:
     inputs: Inputs
     layout: Layout
     idle: tuple[int, ...] = ()
+    also: tuple[int, ...] = ()
+    omitted: tuple[int, ...] = ()
+
+    @cached_property
+    def lags(self) -> tuple[int, ...]:
+        """How far back the counts lie that a transition needs."""
+        own = (lag for term in self.layout.terms for lag in term.lags)
+        return tuple(sorted({1, *self.also, *delays_of(self.model), *own} - {0}))
+
+    @cached_property
+    def timeless(self) -> bool:
+        """Whether the last count is all that matters."""
+        return not (self.layout.terms or self.omitted) and self.lags == (1,)
+
+    @cached_property
+    def levels(self) -> Floats | None:
+        """The candidates for r, where a covariate picks the regime."""
+        if (driver := self.layout.driver(self.inputs)) is None:
+            return None
+        seen, name, r = driver[self.times], driver_of(self.model), thresholds_of(self.model)[0]
+        if (low := seen.min()) == (high := seen.max()):
+            raise InputError(
+                f"The covariate {name!r} is always {low:g}, so it cannot pick a regime."
+            )
+        levels = default_levels(seen) if r is None else np.array(r, float, ndmin=1)
+        if len(outside := levels[(levels < low) | (levels >= high)]):
+            raise InputError(
+                f"r = {outside[0]:g} leaves a regime empty: {name!r} runs from {low:g} to {high:g}."
+            )
+        return levels
+
+    def shown(self, splits: Ints) -> dict[str, Ints | Floats]:
+        """r in the user's units, R, and the delay unless it is the default."""
+        found = dict(zip(SPLIT_NAMES, np.moveaxis(splits, -1, 0), strict=True))
+        if delays_of(self.model) in ((0,), (1,)):
+            del found["delay"]
+        if self.levels is not None:
+            found["r"] = self.levels[found["r"]]
+        return found if self.layout.has_threshold else {}
+
+    @cached_property
+    def by_delay(self) -> list["Problem"]:
+        """One for each of several delays, all with the same transitions and candidates."""
+        delays, r = delays_of(self.model), thresholds_of(self.model)[0]
+        r = default_range(self.rows.driver, self.series.values) if r is None else r
+        models = (replace(self.model, r=r, delay=delay) for delay in delays)  # type: ignore[call-arg]
+        return [replace(self, model=model, also=self.lags) for model in models]
+
+    def each_delay(self) -> list["Problem"]:
+        return self.by_delay if delays_of(self.model)[1:] else [self]
 
     @cached_property
     def times(self) -> Ints:
-        return transition_times(self.series)
+        times = transition_times(self.series, self.lags)
+        return np.setdiff1d(times, self.omitted) if self.omitted else times
 
     @cached_property
     def n_transitions(self) -> int:
@@ -55,7 +122,7 @@ class Problem:
     @property
     def n_dropped(self) -> int:
         """The number of transitions that touch a gap."""
-        return len(self.series) - 1 - self.n_transitions
+        return len(self.series) - self.lags[-1] - self.n_transitions
 
     @cached_property
     def _summary(self) -> tuple[float, float, int]:
@@ -98,8 +165,11 @@ class Problem:
         if self.layout.inputs:
             centre, unit = self.scaling
             design[:, :-1] = (design[:, :-1] - centre[effects:]) / unit[effects:]
-            design[:, -1] /= unit[self.layout.lams[0]]
-        return with_floor(design)
+            design[:, -1] /= unit[self.layout.lams[0]] if self.layout.lams else 1
+        if self.levels is None:
+            return with_floor(design)
+        driver = cast(Floats, self.layout.driver(inputs))
+        return with_floor(design, self.levels.searchsorted(driver[:length]))
 
     @cached_property
     def cycle(self) -> Floats:
@@ -111,15 +181,19 @@ class Problem:
     @cached_property
     def rows(self) -> Rows:
         values = self.series.values
-        if self.layout.terms:
-            return timed_rows(values, self.times, self.design(len(values), self.inputs))
-        return timeless_rows(*count_pairs(values, self.highest + 1))
+        if self.timeless:
+            return timeless_rows(*count_pairs(values, self.highest + 1))
+        design, delay = self.design(len(values), self.inputs), delays_of(self.model)[0]
+        driver = (
+            values[self.times - delay] if delay else design[self.times, CODE_COLUMN].astype(int)
+        )
+        return timed_rows(values, self.times, design, driver)
 
     @cached_property
     def row_of_time(self) -> Ints:
         """For each of `times`, its row in `rows`."""
         rows, values = self.rows, self.series.values
-        if self.layout.terms:
+        if not self.timeless:
             return np.argsort(rows.time)
         base = self.highest + 1
         keys = values[self.times - 1] * base + values[self.times]
@@ -129,7 +203,11 @@ class Problem:
     def cells(self) -> Cells:
         if not self.layout.has_threshold:
             return Cells(np.array([NO_THRESHOLD]), np.zeros(1, np.int64), self.rows.driver)
-        return make_cells(*thresholds_of(self.model), self.rows.driver, self.series.values)
+        (r, R), (delay, *others) = thresholds_of(self.model), delays_of(self.model)
+        if others:
+            return DelayedCells([part.cells for part in self.by_delay])
+        r = r if self.levels is None else range(len(self.levels))
+        return make_cells(r, R, self.rows.driver, self.series.values, delay)
 
     def laws(self, theta: Floats, splits: Ints) -> Floats:
         """The table (draw, row, column) of one-step laws for `rows`."""
@@ -182,7 +260,7 @@ class Problem:
 
     def _label(self, k: int) -> str:
         spans = ((term, self.layout.terms[term]) for term in self.layout.inputs)
-        return next(term.labels[k - at.start] for term, at in spans if at.start <= k < at.stop)
+        return next(term.acting[k - at.start] for term, at in spans if at.start <= k < at.stop)
 
     def doubts(self) -> list[Message]:
         """What is wrong with the data for any estimator, short of an error."""
@@ -241,7 +319,12 @@ def align_inputs(given: Given | None, series: CountSeries) -> dict[str, pd.DataF
 
 
 def make_problem(
-    model: Model, y: CountsLike | CountSeries, given: Given | None = None, *, partial: bool = False
+    model: Model,
+    y: CountsLike | CountSeries,
+    given: Given | None = None,
+    *,
+    partial: bool = False,
+    also: tuple[int, ...] = (),
 ) -> Problem:
     """Check a series and its inputs against a model.
 
@@ -249,7 +332,12 @@ def make_problem(
     """
     model, series = check_model(model), as_counts(y)
     inputs = align_inputs(given, series)
-    problem = Problem(model, series, inputs, layout_of(model, inputs))
+    if (driver := driver_of(model)) is not None and driver not in (
+        names := list(inputs.get("covariates", ()))
+    ):
+        listed = f"The covariates are {', '.join(map(repr, names))}" if names else "There are none"
+        raise InputError(f"threshold_on={driver!r} names no covariate. {listed}.")
+    problem = Problem(model, series, inputs, layout_of(model, inputs), also=also)
     _check_series(problem)
     if inputs:
         check_scale(problem)
@@ -263,6 +351,11 @@ def make_problem(
 def _check_series(problem: Problem) -> None:
     series, needed = problem.series, problem.layout.unshrunk + 2
     enough = len(series) > needed and min(series.values[: needed + 1].tolist()) >= 0
+    if problem.lags[-1] > 1 and len(problem.times) < needed:
+        raise InputError(
+            f"A delay or lag of {problem.lags[-1]} is too long for {len(series):,} values. It "
+            f"leaves {len(problem.times)} transitions, and {problem.model!r} needs {needed}."
+        )
     if not enough and len(problem.times) < needed:
         gaps = " without a gap" if len(problem.times) < len(series) - 1 else ""
         raise InputError(
@@ -283,10 +376,10 @@ def check_scale(problem: Problem) -> None:
         if len(shut) == len(times):
             raise InputError(f"The {term.name} is 0 throughout, so lam cannot be estimated.")
         if len(grown := shut[values[shut] > values[shut - 1]]):
-            r, R = problem.cells.splits.T[:, :, None]
-            laws = problem.layout.structure.laws[
-                regime_on(is_above(values[grown - 1], r), R) * 1, 0
-            ]
+            r, R, delay = problem.cells.splits.T[:, :, None]
+            coded = problem.levels is not None
+            driver = problem.rows.design[grown, CODE_COLUMN] if coded else values[grown - delay]
+            laws = problem.layout.structure.laws[regime_on(is_above(driver, r), R) * 1, 0]
             impossible = (laws != thinning.NEGBINOMIAL) | (values[grown - 1] == 0)
             if impossible.any(axis=1).all():
                 t = grown[impossible[impossible.sum(axis=1).argmin()].argmax()]

@@ -24,7 +24,7 @@ from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.intensity import conditional_laws
 from bayes_tinar.model.laws import propagation, transitions
 from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
-from bayes_tinar.model.regimes import NO_THRESHOLD, THRESHOLD, cut_at
+from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD, THRESHOLD, cut_at
 from bayes_tinar.model.rows import timeless_rows
 from bayes_tinar.model.simulation import advance, start_paths
 from bayes_tinar.model.terms import INPUTS
@@ -35,12 +35,18 @@ _MAX_BURN_IN = 1_000_000  # enough for a persistence of 0.99996, and still under
 
 
 def make_process(
-    name: str, layout: Layout, r: object, R: int | None, values: Mapping[str, object]
+    name: str,
+    layout: Layout,
+    split: tuple[object, int | None, tuple[int, ...]],
+    values: Mapping[str, object],
 ) -> "Process":
     """Check a user's parameter values against a model."""
+    r, R, delays = split
+    if delays[1:]:
+        raise InputError(f"A process needs one delay; {name} leaves it open.")
     if not layout.has_threshold:
         r = NO_THRESHOLD
-    if not isinstance(r, int) or R is None:
+    if not isinstance(r, int | float) or R is None:
         raise InputError(
             f"A process needs a fixed r and R, as in BiNB(r=4, R=0); {name} leaves one open."
         )
@@ -55,7 +61,7 @@ def make_process(
     theta = np.array([p.check(values[p.name]) for p in layout.parameters])
     if not layout.standardised:
         _persistence(layout, theta, layout.cycle())
-    return Process(name, layout, theta, r, R)
+    return Process(name, layout, theta, r, R, delays[0])
 
 
 def _persistence(layout: Layout, theta: Floats, design: Floats) -> float:
@@ -88,9 +94,11 @@ class Process:
     (4.0, [1.0, 0.5, 0.25])
     """
 
-    def __init__(self, name: str, layout: Layout, theta: Floats, r: int, R: int) -> None:
+    def __init__(
+        self, name: str, layout: Layout, theta: Floats, r: float, R: int, delay: int = 1
+    ) -> None:
         self._name, self._layout, self._theta = name, layout, theta[None]
-        self._split = np.array([[r, R]])
+        self._r, self._split = r, np.array([[int(r) if delay else 0, R, delay]])
 
     def __repr__(self) -> str:
         values = zip(self._layout.names, self._theta[0], strict=True)
@@ -143,7 +151,7 @@ class Process:
         """
         n, rng = check_integer("n", n, 1, MAX_LENGTH), make_rng(random_seed)
         layout, inputs = self._with_inputs({"covariates": covariates, "exposure": exposure}, n)
-        s, design = layout.structure, with_floor(layout.design(np.arange(n), inputs))
+        s, design = layout.structure, self._design(layout, np.arange(n), inputs)
         cycle = design if layout.standardised else layout.cycle()
         persistence = _persistence(layout, self._theta[0], cycle)
         if initial is None and s.follows:  # a level that wanders has no stationary start
@@ -151,9 +159,12 @@ class Process:
         start = 0 if initial is None else check_integer("initial", initial, 0, MAX_COUNT)
         paths = start_paths(s, self._theta, self._split, np.array([start]), design)
         if initial is None:
-            burn = min(100 + math.ceil(35 / (1 - persistence)), _MAX_BURN_IN)
+            burn = min(
+                100 + math.ceil(35 * max(self._split[0, DELAY], 1) / (1 - persistence)),
+                _MAX_BURN_IN,
+            )
             held = {name: table.iloc[np.zeros(burn, int)] for name, table in inputs.items()}
-            advance(s, paths, with_floor(layout.design(np.arange(-burn, 0), held)), rng)
+            advance(s, paths, self._design(layout, np.arange(-burn, 0), held), rng)
         values = advance(s, paths, design, rng)[0]
         if values.max() >= transitions.RUNAWAY:
             raise InputError(
@@ -196,10 +207,16 @@ class Process:
             ahead = matrix @ ahead
         return covariances / covariances[0]
 
+    def _design(self, layout: Layout, time: Ints, inputs: Inputs) -> Floats:
+        driver = layout.driver(inputs)
+        return with_floor(
+            layout.design(time, inputs), None if driver is None else driver[time] > self._r
+        )
+
     def _laws(self, asked: str, previous: Ints) -> Floats:
-        if self._layout.terms:
+        if self._layout.terms or self._split[0, DELAY] != 1:
             raise InputError(
-                f"{asked} has no meaning for {self!r}: with season, memory or covariates the "
+                f"{asked} has no meaning for {self!r}: with terms or a delay, the "
                 "transition law changes with time. Use simulate, or fit the model and forecast."
             )
         flat = previous.flatten()
@@ -244,7 +261,9 @@ class Process:
                 steps, kind = as_counts(np.zeros(n, np.int64)), INPUTS[name]
                 inputs[name] = kind.align(table, steps, np.ones(n, bool), labels.get(name))
                 term = kind(tuple(inputs[name].columns))
-                if term not in terms and (term.parameters or not self._layout.lams):
+                if name in labels:
+                    continue
+                if term.parameters or not self._layout.lams:
                     raise InputError(f"{self!r} has no parameter for the {name}.")
                 terms.setdefault(term, slice(0))
         return (replace(self._layout, terms=terms) if inputs else self._layout), inputs

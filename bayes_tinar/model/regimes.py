@@ -2,7 +2,9 @@
 
 Each step has a *driver*: the value that is compared with the threshold r. It is apart from the
 count that the step thins, although in the paper both are the previous count. A *split* is a choice
-of (r, R). The rule runs compiled, on arrays and on PyTensor's symbols alike.
+of (r, R, delay). The driver is the count `delay` steps back; with a delay of 0 it is a covariate,
+coded as the number of candidates for r below it. The rule runs compiled, on arrays and on
+PyTensor's symbols alike.
 """
 
 import numpy as np
@@ -10,7 +12,10 @@ import numpy as np
 from bayes_tinar.model.compiled import Ints, inner
 
 # The columns of an array of splits.
-THRESHOLD, SWITCH = range(2)
+THRESHOLD, SWITCH, DELAY = range(3)
+SPLIT_NAMES = ("r", "R", "delay")
+# The column of the design that holds a covariate's code, where there is one.
+CODE_COLUMN = -2
 # The r of a model with one regime: no driver is above it.
 NO_THRESHOLD = 2**62
 

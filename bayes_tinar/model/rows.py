@@ -1,5 +1,6 @@
 """A series' transitions, arranged for the likelihood."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled
 class Rows(NamedTuple):
     """The transitions in the likelihood, sorted by their driver: a threshold is a cut in them.
 
-    Where lam is constant, a row is a distinct (previous, value) pair with its number as `weight`.
-    Otherwise a row is one time point: `time` is its position in `values`, the whole series, and in
-    its `design`.
+    Where only the last count matters, a row is a distinct (previous, value) pair with its number as
+    `weight`. Otherwise a row is one time point: `time` is its position in `values`, the whole
+    series, and in its `design`.
     """
 
     driver: Ints
@@ -25,10 +26,13 @@ class Rows(NamedTuple):
     values: Ints
 
 
-def transition_times(series: CountSeries) -> Ints:
-    """The positions whose count and previous count are both known."""
-    known = series.observed
-    return np.flatnonzero(known[1:] & known[:-1]) + 1
+def transition_times(series: CountSeries, lags: Iterable[int] = (1,)) -> Ints:
+    """The positions whose count is known, as are those `lags` steps before."""
+    known = series.observed.copy()
+    for lag in lags:
+        known[:lag] = False
+        known[lag:] &= series.observed[:-lag]
+    return np.flatnonzero(known)
 
 
 def timeless_rows(previous: Ints, value: Ints, weight: Floats) -> Rows:
@@ -36,10 +40,12 @@ def timeless_rows(previous: Ints, value: Ints, weight: Floats) -> Rows:
     return Rows(previous, previous, value, weight, 0 * value, np.empty((1, 0)), value[:0])
 
 
-def timed_rows(values: Ints, times: Ints, design: Floats) -> Rows:
-    time = times[np.argsort(values[times - 1], kind="stable")]
-    previous = values[time - 1]
-    return Rows(previous, previous, values[time], np.ones(len(time)), time, design, values)
+def timed_rows(values: Ints, times: Ints, design: Floats, driver: Ints) -> Rows:
+    order = np.argsort(driver, kind="stable")
+    time = times[order]
+    return Rows(
+        driver[order], values[time - 1], values[time], np.ones(len(time)), time, design, values
+    )
 
 
 @compiled

@@ -7,15 +7,16 @@ import numpy as np
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.intensity import Structure, begin, factor_at, observe, scale_at, write_regime
 from bayes_tinar.model.laws import transitions
-from bayes_tinar.model.regimes import regime_of
+from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, regime_of
 
 
 class Paths(NamedTuple):
-    """One path per parameter draw, with its latest value and the `laws` that made it."""
+    """One path per parameter draw, with its `recent` values, the latest first, and the `laws` that
+    made the latest."""
 
     theta: Floats
     splits: Ints
-    value: Ints
+    recent: Ints
     state: Floats
     laws: Floats
 
@@ -27,22 +28,37 @@ class Paths(NamedTuple):
 def start_paths(s: Structure, theta: Floats, splits: Ints, known: Ints, design: Floats) -> Paths:
     """Paths that all stand at the last of the `known` values, which is no gap."""
     state, laws = np.empty((len(theta), s.states)), np.empty((len(theta), transitions.WIDTH))
-    paths = Paths(theta, splits, np.empty(len(theta), np.int64), state, laws)
+    recent = np.empty((len(theta), splits[:, DELAY].max(initial=1)), np.int64)
+    paths = Paths(theta, splits, recent, state, laws)
     follow(s, paths, known, design, 0)
     return paths
 
 
 @compiled
 def follow(s: Structure, paths: Paths, known: Ints, design: Floats, start: int) -> None:
-    """Take every path along the `known` values from time `start` on."""
-    for path in range(len(paths.value)):
+    """Take every path along the `known` values from time `start` on.
+
+    Among the recent values, the count before a gap stands in for it.
+    """
+    for path in range(len(paths.recent)):
         theta, state = paths.theta[path], paths.state[path]
         if s.states:
             if start == 0:
                 begin(s, state, design, known)
             for t in range(start, len(known)):
                 observe(s, theta, state, design, t, known[t])
-        paths.value[path] = known[-1]
+        for back in range(paths.recent.shape[1]):
+            t = len(known) - 1 - back
+            while t >= 0 and known[t] < 0:
+                t -= 1
+            paths.recent[path, back] = known[t] if t >= 0 else paths.recent[path, back - 1]
+
+
+@inner
+def _regime(paths: Paths, path: int, design: Floats, t: int) -> int:
+    delay = paths.splits[path, DELAY]
+    driver = paths.recent[path, delay - 1] if delay else int(design[t, CODE_COLUMN])
+    return regime_of(driver, paths.splits[path])
 
 
 @inner
@@ -51,35 +67,42 @@ def _write(
 ) -> None:
     factor = factor_at(s, paths.theta[path], design, t) * scale_at(design, t)
     write_regime(s, paths.theta[path], regime, paths.state[path], factor, out)
-    out[transitions.PREVIOUS] = paths.value[path]
+    out[transitions.PREVIOUS] = paths.recent[path, 0]
 
 
 @compiled
 def advance(s: Structure, paths: Paths, design: Floats, rng: np.random.Generator) -> Ints:
     """Move every path on by a step per row of `design`, and return the new (path, step) values."""
-    out = np.empty((len(paths.value), len(design)), np.int64)
+    out = np.empty((len(paths.recent), len(design)), np.int64)
     for path in range(len(out)):
-        theta, split, state, law = (
+        theta, state, law, recent = (
             paths.theta[path],
-            paths.splits[path],
             paths.state[path],
             paths.laws[path],
+            paths.recent[path],
         )
         for step in range(len(design)):
-            _write(s, paths, path, regime_of(paths.value[path], split), design, step, law)
+            _write(s, paths, path, _regime(paths, path, design, step), design, step, law)
             thin, arrive = transitions.laws_at(paths.laws, path)
-            value = transitions.draw_next(thin, arrive, paths.value[path], rng)
-            paths.value[path] = out[path, step] = value
+            value = transitions.draw_next(thin, arrive, recent[0], rng)
+            for back in range(len(recent) - 1, 0, -1):
+                recent[back] = recent[back - 1]
+            recent[0] = out[path, step] = value
             observe(s, theta, state, design, step, value)
     return out
 
 
 @compiled
 def regime_laws(s: Structure, paths: Paths, design: Floats) -> Floats:
-    """Both regimes' laws, (path, step, regime, column), with each path's state held as it is."""
+    """Both regimes' laws, (path, step, regime, column), with each path's state held as it is.
+
+    Where the last count is not the driver, both are those of the regime that applies next.
+    """
     out = np.zeros((len(paths.theta), len(design), 2, transitions.WIDTH))
     for path in range(len(out)):
         for step in range(len(design)):
             for regime in range(2):
-                _write(s, paths, path, regime, design, step, out[path, step, regime])
+                known = paths.splits[path, DELAY] != 1
+                chosen = _regime(paths, path, design, step) if known else regime
+                _write(s, paths, path, chosen, design, step, out[path, step, regime])
     return out

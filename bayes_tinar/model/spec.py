@@ -8,7 +8,14 @@ from typing import Any, ClassVar, cast
 
 import pandas as pd
 
-from bayes_tinar.data.arguments import MAX_COUNT, check_choice, check_flag, check_integer
+from bayes_tinar.data.arguments import (
+    MAX_COUNT,
+    MAX_LAG,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+)
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.parameter_names import Inputs, Laws, Layout, make_layout
@@ -17,7 +24,8 @@ from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
 from bayes_tinar.model.terms.covariates import PREFIX, Covariates
 from bayes_tinar.model.terms.season import Periods
 
-Thresholds = int | Sequence[int] | None
+Thresholds = float | Sequence[float] | None
+Delays = int | Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,24 @@ def _check_thresholds(r: object) -> Thresholds:
     return r if r[0] <= r[-1] else r[::-1]
 
 
+def _check_levels(r: object) -> Thresholds:
+    """r in a covariate's units."""
+    if r is None or isinstance(r, Real | str) or not isinstance(r, Iterable):
+        return r if r is None else check_number("r", r)
+    if not (levels := tuple(sorted({check_number("Each candidate r", one) for one in r}))):
+        raise InputError(f"r={r!r} has no candidates.")
+    return levels
+
+
+def check_delay(delay: object) -> Delays:
+    many = delay if isinstance(delay, Iterable) and not isinstance(delay, str) else [delay]
+    steps = tuple(sorted({check_integer("A delay", one, 1, MAX_LAG) for one in many}))
+    if not steps:
+        raise InputError(f"delay={delay!r} has no candidates.")
+    whole = range(steps[0], steps[-1] + 1)
+    return steps[0] if len(steps) == 1 else whole if len(whole) == len(steps) else steps
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model:
     """What every model shares: a lam that may follow a season and the series' recent level.
@@ -77,12 +103,15 @@ class Model:
         outlier cannot drag. Its parameters are `alpha`, `kappa`, `rho` and `psi`.
     dispersion : "fixed" or "moving"
         "moving" lets the innovations' `size` follow lam[t], and recent errors by `omega`.
+    lags : sequence of int
+        Earlier counts that add to lam, each times a parameter such as `lag7`.
     """
 
     season: Periods = None
     harmonics: int | str = 1
     memory: bool | str = False
     dispersion: str = "fixed"
+    lags: Sequence[int] = ()
 
     _regimes: ClassVar[tuple[Regime, ...]]
     _lam: ClassVar[str] = "shared"
@@ -94,7 +123,15 @@ class Model:
             )
         checked = {k: v for kind in OPTIONS for k, v in kind.checked(term_options(self)).items()}
         r, R = thresholds_of(self)
-        checked |= {"r": _check_thresholds(r), "R": R if R is None else check_integer("R", R, 0, 1)}
+        checked |= {
+            "r": (_check_thresholds if driver_of(self) is None else _check_levels)(r),
+            "R": R if R is None else check_integer("R", R, 0, 1),
+            "delay": check_delay(getattr(self, "delay", 1)),
+        }
+        if driver_of(self) is not None and not isinstance(driver_of(self), str):
+            raise InputError(f"threshold_on must be a covariate's name, not {driver_of(self)!r}.")
+        if driver_of(self) is not None and checked["delay"] != 1:
+            raise InputError("threshold_on takes no delay: shift that covariate's column instead.")
         for name in checked.keys() & {field.name for field in fields(self)}:
             object.__setattr__(self, name, checked[name])
         layout_of(self)
@@ -125,8 +162,29 @@ class Model:
         7.6
         """
         labels = [name.removeprefix(PREFIX) for name in parameters if name.startswith(PREFIX)]
+        labels += [] if (driver := driver_of(self)) is None else [driver]
         inputs = {Covariates.name: pd.DataFrame(columns=labels)} if labels else {}
-        return make_process(repr(self), layout_of(self, inputs), *thresholds_of(self), parameters)
+        split = *thresholds_of(self), delays_of(self)
+        return make_process(repr(self), layout_of(self, inputs), split, parameters)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ThresholdModel(Model):
+    """What the models with two regimes share. `BiNB` describes the options."""
+
+    delay: Delays = 1
+    threshold_on: str | None = None
+
+
+def driver_of(model: Model) -> str | None:
+    """The covariate that picks the regime, if one does."""
+    return getattr(model, "threshold_on", None)
+
+
+def delays_of(model: Model) -> tuple[int, ...]:
+    """The candidates. That of a covariate is 0."""
+    delay = getattr(model, "delay", 1) if driver_of(model) is None else 0
+    return (delay,) if isinstance(delay, int) else tuple(delay)
 
 
 def term_options(model: Model) -> dict[str, Any]:
@@ -135,7 +193,10 @@ def term_options(model: Model) -> dict[str, Any]:
 
 
 def without_terms(model: Model) -> Model:
-    return replace(model, **{field.name: cast(Any, field.default) for field in fields(Model)})
+    """The model's laws alone."""
+    own = fields(ThresholdModel if isinstance(model, ThresholdModel) else Model)
+    plain = {field.name: cast(Any, field.default) for field in own}
+    return replace(model, **plain | ({} if driver_of(model) is None else {"r": None}))
 
 
 def thresholds_of(model: Model) -> tuple[Thresholds, int | None]:
@@ -151,11 +212,13 @@ def layout_of(model: Model, inputs: Inputs | None = None) -> Layout:
     laws, lam, terms = model._form  # noqa: SLF001
     if inputs:
         terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)
+    if (driver := driver_of(model)) is not None:
+        terms = tuple(replace(t, driver=driver) if isinstance(t, Covariates) else t for t in terms)
     return make_layout(laws, lam, terms)
 
 
 @dataclass(frozen=True, repr=False)
-class BiNB(Model):
+class BiNB(ThresholdModel):
     """The paper's model, BiNB-MTTINAR(1): calm on one side of a threshold, volatile on the other.
 
         X[t] = phi1 o X[t-1] + Poisson(lam)      where X[t-1] <= r if R = 0, and > r if R = 1
@@ -171,7 +234,12 @@ class BiNB(Model):
         the 10% to the 90% quantile of the series.
     R : 0, 1 or None
         0 puts the binomial regime at or below r, 1 puts it above, and None infers it.
-    season, harmonics, memory, dispersion
+    delay : int or range
+        The regime follows the count this many steps back. A range is inferred with r and R.
+    threshold_on : str, optional
+        The covariate that picks the regime instead. `r` is then in its units, and by default has up
+        to 100 candidates. That covariate does not act on lam.
+    season, harmonics, memory, dispersion, lags
         See `Model`.
 
     Examples
@@ -192,7 +260,7 @@ class BiNB(Model):
 
 
 @dataclass(frozen=True, repr=False)
-class SETINAR(Model):
+class SETINAR(ThresholdModel):
     """The self-exciting threshold INAR model: only the rate changes at r. For `r`, see `BiNB`.
 
         X[t] = phi o X[t-1] + Poisson(lam),    phi = phi1 where X[t-1] <= r, and phi2 above
@@ -214,7 +282,7 @@ class SETINAR(Model):
 
 
 @dataclass(frozen=True, repr=False)
-class NBTINAR(Model):
+class NBTINAR(ThresholdModel):
     """A threshold model with negative binomial thinning and innovations. For `r`, see `BiNB`.
 
         X[t] = phi * X[t-1] + negative binomial(size v, mean v phi),    phi as in `SETINAR`
@@ -240,7 +308,7 @@ class NBTINAR(Model):
 
 
 @dataclass(frozen=True, repr=False)
-class RCTINAR(Model):
+class RCTINAR(ThresholdModel):
     """`SETINAR` with a random rate at each step. For `r`, see `BiNB`.
 
         X[t] = p[t] o X[t-1] + Poisson(lam),    p[t] ~ Beta(c phi, c (1 - phi))
@@ -291,7 +359,7 @@ class INAR(Model):
 
 
 @dataclass(frozen=True, repr=False)
-class TINAR(Model):
+class TINAR(ThresholdModel):
     """A threshold model built from any two regimes.
 
         X[t] = a step of `INAR` with the laws of `first` on one side of r, and of `second` beyond

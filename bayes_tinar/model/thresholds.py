@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.model.compiled import Flags, Floats, Ints
-from bayes_tinar.model.regimes import cut_at
+from bayes_tinar.model.regimes import DELAY, cut_at
 
 _WIDEST_RANGE = 1_000_001  # an array over this many counts takes 8 MB
+_MOST_LEVELS = 100  # they then lie under a percentile apart
 
 
 class Cells:
@@ -20,7 +22,8 @@ class Cells:
     the number of sorted rows at or below them, and with an R that makes one *cell*.
     """
 
-    def __init__(self, r_values: Ints, R_values: Ints, drivers: Ints) -> None:
+    def __init__(self, r_values: Ints, R_values: Ints, drivers: Ints, delay: int = 1) -> None:
+        self.delay = delay
         self.r_values, self.R_values, self._drivers = r_values, R_values, drivers
         self._cut_of_r = cuts = cut_at(drivers, r_values)
         self.cuts = cuts if len(cuts) == 1 else np.array(list(dict.fromkeys(cuts.tolist())))
@@ -31,14 +34,21 @@ class Cells:
         return (self._cut_of_r > 0) & (self._cut_of_r < len(self._drivers))
 
     @property
+    def usable(self) -> Flags:
+        """`divides` for each state."""
+        return np.tile(self.divides, len(self.R_values))
+
+    @property
     def all_split(self) -> bool:
         return bool(self.cuts[0] > 0 and self.cuts[-1] < len(self._drivers))
 
     @cached_property
     def splits(self) -> Ints:
-        """(r, R) of each state."""
+        """(r, R, delay) of each state."""
         r, R = self.r_values, self.R_values
-        return np.column_stack([np.tile(r, len(R)), R.repeat(len(r))])
+        return np.column_stack(
+            [np.tile(r, len(R)), R.repeat(len(r)), np.full(len(r) * len(R), self.delay)]
+        )
 
     @property
     def cell(self) -> Ints:
@@ -47,7 +57,7 @@ class Cells:
         return (len(self.cuts) * np.arange(len(self.R_values))[:, None] + place).ravel()
 
     def state_of(self, splits: Ints) -> Ints:
-        r, R = splits.T
+        r, R, _ = splits.T
         return self.R_values.searchsorted(R) * len(self.r_values) + self.r_values.searchsorted(r)
 
     def locate(self, cell: int) -> tuple[int, int]:
@@ -56,9 +66,9 @@ class Cells:
         return int(self.cuts[place]), int(self.R_values[side])
 
     def split_of(self, cell: int) -> Ints:
-        """A cell's smallest r, and its R."""
+        """A cell's smallest r, and its R and delay."""
         cut, R = self.locate(cell)
-        return np.array([self.r_values[self._cut_of_r.searchsorted(cut)], R])
+        return np.array([self.r_values[self._cut_of_r.searchsorted(cut)], R, self.delay])
 
     def leaders(self, gain: Floats, margin: float) -> list[int]:
         """The cells within `margin` of the largest gain, by r and then R. None has an empty regime
@@ -83,6 +93,37 @@ class Cells:
             f"from {low:,} to {high - 1:,} splits them.",
             "empty_regime",
         )
+
+
+class DelayedCells(Cells):
+    """The states and the cells of several delays, one delay after another.
+
+    They share their candidates. What concerns cuts is the first delay's, so fit each of the
+    `parts`.
+    """
+
+    def __init__(self, parts: Sequence[Cells]) -> None:
+        vars(self).update(vars(parts[0]), splits=np.vstack([part.splits for part in parts]))
+        self.parts = parts
+
+    @property
+    def usable(self) -> Flags:
+        return np.concatenate([part.usable for part in self.parts])
+
+    @property
+    def cell(self) -> Ints:
+        starts = np.cumsum([0, *(len(part.cuts) * len(part.R_values) for part in self.parts)])
+        return np.concatenate([p.cell + at for p, at in zip(self.parts, starts, strict=False)])
+
+    def state_of(self, splits: Ints) -> Ints:
+        place = np.searchsorted([part.delay for part in self.parts], splits.T[DELAY])
+        return super().state_of(splits) + place * len(self.r_values) * len(self.R_values)
+
+
+def default_levels(driver: Floats) -> Floats:
+    """A covariate's values from its 10% to its 90% quantile, evenly spread by rank."""
+    levels = np.quantile(driver, np.linspace(0.1, 0.9, _MOST_LEVELS), method="lower")
+    return np.unique(np.minimum(levels, driver[driver < driver.max()].max()))
 
 
 def _deciles(values: Ints) -> list[int]:
@@ -119,13 +160,16 @@ def _candidates(r: int | Sequence[int], drivers: Ints) -> Ints:
     return np.union1d(r[0], inside + (r[0] - inside) % r.step)
 
 
-def make_cells(r: int | Sequence[int] | None, R: int | None, previous: Ints, values: Ints) -> Cells:
-    """The cells for a model's r and R, given the sorted previous counts."""
-    if previous[0] == previous[-1]:
-        cause = f"Every previous count is {previous[0]:,}, so any r leaves a regime empty."
+def make_cells(r: object, R: int | None, drivers: Ints, values: Ints, delay: int) -> Cells:
+    """The cells for a model's r and R, given the sorted drivers."""
+    if drivers[0] == drivers[-1]:
+        which = "previous count" if delay == 1 else f"count {delay} steps back"
+        cause = f"Every {which} is {drivers[0]:,}, so any r leaves a regime empty."
         raise InputError(Message(cause, "no_split", "Use INAR(), which has no threshold."))
-    r_values = _candidates(default_range(previous, values) if r is None else r, previous)
-    cells = Cells(r_values, np.arange(2) if R is None else np.array([R]), previous)
+    given = default_range(drivers, values) if r is None else cast(Sequence[int], r)
+    cells = Cells(
+        _candidates(given, drivers), np.arange(2) if R is None else np.array([R]), drivers, delay
+    )
     if not (cells.all_split or cells.divides.any()):
         raise InputError(cells.why_empty())
     return cells

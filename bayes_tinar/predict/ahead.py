@@ -19,6 +19,7 @@ from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.laws import propagation, transitions
 from bayes_tinar.model.parameter_names import Inputs
+from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.model.simulation import Paths, advance, follow, regime_laws, start_paths
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.draws import Mixture, systematic
@@ -63,7 +64,9 @@ class _Outlook:
 
     def pushed(self, steps: int, budget: float) -> tuple[list[Distribution], float]:
         laws = regime_laws(self.s, self.paths, self.design[: steps if self.design.shape[1] else 1])
-        return _push(laws, self.paths.splits, self.paths.value, self.weights, steps, budget)
+        return _push(
+            laws, self.paths.splits, self.paths.recent[:, 0].copy(), self.weights, steps, budget
+        )
 
     def exact(self, steps: int) -> list[Distribution]:
         """The first `steps` laws, from as many draws as the budget allows; none if too few."""
@@ -110,18 +113,19 @@ class _Outlook:
     def histograms(self, rng: np.random.Generator) -> Iterator[Distribution]:
         paths = min(max(_RAW_VALUES // len(self.design), _FEWEST_RAW), _RAW_PATHS)
         for moved in self.simulate(paths, rng):
-            counts, numbers = np.unique(moved.paths.value, return_counts=True)
+            counts, numbers = np.unique(moved.paths.recent[:, 0], return_counts=True)
             yield Distribution(counts, numbers * moved.weights[0], raw=True)
 
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""
-        steps, memory = len(self.design), self.s.states > 0
+        steps = len(self.design)
+        memory = self.s.states > 0 or (self.paths.splits[:, DELAY] != 1).any()
         found = self.exact(1 if memory else steps)
         if len(found) == steps:
             return found, ""
         first = found if memory or steps == 1 else self.exact(1)
         simulated = (first and self.smoothed(rng)) or list(self.histograms(rng))
-        why = "a model with memory has no transition matrix"
+        why = "a model with memory, lags, a delay or an outside driver has no transition matrix"
         if not (memory and first):
             why = "the counts are too large for transition matrices over this horizon"
         return (first or simulated[:1]) + simulated[1:], why

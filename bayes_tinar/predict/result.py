@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_integer, make_rng
-from bayes_tinar.data.errors import Message
+from bayes_tinar.data.errors import Message, warn
 from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.predict import diagnostics, onestep
-from bayes_tinar.predict.ahead import Forecaster
+from bayes_tinar.predict.ahead import Forecaster, closing_gap
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture
@@ -109,6 +109,11 @@ class Result(Shown):
         inputs = continued(
             problem, history, steps, {"covariates": covariates, "exposure": exposure}
         )
+        if not all(
+            history.observed[-max(problem.lags) : len(history) - closing_gap(history.values)]
+        ):
+            cause = "A count that a delay or a lag needs is missing, so the one before stands in."
+            warn(Message(cause, "missing_lag"))
         forecaster = Forecaster(self.internal.mixture, len(history) + steps, inputs)
         found = forecaster.after(history.values, steps, make_rng(random_seed))
         return Forecast(history, found.steps, found.why_simulated)

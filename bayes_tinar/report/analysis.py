@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.settings import Settings
-from bayes_tinar.data.arguments import Seed, make_entropy, stream
+from bayes_tinar.data.arguments import Seed, make_entropy, make_rng, stream
 from bayes_tinar.data.errors import InputError, ResultWarning, ignoring, message_of
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries
@@ -21,16 +21,20 @@ from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.frequentist.threshold import ThresholdTest, threshold_test
 from bayes_tinar.frequentist.wald import WaldTest, wald_mean, wald_variance
 from bayes_tinar.model.problem import make_problem
-from bayes_tinar.model.spec import INAR, BiNB, Model, Thresholds, term_options
+from bayes_tinar.model.spec import INAR, BiNB, Delays, Model, Thresholds, term_options
+from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.rivals import simpler_models
 from bayes_tinar.report.summaries import Outlook, has_threshold, leading, model_name
 from bayes_tinar.workflow.auto import AutoPosterior
 from bayes_tinar.workflow.compare import compare
+from bayes_tinar.workflow.contest import Question
 from bayes_tinar.workflow.estimator import Estimator
+from bayes_tinar.workflow.evidence import ThresholdEvidence, judge
 
 _Part = TypeVar("_Part")
+VERDICT = "The verdict"
 _RIVAL_SETTINGS = Settings("direct", draws=500, chains=4)
 # ArviZ then takes some seconds for each model.
 _MAX_LOO_ENTRIES = 20_000_000
@@ -52,6 +56,8 @@ class Analysis:
         `elpd_diff`, `dse` and `warning` where there is LOO.
     omitted : dict
         Why each failed part is missing, by its name.
+    best : Outlook or None
+        `Auto`'s forecast, where it leads a report on another model.
     """
 
     posterior: Result
@@ -64,6 +70,8 @@ class Analysis:
     models: dict[str, Posterior]
     comparison: pd.DataFrame
     omitted: dict[str, str]
+    verdict: ThresholdEvidence | None
+    best: Outlook | None
 
 
 class _Parts:
@@ -106,12 +114,15 @@ def _loo(models: dict[str, Posterior]) -> pd.DataFrame:
     return compare(models)[["elpd_diff", "dse", "warning"]]
 
 
-def _bootstrap(y: CountSeries, r: Thresholds, rng: np.random.Generator) -> ThresholdTest:
+def _bootstrap(
+    y: CountSeries, r: Thresholds, delay: Delays, rng: np.random.Generator
+) -> ThresholdTest:
     plain = make_problem(INAR(), y)
     work = len(plain.rows.value) * math.sqrt(plain.mean + 1) + len(y) / 100
+    work *= 1 if delay == 1 else 4 * np.size(delay)
     for most, replications in _REPLICATIONS.items():
         if work <= most:
-            return threshold_test(y, r, replications=replications, random_seed=rng)
+            return threshold_test(y, r, delay=delay, replications=replications, random_seed=rng)
     raise InputError(
         "With so many values and such large counts it would take minutes. To run it all the same, "
         "call bayes_tinar.threshold_test in Python."
@@ -129,10 +140,24 @@ def _comparison(models: dict[str, Posterior], loo: pd.DataFrame | None) -> pd.Da
     return (table if loo is None else table.join(loo)).sort_values("log_evidence", ascending=False)
 
 
+def verdict_on(
+    result: Result, seed: Seed, season: Periods = None
+) -> ThresholdEvidence | InputError:
+    """The verdict on a result's series, with its model's season, delays and driver."""
+    model, problem = result.model, result.internal.problem
+    own = model.season or season, getattr(model, "delay", 1), getattr(model, "threshold_on", None)
+    try:
+        return judge(Question.of(problem.series, problem.inputs, *own), make_rng(seed))
+    except InputError as error:
+        return error
+
+
 def analyse(
     posterior: Result,
     outlook: Outlook | None,
     *,
+    verdict: ThresholdEvidence | InputError | None = None,
+    best_outlook: Outlook | None = None,
     random_seed: Seed = None,
     progressbar: bool = False,
 ) -> Analysis:
@@ -148,19 +173,25 @@ def analyse(
         best.internal.problem.series,
         best.internal.problem.inputs,
     )
-    r = getattr(best.model, "r", None)
+    problem = best.internal.problem
+    r, delay = getattr(best.model, "r", None), getattr(best.model, "delay", 1)
+    r = r if problem.levels is None else None
     with progress("Checking", len(rivals) + 6, progressbar) as advance:
         parts = _Parts(advance)
+        if isinstance(verdict := verdict or verdict_on(posterior, entropy), InputError):
+            parts.omitted[VERDICT], verdict = message_of(verdict), None
         for number, (label, rival) in enumerate(rivals.items(), 2):
             rng = stream(entropy, number)
-            work = partial(Estimator(rival, "bayes", _RIVAL_SETTINGS), y, inputs, rng)
+            work = partial(
+                Estimator(rival, "bayes", _RIVAL_SETTINGS, also=problem.lags), y, inputs, rng
+            )
             if (found := parts.attempt(label, work)) is not None:
                 models[label] = cast(Posterior, found)
         loo = parts.attempt("LOO", partial(_loo, models))
         fit = parts.attempt("The CML fit", partial(fit_problem, best.internal.problem))
         test = parts.attempt(
             "The test of no threshold",
-            partial(_bootstrap, y, r, stream(entropy, 0)),
+            partial(_bootstrap, y, r, delay, stream(entropy, 0)),
         )
         wald = {
             what: parts.attempt(f"The Wald test of the {what}", partial(run, y, r))
@@ -173,4 +204,5 @@ def analyse(
     return Analysis(
         posterior, outlook, fit, test, {what: one for what, one in wald.items() if one},
         posterior.diagnostics(), check, models, _comparison(models, loo), parts.omitted,
+        verdict, best_outlook,
     )  # fmt: skip

@@ -3,17 +3,20 @@
 import math
 from typing import NamedTuple
 
-import pandas as pd
-
 from bayes_tinar.data.types import Json
 from bayes_tinar.report import summaries
-from bayes_tinar.report.analysis import Analysis
-from bayes_tinar.report.wording import odds, p_value, percent, span
+from bayes_tinar.report.analysis import VERDICT, Analysis
+from bayes_tinar.report.wording import p_value, percent, span
 from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.workflow.evidence import ThresholdEvidence
 
 _LEVEL = 0.05  # the customary level of one test
-# Kass and Raftery's (1995) bounds for "positive" and "strong" evidence.
-_POSITIVE, _STRONG = math.log(3), math.log(20)
+_POSITIVE = math.log(3)  # Kass and Raftery's (1995) bound for "positive" evidence
+_VERDICTS = {
+    "threshold": "There is strong evidence of a threshold.",
+    "no threshold": "A model with no threshold does better.",
+    "unclear": "The data cannot tell whether there is a threshold.",
+}
 # Several checks are made, so each needs a low level before it condemns a model.
 _CHECK_LEVEL = 0.01
 _FEW_TRANSITIONS = 30  # with fewer, the checks have next to no power
@@ -31,111 +34,43 @@ class Finding(NamedTuple):
     grounds: list[str]
 
 
-class Verdict(NamedTuple):
-    """Whether the data support a threshold, and the sentence that says so."""
-
-    supported: bool
-    text: str
+def verdict_text(found: ThresholdEvidence) -> str:
+    return _VERDICTS[found.verdict]
 
 
-def verdict(log_odds: float, loo_lead: float | None, pvalue: float | None) -> Verdict:
-    """A threshold needs the evidence, LOO and the bootstrap test all on its side.
-
-    `log_odds` and `loo_lead` set the best model with a threshold against the best without.
-    """
-    if log_odds < -_POSITIVE:
-        return Verdict(False, "A model with no threshold does better.")
-    if log_odds < 0:
-        return Verdict(False, "A model with no threshold does better, though only slightly.")
-    if loo_lead is not None and loo_lead < 0:
-        return Verdict(False, "A model with no threshold does better by LOO, but not by evidence.")
-    if log_odds < _POSITIVE:
-        return Verdict(False, "The data cannot tell: a model with no threshold does about as well.")
-    if pvalue is None:
-        return Verdict(False, "A threshold fits better, but no bootstrap test could confirm it.")
-    if pvalue > _LEVEL:
-        return Verdict(
-            False, "A threshold fits better, but the bootstrap test does not confirm it."
-        )
-    strength = "strong" if log_odds >= _STRONG and pvalue <= _CHECK_LEVEL else "some"
-    return Verdict(True, f"There is {strength} evidence of a threshold.")
-
-
-def _loo_lead(split: pd.DataFrame, plain: pd.DataFrame) -> float | None:
-    if "elpd_diff" not in split:
-        return None
-    return float(split["elpd_diff"].max() - plain["elpd_diff"].max())
-
-
-def _whether(analysis: Analysis) -> tuple[Verdict, list[str]]:
-    table, test = analysis.comparison, analysis.threshold_test
-    split, plain = table[table["threshold"]], table[~table["threshold"]]
-    if split.empty or plain.empty:
-        missing = "with a" if split.empty else "with no"
-        return Verdict(
-            False, f"It cannot be judged: no model {missing} threshold could be fitted."
-        ), []
-    log_odds = split["log_evidence"].iloc[0] - plain["log_evidence"].iloc[0]
-    lead = _loo_lead(split, plain)
-    sides = [f"{split.index[0]}, which has a threshold", f"{plain.index[0]}, which has none"]
-    winner, loser = sides if log_odds >= 0 else sides[::-1]
-    grounds = [f"The evidence favours {winner}, over {loser}, by {odds(log_odds)}."]
-    if lead is not None:
-        side = "a threshold" if lead >= 0 else "no threshold"
-        grounds.append(f"Leave-one-out fit (LOO) favours {side}, by {abs(lead):,.1f} in log score.")
-    if isinstance(analysis.posterior, AutoPosterior):
-        weight = percent(analysis.posterior.threshold_weight)
-        grounds.append(f"Auto puts {weight} of its weight on models with a threshold.")
-    if test:
-        outcome = "rejects" if test.pvalue <= _LEVEL else "does not reject"
+def _whether(analysis: Analysis) -> Finding:
+    question, found, test = "Is there a threshold?", analysis.verdict, analysis.threshold_test
+    if found is None:
+        return Finding("threshold", question, "It cannot be judged.", [analysis.omitted[VERDICT]])
+    grounds = [found.reason, "Both sides have the same tails, memory, season, covariates and lags."]
+    if test and test.pvalue <= _LEVEL and found.verdict != "threshold":
         grounds.append(
-            f"A bootstrap test that allows for overdispersion {outcome} “no threshold” "
-            f"({p_value(test.pvalue)})."
+            f"A simpler bootstrap test rejects “no threshold” ({p_value(test.pvalue)}), as it also "
+            "does for a spike, a drift or a season."
         )
-    found = verdict(log_odds, lead, test.pvalue if test else None)
-    if found.supported or (test and test.pvalue <= _LEVEL):
-        grounds += _other_causes(analysis, found.supported)
-    return found, grounds
+    return Finding("threshold", question, verdict_text(found), grounds)
 
 
-def _other_causes(analysis: Analysis, supported: bool) -> list[str]:
-    if not supported:
-        return [
-            "That test also rejects for a season, a drifting level, or a threshold of another "
-            "kind than these models have."
-        ]
-    if isinstance(analysis.posterior, AutoPosterior) or analysis.posterior.model.memory:
-        return []
-    return ["A drifting level or a season can look like a threshold; --model auto allows for both."]
-
-
-def _where(analysis: Analysis, supported: bool) -> Finding | None:
-    pairs = summaries.threshold_table(analysis.posterior)
-    if pairs is None and supported:  # the report's own model has none, but its best rival has
-        pairs = summaries.threshold_table(analysis.models[analysis.comparison.index[0]])
-    if pairs is None:
+def _where(analysis: Analysis) -> Finding | None:
+    found = analysis.verdict
+    supported = found is not None and found.verdict == "threshold"
+    source = found.posterior if found and found.posterior and supported else analysis.posterior
+    if (pairs := summaries.threshold_table(source)) is None:
         return None
     r, chance = summaries.likeliest(pairs, "r")
+    r = found.r if found and found.r is not None else r
     if pairs["r"].nunique() == 1:
-        answer = f"The only candidate was r = {r:,}."
-        grounds = []
-    else:
-        opening = "Most" if supported else "If there is one, it is most"
-        answer = f"{opening} likely at r = {r:,}, with probability {percent(chance)}."
-        grounds = [
-            f"The 95% interval of r is {span(*summaries.threshold_interval(pairs))}; the "
-            f"candidates were {span(pairs['r'].min(), pairs['r'].max())}."
-        ]
-        if chance < _VAGUE:
-            answer, grounds = "The data do not single out one r.", [*grounds, answer]
-    grounds.append(f"The regime changes when the previous count is above {r:,}.")
-    if pairs["R"].nunique() > 1 and not isinstance(analysis.posterior, AutoPosterior):
-        R, chance = summaries.likeliest(pairs, "R")
-        side = "high" if R == 0 else "low"
-        grounds.append(
-            f"The more variable regime follows {side} counts (R = {R}), with probability "
-            f"{percent(chance)}."
-        )
+        return Finding("where", "Where is it?", f"The only candidate was r = {r:,}.", [])
+    opening = "Most" if supported else "If there is one, it is most"
+    answer = f"{opening} likely at r = {r:,}, with probability {percent(chance)}."
+    grounds = [
+        f"The 95% interval of r is {span(*summaries.threshold_interval(pairs))}; the "
+        f"candidates were {span(pairs['r'].min(), pairs['r'].max())}."
+    ]
+    if chance < _VAGUE:
+        answer, grounds = "The data do not single out one r.", [*grounds, answer]
+    if not supported:
+        grounds.append("That is by this report's model, which always reports an r.")
     return Finding("where", "Where is it?", answer, grounds)
 
 
@@ -178,7 +113,7 @@ def _fit(analysis: Analysis) -> Finding:
 
 
 def _next(analysis: Analysis) -> Finding:
-    question, outlook = "What comes next?", analysis.outlook
+    question, outlook = "What comes next?", analysis.best or analysis.outlook
     if outlook is None:
         why = ["The data hold no future values of the covariates."]
         return Finding("forecast", question, "There is no forecast.", why)
@@ -199,7 +134,9 @@ def _next(analysis: Analysis) -> Finding:
             f"for {step}{first['date']}."
         )
     name, table = summaries.leading(analysis.posterior)[0], analysis.comparison
-    if table["log_evidence"].iloc[0] - table["log_evidence"][name] > _POSITIVE:
+    if analysis.best:
+        grounds.append("This forecast is Auto's, which mixes the models that predict best.")
+    elif table["log_evidence"].iloc[0] - table["log_evidence"][name] > _POSITIVE:
         source = "Auto" if isinstance(analysis.posterior, AutoPosterior) else name
         grounds.append(f"This forecast comes from {source}, although {table.index[0]} fits better.")
     return Finding("forecast", question, expect(first), grounds)
@@ -221,8 +158,9 @@ def doubts(analysis: Analysis) -> list[str]:
 
 
 def findings(analysis: Analysis) -> list[Finding]:
-    """Whether there is a threshold, where, whether the model fits, and what comes next."""
-    found, grounds = _whether(analysis)
-    whether = Finding("threshold", "Is there a threshold?", found.text, grounds)
-    where = _where(analysis, found.supported)
-    return [whether, *([where] if where else []), _fit(analysis), _next(analysis)]
+    """What comes next, whether there is a threshold, where, and whether the model fits."""
+    return [
+        one
+        for one in (_next(analysis), _whether(analysis), _where(analysis), _fit(analysis))
+        if one
+    ]

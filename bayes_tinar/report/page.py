@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_tinar._version import __version__
 from bayes_tinar.data import calendar
 from bayes_tinar.data.errors import within
+from bayes_tinar.model.regimes import SPLIT_NAMES
 from bayes_tinar.report import summaries, wording
 from bayes_tinar.report.advice import as_flags
 from bayes_tinar.report.analysis import Analysis
@@ -22,7 +23,7 @@ def _estimates(analysis: Analysis) -> list[dict[str, object]]:
     classical = {} if fit is None else fit.summary().to_dict("index")
     posterior = summaries.leading(analysis.posterior)[1].summary().to_dict("index")
     return [
-        {"name": name, "bayes": row, "cml": classical.get(name), "whole": name in ("r", "R")}
+        {"name": name, "bayes": row, "cml": classical.get(name), "whole": name in SPLIT_NAMES}
         for name, row in posterior.items()
     ]
 
@@ -46,8 +47,8 @@ def _rival_doubts(analysis: Analysis) -> list[str]:
     ]
 
 
-def render(analysis: Analysis) -> str:
-    """The page. Every value is escaped."""
+def render(analysis: Analysis, source: str = "") -> str:
+    """The page, named for its `source` file and its series. Every value is escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_tinar.report"),
         autoescape=True,
@@ -58,15 +59,16 @@ def render(analysis: Analysis) -> str:
         "number": wording.number,
         "p_value": wording.p_value,
         "as_flags": as_flags,
+        "whole": lambda x: int(x) if float(x).is_integer() else x,
     }
-    posterior, outlook = analysis.posterior, analysis.outlook
+    posterior, outlook = analysis.posterior, analysis.best or analysis.outlook
     y, (name, best) = posterior.y, summaries.leading(posterior)
     pairs = summaries.threshold_table(posterior)
     return (
         environment.get_template("report.html")
         .render(
             analysis=analysis,
-            title=y.name if y.name not in (None, "", "count") else "Count series",
+            title=": ".join(str(part) for part in (source, y.name) if part) or "Count series",
             length=len(y),
             dates=[]
             if summaries.counts_steps(y.index)

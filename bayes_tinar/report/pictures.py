@@ -65,7 +65,7 @@ def _picture(
 def _regimes(analysis: Analysis) -> list[Picture]:
     posterior, fit, caption = analysis.posterior, analysis.fit, "The series."
     if summaries.has_threshold(summaries.leading(posterior)[1]):
-        caption = "The series and the model's threshold. The previous count sets the regime."
+        caption = "The series, with the regime that made each count."
     found = [_picture(plots.plot_series, posterior, caption, wide=True)]
     if summaries.threshold_table(posterior) is not None:
         caption = "The posterior of r and R. It assumes that there is a threshold."
@@ -100,8 +100,14 @@ def pictures(analysis: Analysis) -> dict[str, list[Picture]]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser draws the text, with its own fonts for any letter that Matplotlib's lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        caption = "With no threshold, the errors keep a mean of 0 and an even spread."
         return {
+            "verdict": [_picture(plots.plot_evidence, analysis.verdict, caption)]
+            if analysis.verdict
+            else [],
             "regimes": _regimes(analysis),
-            "forecast": _forecasts(analysis.outlook) if analysis.outlook else [],
+            "forecast": _forecasts(outlook)
+            if (outlook := analysis.best or analysis.outlook)
+            else [],
             "checks": _checks(analysis),
         }

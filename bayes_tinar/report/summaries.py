@@ -52,7 +52,7 @@ def threshold_table(posterior: Result) -> pd.DataFrame | None:
     if not split:
         return None
     total = pd.concat(
-        weight * member.threshold_probabilities().set_index(["r", "R"])
+        weight * member.threshold_probabilities().set_index(["r", "R"])[["probability"]]
         for weight, member in zip(weights, split, strict=True)
     )
     table = total.groupby(["r", "R"]).sum().reset_index()
@@ -68,14 +68,14 @@ def likely_thresholds(pairs: pd.DataFrame) -> pd.DataFrame:
 def likeliest(pairs: pd.DataFrame, name: str) -> tuple[int, float]:
     """The most likely value of "r" or of "R", with its probability."""
     chances = pairs.groupby(name)["probability"].sum()
-    return int(chances.idxmax()), float(chances.max())
+    return chances.idxmax().item(), float(chances.max())
 
 
 def threshold_interval(pairs: pd.DataFrame) -> tuple[int, int]:
     """The equal-tailed 95% interval of r."""
     cumulative = pairs.groupby("r")["probability"].sum().cumsum()
-    low, high = cumulative.index[cumulative.searchsorted([0.025, 0.975])]
-    return int(low), int(high)
+    low, high = cumulative.index[cumulative.searchsorted([0.025, 0.975])].tolist()
+    return low, high
 
 
 def counts_steps(index: pd.Index) -> bool:

@@ -60,18 +60,25 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
 
 
 def _check_same_data(results: Mapping[Name, Result]) -> None:
-    (first, one), *rest = (
-        (name, result.internal.problem.series) for name, result in results.items()
-    )
-    for name, other in rest:
+    (first, mine), *rest = ((name, result.internal.problem) for name, result in results.items())
+    for name, theirs in rest:
+        one, other = mine.series, theirs.series
         pair = f"{first!r} and {name!r} were fitted to different"
         if len(one) != len(other):
             raise InputError(f"{pair} data: {len(one):,} and {len(other):,} values.")
-        if (differs := one.values != other.values).any():
+        same = np.array_equal(mine.times, theirs.times)
+        if (
+            differs := (one.values != other.values) & (one.observed & other.observed | (not same))
+        ).any():
             at = int(differs.argmax())
             what = "data" if one.observed[at] and other.observed[at] else "rows of the data"
             raise InputError(
                 f"{pair} {what}: they differ first at {calendar.label(one.index, at)}."
+            )
+        if not same:
+            raise InputError(
+                f"{pair} transitions, since a delay or a lag uses up the first values. Give one "
+                "model a range of delays, or blank the first values for the model that needs fewer."
             )
         undated = calendar.is_positional(one.index) or calendar.is_positional(other.index)
         if not undated and not calendar.as_dates(one.index).equals(calendar.as_dates(other.index)):
@@ -79,15 +86,17 @@ def _check_same_data(results: Mapping[Name, Result]) -> None:
 
 
 def _compare_fits(fits: Mapping[Name, Fit]) -> pd.DataFrame:
-    rows = []
+    rows, delayed = [], ["delay"] * any((fit.delay or 1) > 1 for fit in fits.values())
     for fit in fits.values():
         row: dict[str, object] = {
-            n: getattr(fit, n) for n in ("r", "R", "loglik", "rms", "aic", "bic")
+            n: getattr(fit, n) for n in ("r", "R", *delayed, "loglik", "rms", "aic", "bic")
         }
         for name, estimate, error in zip(fit.params.index, fit.params, fit.bse, strict=True):
             row |= {name: estimate, f"se_{name}": error}
         rows.append(row)
-    table = pd.DataFrame(rows, index=list(fits)).astype({"r": "Int64", "R": "Int64"})
+    table = pd.DataFrame(rows, index=list(fits))
+    whole = ["r"] * all(fit.internal.problem.levels is None for fit in fits.values())
+    table = table.astype(dict.fromkeys([*whole, "R", *delayed], "Int64"))
     table["flags"] = [
         "; ".join(f"{n}: {flag}" for n, flag in f.flags.items() if flag) for f in fits.values()
     ]

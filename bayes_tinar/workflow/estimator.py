@@ -26,6 +26,7 @@ class Estimator:
     settings: Settings
     priors: PriorsLike | None = None
     partial: bool = False
+    also: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         bayesian = check_choice("method", self.method, ("bayes", "cml", "cls")) == "bayes"
@@ -41,7 +42,7 @@ class Estimator:
     ) -> Result:
         if isinstance(self.model, Auto):
             return sample_auto(self.model, y, given, self.settings, rng, self.partial)
-        problem = make_problem(self.model, y, given, partial=self.partial)
+        problem = make_problem(self.model, y, given, partial=self.partial, also=self.also)
         if self.method == "bayes":
             return Pilot(problem, self.priors, rng).run(self.settings)
         return fit_problem(problem, method=self.method)

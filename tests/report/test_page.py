@@ -7,12 +7,10 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import bayes_tinar as bt
 from bayes_tinar.report import analysis, pictures
-from bayes_tinar.report.findings import doubts, findings, verdict
+from bayes_tinar.report.findings import doubts, findings
 from bayes_tinar.report.page import render
 from bayes_tinar.report.summaries import Outlook
 
@@ -93,18 +91,8 @@ def test_plain_overdispersion_is_not_a_threshold(laws, more):
     found = analysed(bt.BiNB(), y)
     evidence = found.comparison["log_evidence"]
     assert evidence["BiNB"] > evidence["INAR (binomial, poisson)"] + 10  # the trap
-    assert findings(found)[0].answer.startswith("A model with no threshold does better")
+    assert found.verdict.verdict != "threshold"
     assert not answers(found)["where"].startswith("Most likely")
-
-
-@given(st.floats(-20, 20), st.none() | st.floats(-20, 20), st.none() | st.floats(0, 1))
-def test_a_threshold_needs_every_witness(log_odds, loo, pvalue):
-    found = verdict(log_odds, loo, pvalue)
-    beaten = log_odds < 0 or (loo is not None and loo < 0)
-    assert found.text.startswith("A model with no threshold does better") == beaten
-    if found.supported:
-        assert not beaten
-        assert pvalue <= 0.05
 
 
 def test_the_page_stands_alone_and_a_users_text_stays_text():
@@ -122,7 +110,7 @@ def test_the_page_stands_alone_and_a_users_text_stays_text():
     assert all(link.startswith("data:") for link in page.links)
     images = [b64decode(link.partition(",")[2]) for link in page.links if "svg" in link[:20]]
     texts = ["".join(ElementTree.fromstring(image).itertext()) for image in images]
-    assert name in texts[0]
+    assert any(name in text for text in texts)
 
 
 @pytest.mark.parametrize("model", [bt.Auto(), bt.NBTINAR(), bt.RCTINAR(r=3), bt.INAR(memory=True)])
@@ -130,7 +118,7 @@ def test_each_model_gets_every_section_in_order(model, monkeypatch):
     monkeypatch.setattr(pictures, "_uri", lambda _: "data:,")  # they are drawn, but not laid out
     found = analysed(model, bt.datasets.load("discoveries").to_numpy())
     text = Page(render(found)).text
-    parts = ["Is there a threshold?", "For step 100, expect", "Bayesian", "(Wald)", "Log evidence"]
+    parts = ["For step 100, expect", "Is there a threshold?", "Bayesian", "(Wald)", "Log evidence"]
     places = [text.index(part) for part in parts]
     assert places == sorted(places)
     assert f"{found.fit.params.iloc[0]:.3f}" in text

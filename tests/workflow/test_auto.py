@@ -68,7 +68,7 @@ def test_a_member_with_no_weight_is_sampled_when_asked_for_also_after_loading(tm
 def test_stacking_finds_the_shares_of_a_true_mixture():
     x = np.random.default_rng(1).normal(np.repeat([0, 4], [3_000, 7_000]))
     scores = [-0.5 * (x - centre) ** 2 for centre in (0, 4, 20)]
-    weights = stack([Screened(None, one.sum(), one) for one in scores], 0.1)
+    weights = stack([Screened(None, one.sum(), one, None, None, None) for one in scores], 0.1)
     np.testing.assert_allclose(weights, [0.3, 0.7, 0], atol=0.01)
 
 

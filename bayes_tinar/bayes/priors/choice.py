@@ -12,9 +12,10 @@ from bayes_tinar.bayes.priors.prior import Prior, UserPrior, from_family
 from bayes_tinar.data.arguments import check_integer, check_level, check_number
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.types import PriorsLike
-from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.spec import delays_of
 from bayes_tinar.model.terms.term import Seen
 
 Reader = Callable[[object], UserPrior]
@@ -23,8 +24,8 @@ Reader = Callable[[object], UserPrior]
 def default_families(problem: Problem) -> list[Family]:
     """The laws' parameters go by their kind. Each term states its own."""
     layout, mean, first = problem.layout, problem.mean, problem.layout.structure.effects
-    # lam is the mean times what phi and the shares leave, and each is expected to take half.
-    left = 0.5 ** (1 + len(layout.shares)) if layout.shares else 1
+    # lam is the mean times what phi and the shares leave, which is expected to be a quarter.
+    left = 0.25 if layout.shares else 1
     by_kind: dict[Kind, Family] = {
         Kind.RATE: ("Beta", {"alpha": 1, "beta": 1}),
         Kind.INTENSITY: ("Exponential", {"scale": mean * left}),
@@ -42,18 +43,20 @@ def default_families(problem: Problem) -> list[Family]:
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """All priors of a model: the continuous ones by name, and the chances of each r and R."""
+    """All priors of a model: the continuous ones by name, and the chances of each r, R and
+    delay."""
 
     continuous: dict[str, Prior]
     r: Floats
     R: Floats
+    delay: Floats
     texts: dict[str, str]
 
     @property
     def log_states(self) -> Floats:
         """The log prior of each state of `Cells`."""
         with np.errstate(divide="ignore"):
-            return np.log(np.outer(self.R, self.r)).ravel()
+            return np.log(np.outer(self.delay, np.outer(self.R, self.r))).ravel()
 
 
 def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Priors:
@@ -77,7 +80,16 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
         else:
             continuous[name] = from_family(kind, family)
         texts[key] = continuous[name].text
-    for name, candidates in (("r", cells.r_values), ("R", cells.R_values)):
+    if problem.levels is not None and "r" in left:
+        raise InputError(
+            "With threshold_on, r takes no prior. Give the model its candidates as r=."
+        )
+    delays, r = np.array(delays_of(problem.model)), problem.levels
+    for name, candidates in (
+        ("r", cells.r_values if r is None else r),
+        ("R", cells.R_values),
+        ("delay", delays),
+    ):
         weights, text = _chances(
             name, left.pop(name, None) if len(candidates) > 1 else None, candidates, read
         )
@@ -91,10 +103,10 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
             f"priors has {next(iter(left))!r}, which {problem.model!r} does not sample. It samples "
             f"{', '.join(texts)}."
         )
-    return Priors(continuous, chances[0], chances[1], texts)
+    return Priors(continuous, chances[0], chances[1], chances[2], texts)
 
 
-def _chances(name: str, given: object, candidates: Ints, read: Reader) -> tuple[Floats, str]:
+def _chances(name: str, given: object, candidates: np.ndarray, read: Reader) -> tuple[Floats, str]:
     """A discrete prior, cut down to the candidates, and its words."""
     if given is None:
         weights, text = np.ones(len(candidates)), "uniform"

@@ -7,12 +7,13 @@ from bayes_tinar.bayes.priors.names import variable_names
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.pymc.backend import pm
 from bayes_tinar.bayes.pymc.evaluator import interpreted
-from bayes_tinar.bayes.pymc.graph import build
+from bayes_tinar.bayes.pymc.graph import build, is_coded
 from bayes_tinar.bayes.pymc.jump import Plan, ThresholdJump
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.progress import progress
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.regimes import SPLIT_NAMES, THRESHOLD
 
 # A chain starts at a mode and every jump is global, so it forgets its start within a few draws.
 _TUNE = 30
@@ -23,14 +24,17 @@ def run_chains(
     rng: np.random.Generator,
 ) -> tuple[Floats, Ints]:  # fmt: skip
     """The (chain, draw, column) values of u and of the split."""
-    total, states = settings.chains * (settings.draws + _TUNE), problem.cells.splits
+    total, states = settings.chains * (settings.draws + _TUNE), problem.cells.splits.copy()
+    if is_coded(problem):
+        states[:, THRESHOLD] = problem.cells.r_values.searchsorted(states[:, THRESHOLD])
     with (
         interpreted(floatX="float64"),
         progress("Sampling", total, settings.progressbar) as advance,
     ):
         model = build(problem, priors)
         free = [rv.name for rv in model.free_RVs]
-        varies = {name: k for k, name in enumerate(("r", "R")) if name in free}
+        names = ("r_index" if is_coded(problem) else "r", *SPLIT_NAMES[1:])
+        varies = {name: k for k, name in enumerate(names) if name in free}
         plan = Plan(states[:, list(varies.values())], proposal, efficiency)
         drawn = pm.sample(
             settings.draws,
@@ -52,4 +56,6 @@ def run_chains(
     splits = np.tile(states[0], (*shape, 1))
     for name, k in varies.items():
         splits[..., k] = drawn[name].values
+    if is_coded(problem):
+        splits[..., THRESHOLD] = problem.cells.r_values[splits[..., THRESHOLD]]
     return np.stack([drawn[safe[name]].values for name in priors.continuous], axis=-1), splits

@@ -8,7 +8,8 @@ from bayes_tinar.bayes.pymc.ops import CODES
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.values import count_values
 from bayes_tinar.model.intensity import ABSENT
-from bayes_tinar.model.spec import BiNB, Model, check_model, layout_of, thresholds_of
+from bayes_tinar.model.regimes import NO_THRESHOLD, is_above, regime_on
+from bayes_tinar.model.spec import BiNB, Model, check_model, delays_of, layout_of, thresholds_of
 
 numba_backend.register()
 
@@ -73,17 +74,29 @@ def _inputs(family: Model | None, r: Tensor, R: Tensor, given: dict[str, Tensor]
     layout, names = layout_of(family), argument_names(family)
     if layout.terms:
         raise InputError("family takes no season or memory here: build them into a vector lam.")
+    if (driver := given.pop("driver", None)) is None and delays_of(family) != (1,):
+        raise InputError(f"For {family!r}, pass the values that pick the regime as driver=.")
     missing = [name for name in names if name not in given]
     fixed_r, fixed_R = thresholds_of(family)
     if not layout.has_threshold:
         if r is not None or R is not None:
             raise InputError(f"{family!r} has no threshold, so it takes no r or R.")
         fixed_r = 0
-    r = fixed_r if r is None and isinstance(fixed_r, int) else r
+    r = fixed_r if r is None and isinstance(fixed_r, int | float) else r
     R = fixed_R if R is None else R
     missing += [name for name, value in (("r", r), ("R", R)) if value is None]
     if missing:
         raise InputError(f"The distribution for {family!r} also needs {', '.join(missing)}.")
+    if driver is not None:  # R alone then says which regime applies
+        if (
+            not isinstance(driver, pytensor.graph.Variable)
+            and np.isnan(driver := np.asarray(driver, float)).any()
+        ):
+            raise InputError("driver has a missing value. Leave out those transitions.")
+        r, R = (
+            np.int64(NO_THRESHOLD),
+            regime_on(is_above(pt.as_tensor(driver), r), pt.as_tensor(R)).astype("int64"),
+        )
     theta = [pt.as_tensor(given.pop(name)).astype("float64") for name in names]
     one, inputs = pt.as_tensor(np.float64(1)), [pt.as_tensor(r), pt.as_tensor(R)]
     for (thins, arrives), slots in zip(layout.structure.laws, layout.structure.slots, strict=True):
@@ -121,6 +134,9 @@ class MixtureThinning(pm.distributions.Discrete):
         as `innovation_size`, since PyMC reserves `size`.
     r, R : tensor-like
         Numbers or discrete variables. Sample variables with `ThresholdJump`.
+    driver : array or tensor, optional
+        What is compared with r in the place of `previous`: a covariate, or the counts some steps
+        back. It may depend on a discrete variable, such as a delay.
     family : Model, optional
         Whose laws to use, such as `SETINAR()` or `INAR()`. The default is `BiNB()`.
 
@@ -202,6 +218,10 @@ class MixtureThinningPath(pm.distributions.Discrete):
         **kwargs: object,
     ) -> Tensor:
         """The distribution outside a model."""
+        if family is not None and delays_of(family)[-1] > 1:
+            raise InputError(
+                "A path knows only its last count, so it takes no delay. Use MixtureThinning."
+            )
         inputs = _inputs(family, r, R, kwargs)
         steps = pm.distributions.shape_utils.get_support_shape_1d(steps, shape=kwargs.get("shape"))
         if steps is None:

@@ -12,7 +12,9 @@ from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import Model, without_terms
+from bayes_tinar.model.spec import Model, delays_of, without_terms
+
+_MOST_CATEGORIES = 1_000_000  # a categorical prior has an entry for every count up to its last
 
 
 def to_pymc(
@@ -43,10 +45,7 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
     safe = variable_names(layout)
     with pm.Model(coords={"time": times}, model=None) as model:
         u = [_continuous(safe[name], prior) for name, prior in priors.continuous.items()]
-        threshold = {}
-        if layout.has_threshold:
-            threshold["r"] = _discrete("r", problem.cells.r_values, priors.r)
-            threshold["R"] = _discrete("R", problem.cells.R_values, priors.R)
+        threshold = _split(problem, priors) if layout.has_threshold else {}
         theta = _from_box(problem, u)
         reported = problem.in_units(pt.stack(theta), pt.exp)
         for k, (name, sampled) in enumerate(zip(layout.names, priors.continuous, strict=True)):
@@ -59,6 +58,34 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
             **threshold, **arguments,
         )  # fmt: skip
     return model
+
+
+def is_coded(problem: Problem) -> bool:
+    """Whether the graph samples `r_index`, a place among the candidates, and derives r from it."""
+    return problem.levels is not None or problem.cells.r_values[-1] > _MOST_CATEGORIES
+
+
+def _split(problem: Problem, priors: Priors) -> dict[str, Tensor]:
+    """The distribution's r, R and any driver."""
+    candidates, delays, coded = (
+        problem.cells.r_values,
+        np.array(delays_of(problem.model)),
+        is_coded(problem),
+    )
+    r = _discrete(
+        "r_index" if coded else "r", np.arange(len(candidates)) if coded else candidates, priors.r
+    )
+    found = {"r": r, "R": _discrete("R", problem.cells.R_values, priors.R)}
+    if coded:
+        pm.Deterministic(
+            "r", pt.as_tensor(candidates if problem.levels is None else problem.levels)[r]
+        )
+    if coded or problem.lags[1:]:
+        delay = _discrete("delay", delays, priors.delay)
+        drivers = np.array([one.rows.driver[one.row_of_time] for one in problem.each_delay()])
+        table = candidates.searchsorted(drivers) if coded else drivers
+        found["driver"] = (pt.eq(delay, delays[:, None]) * table).sum(axis=0)
+    return found
 
 
 def _continuous(name: str, prior: Prior) -> Tensor:

@@ -27,18 +27,18 @@ STEP_WIDTH = 2 + 2 * PER_REGIME
 @compiled
 def run_chains(initial: Ints, steps: Floats, rng: np.random.Generator) -> Ints:
     """Draw (chain, step) values. `steps[chain, step]` holds r, R and both regimes."""
-    out, value = np.empty(steps.shape[:2], np.int64), np.empty(1, np.int64)
+    out, value = np.empty(steps.shape[:2], np.int64), np.empty((1, 1), np.int64)
     laws, slots, split = (
         np.empty((2, 2), np.int64),
         np.empty((2, 4), np.int64),
-        np.empty((1, 2), np.int64),
+        np.ones((1, 3), np.int64),
     )
     s = Structure(
-        laws, slots, np.empty((0, 3), np.int64), np.empty(0, np.int64), 0, STEP_WIDTH, False
+        laws, slots, np.empty((0, 4), np.int64), np.empty(0, np.int64), 0, STEP_WIDTH, False
     )
     constant, made = np.empty((1, 0)), np.empty((1, WIDTH))
     for chain in range(len(out)):
-        value[0] = initial[chain]
+        value[0, 0] = initial[chain]
         for step in range(out.shape[1]):
             given = steps[chain, step]
             split[0, 0], split[0, 1] = math.floor(given[0]), given[1] != 0
@@ -47,7 +47,7 @@ def run_chains(initial: Ints, steps: Floats, rng: np.random.Generator) -> Ints:
                 for k in range(4):
                     slots[regime, k] = at + 1 + k
                 valid = 0 <= given[at + 1] <= 1 and given[at + 2] > 0 and given[at + 4] >= 0
-                if not (valid and value[0] >= 0 and given[at + 3] > 0):
+                if not (valid and value[0, 0] >= 0 and given[at + 3] > 0):
                     raise InputError(
                         "A draw needs previous >= 0, phi from 0 to 1, lam > 0 and valid shapes."
                     )

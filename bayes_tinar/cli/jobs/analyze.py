@@ -1,15 +1,24 @@
 """`bayes-tinar analyze`."""
 
 from pathlib import Path
+from textwrap import fill
 
 import pandas as pd
 
+from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.cli import display, files
 from bayes_tinar.cli.inputs import reachable, read_data
 from bayes_tinar.cli.models import estimate, read_model
-from bayes_tinar.cli.shell import Options, Output, tell
+from bayes_tinar.cli.shell import Options, Output, tell, was_given
+from bayes_tinar.data import calendar
+from bayes_tinar.data.arguments import make_rng
+from bayes_tinar.data.errors import InputError
 from bayes_tinar.predict.result import Result
+from bayes_tinar.report.analysis import analyse, verdict_on
 from bayes_tinar.report.summaries import Outlook
+from bayes_tinar.workflow.auto import Auto
+from bayes_tinar.workflow.estimator import Estimator
+from bayes_tinar.workflow.evidence import ThresholdEvidence
 
 FILES = ("forecast.csv", "posterior.nc", "report.html")
 
@@ -20,19 +29,38 @@ def run(options: Options) -> Output:
     horizon = reachable(options, data, needed=False)
     files.check_folder(options["out"], options, *FILES)
     posterior = estimate(options | {"method": "bayes"}, model, data)
-    outlook = None
-    if horizon:
-        forecast = posterior.forecast(horizon, **data.future)
-        outlook = Outlook(forecast, options["level"], options["exceed"])
-    findings = _write(options["out"], posterior, outlook, options["seed"]) if options["out"] else {}
+
+    def outlook_of(result: Result) -> Outlook | None:
+        forecast = result.forecast(horizon, **data.future) if horizon else None
+        return forecast and Outlook(forecast, options["level"], options["exceed"])
+
+    outlook, season = outlook_of(posterior), calendar.season_of(data.y.index)
+    season = None if options["season"] == "none" else posterior.model.season or season
+    best = None
+    if horizon and not was_given("model"):
+        auto = Estimator(Auto(season), "bayes", Settings("direct", progressbar=True))
+        best = outlook_of(auto(data.y, data.known, make_rng(options["seed"])))
+    verdict = verdict_on(posterior, options["seed"], season)
+    findings = _write(options, posterior, outlook, verdict, best) if options["out"] else {}
+    answer = {
+        "verdict": "unclear",
+        "log_bayes_factor": None,
+        "reason": str(verdict),
+        "r": None,
+        "delay": None,
+    }
+    answer = {key: getattr(verdict, key, default) for key, default in answer.items()}
+
+    def table(one: Outlook, whose: str) -> str:
+        title = display.forecast_title(one.level, one.exceed, one.forecast.note)
+        return f"{whose}{title}\n{display.text_table(one.table)}"
 
     def text() -> str:
-        parts = [display.describe(posterior)]
-        if outlook:
-            title = display.forecast_title(outlook.level, outlook.exceed, outlook.forecast.note)
-            parts.append(f"{title}\n{display.text_table(outlook.table)}")
-        if findings:
-            parts.append("\n".join(findings.values()))
+        lead = best or outlook
+        parts = [table(lead, "Auto. " if best else "")] if lead else []
+        parts.append(fill(f"Verdict: {answer['verdict']}. {answer['reason']}", 100))
+        parts.append(display.describe(posterior))
+        parts += [table(outlook, "This model alone. ")] if best and outlook else []
         return "\n\n".join(parts)
 
     def record() -> dict[str, object]:
@@ -42,27 +70,44 @@ def run(options: Options) -> Output:
             "forecast_method": outlook.forecast.method if outlook else None,
             "forecast": display.plain(outlook.table) if outlook else [],
             "findings": findings or None,
+            "verdict": answer,
+            "best_forecast": display.plain(best.table) if best else None,
         }
 
     return Output(text, record)
 
 
 def _write(
-    folder: Path, posterior: Result, outlook: Outlook | None, seed: int | None
+    options: Options,
+    posterior: Result,
+    outlook: Outlook | None,
+    verdict: ThresholdEvidence | InputError,
+    best: Outlook | None,
 ) -> dict[str, str]:
     """Write the three files, and return the report's answers by topic."""
     # These load Matplotlib, Jinja and HDF5, which a run without --out has no use for.
-    from bayes_tinar.report.analysis import analyse
     from bayes_tinar.report.findings import findings
     from bayes_tinar.report.page import render
     from bayes_tinar.workflow.storage import save
 
+    folder, file = options["out"], options["file"]
     table, saved, page = (folder / name for name in FILES)
     folder.mkdir(parents=True, exist_ok=True)
     files.write_csv(outlook.table if outlook else pd.DataFrame(columns=["step", "date"]), table)
     save(posterior, saved)
     tell(f"Wrote {saved}")
-    analysis = analyse(posterior, outlook, random_seed=seed, progressbar=True)
-    page.write_text(render(analysis), encoding="utf-8", errors="replace")
+    analysis = analyse(
+        posterior,
+        outlook,
+        verdict=verdict,
+        best_outlook=best,
+        random_seed=options["seed"],
+        progressbar=True,
+    )
+    page.write_text(
+        render(analysis, Path(file).name if file not in (None, "-") else ""),
+        encoding="utf-8",
+        errors="replace",
+    )
     tell(f"Wrote {page}")
     return {finding.topic: finding.answer for finding in findings(analysis)}

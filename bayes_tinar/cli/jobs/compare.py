@@ -1,7 +1,9 @@
 """`bayes-tinar compare`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from bayes_tinar.cli import display, models
@@ -64,6 +66,13 @@ def run(options: Options) -> Output:
         name: models.read_estimator(options, model, progressbar=False)
         for name, model in _candidates(options, data.y.index).items()
     }
+    # Every model is fitted to the transitions that all of them can use.
+    also = (*np.ravel(options["delay"] or 1).tolist(), *(options["lags"] or ()))
+    if also != (1,) and "Auto" in estimators:
+        raise InputError(
+            "Auto takes no delay or lags, so it cannot be compared with models that do."
+        )
+    estimators = {name: replace(one, also=also) for name, one in estimators.items()}
     entropy, results, refusals = make_entropy(options["seed"]), {}, {}
     with progress("Fitting", len(estimators), True) as advance:
         for key, (name, estimator) in enumerate(estimators.items()):

@@ -101,11 +101,13 @@ def local_maxima(
     problem: Problem, space: Space, tolerance: float, starts: int | None = None
 ) -> list[Optima]:
     """For each starting point, or the first `starts`, its maximum in each of `problem.cells`."""
-    s, rows, cells, found = problem.layout.structure, problem.rows, problem.cells, []
+    s, found = problem.layout.structure, []
     for start in _starts(problem)[:starts]:
         z = to_z(space, start.u(problem))
         parts = [
-            sweep(s, rows, space, z, cells.cuts, R, tolerance) for R in cells.R_values.tolist()
+            sweep(s, one.rows, space, z, one.cells.cuts, R, tolerance)
+            for one in problem.each_delay()
+            for R in one.cells.R_values.tolist()
         ]
         found.append(
             Optima(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]

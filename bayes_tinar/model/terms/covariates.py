@@ -1,6 +1,7 @@
 """Covariates: the user's own columns on log lam."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,17 @@ _JUMP_SD = 2.0
 _REACH_SD = 5.0
 
 
+@dataclass(frozen=True)
 class Covariates(Input):
+    """The column `driver` picks the regime, and has no effect on lam."""
+
+    driver: str | None = None
+
     name = "covariates"
+
+    @property
+    def acting(self) -> tuple[str, ...]:
+        return tuple(label for label in self.labels if label != self.driver)
 
     @classmethod
     def align(
@@ -29,7 +39,7 @@ class Covariates(Input):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return tuple(Parameter(PREFIX + label, Kind.EFFECT) for label in self.labels)
+        return tuple(Parameter(PREFIX + label, Kind.EFFECT) for label in self.acting)
 
     def priors(self, seen: Seen) -> dict[str, Family]:
         pairs = zip(self.parameters, seen.columns.T, strict=True)
@@ -39,7 +49,7 @@ class Covariates(Input):
         return term.follows
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
-        return np.asarray(inputs[self.name].to_numpy()[time])
+        return np.asarray(inputs[self.name][list(self.acting)].to_numpy(float)[time])
 
 
 def _effect_sd(scaled: Floats) -> float:

@@ -15,7 +15,7 @@ from typing import Self
 from bayes_tinar.data.arguments import check_choice
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Seen, Term
+from bayes_tinar.model.terms.term import Recursion, Seen, Term
 
 CODE = 2
 _KEPT = 0.8  # the mean then spans about nine errors, which is the fewest that show a variance
@@ -24,7 +24,7 @@ _MOST_SQUARE = 25.0  # an error counts as five standard deviations at most
 
 @dataclass(frozen=True)
 class Dispersion(Term):
-    name, recursion, states, follows = "dispersion", CODE, 1, True
+    name, recursions, follows = "dispersion", (Recursion(CODE, 0, 1),), True
     starts = ((0.4,),)
     parameters = (Parameter("omega", Kind.RATE),)
 

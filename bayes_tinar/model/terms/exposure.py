@@ -47,7 +47,7 @@ class Exposure(Input):
         return series.observed
 
     def feeds(self, term: Term) -> bool:
-        return term.recursion is not None
+        return bool(term.recursions)
 
     def scale(self, time: Ints, inputs: Mapping[str, pd.DataFrame]) -> Floats:
         return np.asarray(inputs[self.name].to_numpy()[time, 0])

@@ -15,14 +15,14 @@ import numpy as np
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Seen, Term
+from bayes_tinar.model.terms.term import Recursion, Seen, Term
 
 CODE = 0
 
 
 @dataclass(frozen=True)
 class Memory(Term):
-    name, recursion, states, shares = "memory", CODE, 3, ("beta",)
+    name, recursions, shares = "memory", (Recursion(CODE, 0, 3),), ("beta",)
     # The likelihood often has a maximum at a quick level, and another at a slow one.
     starts = ((0.3, 0.7), (0.6, 0.3), (0.1, 0.9), (0.6, 0.97))
     parameters = (Parameter("beta", Kind.RATE), Parameter("delta", Kind.RATE))

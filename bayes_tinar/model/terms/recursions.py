@@ -1,10 +1,11 @@
 """The recursions of a model, run together. No other compiled code names one.
 
-Each row of `recursions` holds one's code, and where its parameters and its state begin.
+Each row of `recursions` holds one's code, where its parameters and its state begin, and the
+length of that state.
 """
 
 from bayes_tinar.model.compiled import Floats, Ints, inner
-from bayes_tinar.model.terms import dispersion, memory, trend
+from bayes_tinar.model.terms import dispersion, lags, memory, trend
 
 
 @inner
@@ -13,13 +14,18 @@ def begin(recursions: Ints, state: Floats, count: float) -> None:
     for k in range(len(recursions)):
         if recursions[k, 0] == memory.CODE:
             memory.begin(state[recursions[k, 2] :], count)
+        elif recursions[k, 0] == lags.CODE:
+            for back in range(recursions[k, 3]):
+                state[recursions[k, 2] + back] = count
 
 
 @inner
 def update(recursions: Ints, theta: Floats, state: Floats, count: float) -> None:
-    """Move the state on past one count."""
+    """Move the state on past one count, which is below 0 at a gap."""
     for k in range(len(recursions)):
-        if recursions[k, 0] == memory.CODE:
+        if recursions[k, 0] == lags.CODE:
+            lags.update(state[recursions[k, 2] :], recursions[k, 3], count)
+        elif recursions[k, 0] == memory.CODE and count >= 0:
             memory.update(theta[recursions[k, 1] :], state[recursions[k, 2] :], count)
 
 
@@ -30,6 +36,8 @@ def added(recursions: Ints, theta: Floats, state: Floats) -> float:
     for k in range(len(recursions)):
         if recursions[k, 0] == memory.CODE:
             total += memory.added(theta[recursions[k, 1] :], state[recursions[k, 2] :])
+        elif recursions[k, 0] == lags.CODE:
+            total += theta[recursions[k, 1]] * state[recursions[k, 2]]
     return total
 
 
@@ -43,6 +51,8 @@ def differentiate(
         at, mine = recursions[k, 1], state[recursions[k, 2] :]
         if recursions[k, 0] == memory.CODE:
             memory.differentiate(theta[at:], mine, factor, weight, slopes[at:], hessian[at:, at:])
+        elif recursions[k, 0] == lags.CODE:
+            slopes[at] = factor * mine[0]
 
 
 @inner

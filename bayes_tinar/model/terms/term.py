@@ -8,7 +8,7 @@ scale. One that *follows* sees the errors of the model's one-step means, and has
 the innovations' size.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -30,17 +30,19 @@ class Seen(NamedTuple):
     columns: Floats
 
 
+class Recursion(NamedTuple):
+    """Its code in `recursions.py`, its first parameter among the term's, and its state's length."""
+
+    code: int
+    first: int
+    states: int
+
+
 class Term:
     """The defaults leave lam[t] as it is. A term is immutable, and holds no data."""
 
     name: ClassVar[str]
-    # A recursion's code, the length of its state, and values to start its parameters from.
-    recursion: ClassVar[int | None] = None
-    states: ClassVar[int] = 0
     follows: ClassVar[bool] = False
-    starts: ClassVar[tuple[tuple[float, ...], ...]] = ()
-    # Those of its parameters that carry past counts on. With phi they must sum to less than 1.
-    shares: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
@@ -54,6 +56,25 @@ class Term:
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    @property
+    def recursions(self) -> Sequence[Recursion]:
+        return ()
+
+    @property
+    def starts(self) -> tuple[tuple[float, ...], ...]:
+        """Values to start a recursion's parameters from."""
+        return ()
+
+    @property
+    def shares(self) -> tuple[str, ...]:
+        """Its parameters that carry past counts on. With phi they must sum to less than 1."""
+        return ()
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """How far back the counts lie that it cannot do without."""
         return ()
 
     def priors(self, seen: Seen) -> dict[str, Family]:
@@ -97,6 +118,11 @@ class Input(Term):
     """
 
     labels: tuple[str, ...]
+
+    @property
+    def acting(self) -> tuple[str, ...]:
+        """The labels that act on lam."""
+        return self.labels
 
     @classmethod
     def align(

@@ -20,7 +20,7 @@ from typing import Self
 
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Seen, Term
+from bayes_tinar.model.terms.term import Recursion, Seen, Term
 
 CODE = 1
 _DAMPING = 0.8  # a slope then adds at most four of itself, so no trend runs on for ever
@@ -32,7 +32,7 @@ _PRIORS = {"alpha": (0.25, 1.3), "kappa": (0.03, 1.2), "rho": (0.97, 1.5), "psi"
 
 @dataclass(frozen=True)
 class Trend(Term):
-    name, recursion, states, follows = "memory", CODE, 4, True
+    name, recursions, follows = "memory", (Recursion(CODE, 0, 4),), True
     starts = ((0.3, 0.05, 0.95, 0.3),)
     parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
 

@@ -10,7 +10,7 @@ from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.regimes import is_above
+from bayes_tinar.model.regimes import DELAY, is_above
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report import summaries
 from bayes_tinar.report.plots import style, timeline
@@ -34,7 +34,8 @@ _CRITERIA = {
 def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
     """The series, its threshold, and the regime that made each count.
 
-    A count's regime is set by the count before it. A posterior shows its most likely r and the
+    A count's regime is set by its driver: the count before it, unless the model has a delay or
+    `threshold_on`. A posterior shows its most likely r and the
     95% interval of r. `Auto` shows its heaviest model. With no threshold, only the series is drawn.
 
     Parameters
@@ -55,33 +56,39 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
         ax, x, values, "_count", style.GREY if summaries.has_threshold(best) else style.NAVY
     )
     if summaries.has_threshold(best):
-        r = (
-            _show_uncertainty(ax, best)
-            if isinstance(best, Posterior)
-            else int(best.internal.mixture[0].splits[0, 0])
+        problem, splits = best.internal.problem, best.internal.mixture[0].splits
+        delay, outside = (
+            np.bincount(splits[:, DELAY]).argmax(),
+            problem.layout.driver(problem.inputs),
         )
-        ax.axhline(r, color=style.INK, linestyle="--", linewidth=1, label=f"threshold r = {r:,}")
+        r = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best, outside is None)
+        driver = np.append(np.full(delay, np.nan), values)[: len(y)] if outside is None else outside
+        if outside is None:
+            ax.axhline(
+                r, color=style.INK, linestyle="--", linewidth=1, label=f"threshold r = {r:,}"
+            )
         if len(y) <= _MOST_MARKED:
-            _mark_regimes(ax, x, values, r)
+            what = {0: "driver", 1: "after a count"}.get(int(delay), f"count {delay} steps back")
+            _mark_regimes(ax, x, values, driver, r, what)
     style.count_scale(ax, y.name, values)
     style.legend(ax)
     return ax
 
 
-def _show_uncertainty(ax: Axes, posterior: Posterior) -> int:
+def _show_uncertainty(ax: Axes, posterior: Any, in_counts: bool) -> Any:
     pairs = posterior.threshold_probabilities()
     low, high = summaries.threshold_interval(pairs)
-    if low < high:
+    if low < high and in_counts:
         ax.axhspan(low, high, color=style.PALE, zorder=0, label="95% interval of r")
     return summaries.likeliest(pairs, "r")[0]
 
 
-def _mark_regimes(ax: Axes, x: Floats, values: Floats, r: int) -> None:
+def _mark_regimes(ax: Axes, x: Floats, values: Floats, driver: Floats, r: Any, what: str) -> None:
     size = np.clip(ax.bbox.width * 72 / ax.figure.dpi / len(x), 2.8, 5)
-    above = np.asarray(is_above(values[:-1], r))  # type: ignore[arg-type]
-    sides = {"after a count ≤ r": np.isfinite(values[:-1]) ^ above, "after a count > r": above}
+    above = np.asarray(is_above(driver, r))  # type: ignore[arg-type]
+    sides = {f"{what} ≤ r": np.isfinite(driver) ^ above, f"{what} > r": above}
     for (label, side), marks in zip(sides.items(), style.MARKS, strict=True):
-        ax.plot(x[1:][side], values[1:][side], linestyle="", markersize=size, label=label, **marks)
+        ax.plot(x[side], values[side], linestyle="", markersize=size, label=label, **marks)
 
 
 def plot_threshold(posterior: Posterior | AutoPosterior, *, ax: Axes | None = None) -> Axes:
@@ -107,12 +114,14 @@ def plot_threshold(posterior: Posterior | AutoPosterior, *, ax: Axes | None = No
         raise InputError(f"{posterior.model!r} has no threshold to plot.")
     ax, low, high = style.axes(ax), pairs["r"].min(), pairs["r"].max()
     table = pairs.pivot(index="r", columns="R", values="probability").fillna(0.0)
-    (_bars if high - low < _MOST_BARS else _stems)(ax, table)
-    margin = max(0.8, 0.03 * (high - low))
+    whole = pairs["r"].dtype.kind == "i"
+    (_bars if whole and high - low < _MOST_BARS else _stems)(ax, table)
+    margin = max(0.8 * whole, 0.03 * (high - low), 1e-3)
     given = ", given a threshold" if isinstance(posterior, AutoPosterior) else ""
     ax.set(xlabel="threshold r", ylabel=f"probability{given}", xlim=(low - margin, high + margin))
     ax.set_ylim(bottom=0)
-    style.whole_ticks(ax.xaxis)
+    if whole:
+        style.whole_ticks(ax.xaxis)
     style.legend(ax)
     return ax
 
@@ -135,7 +144,7 @@ def _stems(ax: Axes, table: pd.DataFrame) -> None:
 
 
 def plot_profile(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The search's criterion at each candidate r, with a line for each R.
+    """The search's criterion at each candidate r, with a line for each R, at the best delay.
 
     Parameters
     ----------
@@ -151,8 +160,10 @@ def plot_profile(fit: Fit, *, ax: Axes | None = None) -> Axes:
     style.require(fit, Fit, "plot_profile", "a result of fit (for a posterior, use plot_threshold)")
     if fit.r is None:
         raise InputError(f"{fit.model!r} has no threshold, so there was no search to plot.")
-    ax = style.axes(ax)
-    for R, rows in fit.profile.groupby("R"):
+    ax, profile = style.axes(ax), fit.profile
+    for R, rows in profile[profile.get("delay", profile["R"] * 0 + 1) == (fit.delay or 1)].groupby(
+        "R"
+    ):
         ax.plot(
             rows["r"], rows["criterion"], linestyle=_LINES[R], linewidth=1.2, markersize=4,
             markevery=-(-len(rows) // 25), label=f"R = {R}", **style.MARKS[R],
@@ -160,6 +171,7 @@ def plot_profile(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax.axvline(fit.r, color=style.INK, linestyle=":", linewidth=1, label=f"r = {fit.r:,}")
     ax.set(xlabel="threshold r", ylabel=_CRITERIA[fit.search])
     ax.ticklabel_format(axis="y", useOffset=False)
-    style.whole_ticks(ax.xaxis)
+    if isinstance(fit.r, int):
+        style.whole_ticks(ax.xaxis)
     style.legend(ax)
     return ax

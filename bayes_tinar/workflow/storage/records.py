@@ -23,8 +23,8 @@ from bayes_tinar.frequentist.estimation import Estimation, Options
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import NO_THRESHOLD
-from bayes_tinar.model.spec import Model, Regime, layout_of
+from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
+from bayes_tinar.model.spec import INAR, Regime, ThresholdModel, layout_of
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.model.thresholds import Cells
 from bayes_tinar.predict.result import Result
@@ -33,7 +33,9 @@ from bayes_tinar.workflow.members import Member, Members
 
 Arrays = dict[str, np.ndarray]
 
-_SPECS: Json = {kind.__name__: kind for kind in (*Model.__subclasses__(), Regime, Auto)}
+_SPECS: Json = {
+    kind.__name__: kind for kind in (*ThresholdModel.__subclasses__(), INAR, Regime, Auto)
+}
 
 
 def _from_spec(value: Any) -> object:
@@ -68,7 +70,8 @@ def _messages(stored: list[Json]) -> tuple[Message, ...]:
 def _entry(member: Result) -> tuple[Json, Arrays]:
     if isinstance(member, Fit):
         (*options, grid), found = member.internal.options, member.internal.found
-        values: Json = dict(zip(Options._fields, options, strict=False), r=member.r, R=member.R)
+        values: Json = dict(zip(Options._fields, options, strict=False))
+        values["split"] = found.split.tolist()
         tables = {key: getattr(found, key) for key in ("theta", "covariance", "criterion")}
         return values | {"kind": "fit", "flags": found.flags}, tables | {"lam_grid": grid}
     assert isinstance(member, Posterior)
@@ -77,19 +80,20 @@ def _entry(member: Result) -> tuple[Json, Arrays]:
         "importance_size": drawn.importance_size
     }
     tables = {"sampled": drawn.u, "threshold": drawn.splits[..., 0], "switch": drawn.splits[..., 1]}
-    return values | {"kind": "posterior"}, tables
+    return values | {"kind": "posterior"}, tables | {"delay": drawn.splits[..., DELAY]}
 
 
 def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
     warnings = _messages(entry["warnings"])
     if entry["kind"] == "fit":
-        split = np.array([NO_THRESHOLD, 0] if entry["r"] is None else [entry["r"], entry["R"]])
+        split = np.array(entry["split"])
         found = Estimate(
             tables["theta"], tables["covariance"], entry["flags"], [], split, tables["criterion"]
         )
         options = Options(entry["method"], entry["search"], entry["errors"], tables["lam_grid"])
         return Fit(Estimation(problem, options, found), warnings)
-    splits = np.stack([tables["threshold"], tables["switch"]], axis=-1)
+    delay = tables.get("delay", np.ones_like(tables["switch"]))
+    splits = np.stack([tables["threshold"], tables["switch"], delay], axis=-1)
     drawn = Sampled(problem, tables["sampled"], splits, entry["sampler"], entry["importance_size"])
     return Posterior(
         drawn, entry["log_evidence"], entry["log_evidence_error"], entry["priors"], warnings
@@ -122,6 +126,7 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
             common(member) | values | {"name": name, "parameters": problem.layout.names}
         )
         tables["candidates"] = problem.cells.r_values
+        tables |= {} if problem.levels is None else {"levels": problem.levels}
         arrays |= {f"result{number}_{key}": table for key, table in tables.items()}
     return record, arrays
 
@@ -139,6 +144,8 @@ def from_format_1(record: Json) -> Json:
         (chains, draws), auto["entropy"] = auto["shape"], 0
         auto["settings"] = {"sampler": results[0]["sampler"], "draws": draws, "chains": chains}
     for part in [*record["results"], record.get("auto", {"warnings": []})]:
+        if part.get("kind") == "fit":
+            part["split"] = [NO_THRESHOLD, 0, 1] if part["r"] is None else [part["r"], part["R"], 1]
         part["warnings"] = [vars(Message(text)) for text in part["warnings"]]
     return record | {"inputs": {"covariates": record["covariates"]} if record["covariates"] else {}}
 
@@ -162,9 +169,11 @@ def from_record(record: Json, arrays: Arrays) -> Result:
         if problem.layout.names != entry["parameters"]:
             raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
         # The stored candidates hold, whatever the default range may become.
-        vars(problem)["cells"] = Cells(
-            tables["candidates"], problem.cells.R_values, problem.rows.driver
-        )
+        vars(problem)["levels"] = tables.get("levels")
+        for one in problem.each_delay():
+            vars(one)["cells"] = Cells(
+                tables["candidates"], one.cells.R_values, one.rows.driver, one.cells.delay
+            )
         members[entry["name"]] = _member(problem, entry, tables)
     if "auto" not in record:
         return members[""]

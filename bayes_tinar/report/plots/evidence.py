@@ -1,0 +1,65 @@
+"""The bend that a threshold makes, or its absence."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.regimes import DELAY
+from bayes_tinar.report.plots import style
+from bayes_tinar.workflow.evidence import ThresholdEvidence
+
+_BINS = 10  # with a hundred values, each bin's mean is then known to a third of a unit
+
+
+def plot_evidence(found: ThresholdEvidence, *, ax: Axes | None = None) -> Axes:
+    """The errors of the best model with no threshold, against what would pick the regime.
+
+    With no threshold, their mean stays near 0 and their spread near 1 all along. A threshold shows
+    as a step or a bend in either.
+
+    Parameters
+    ----------
+    found : ThresholdEvidence
+    ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> found = bt.threshold_evidence(bt.datasets.load("discoveries"), progressbar=False)
+    >>> bt.plot_evidence(found).get_xlabel()
+    'previous count'
+    """
+    style.require(found, ThresholdEvidence, "plot_evidence", "a result of threshold_evidence")
+    plain, split = found.internal.plain, found.internal.split or found.internal.plain
+    problem, delay = plain.problem, found.delay or int(split.split[DELAY])
+    laws = problem.laws(plain.theta[None], plain.split[None])[0, problem.row_of_time]
+    counts, outside = problem.series.values, split.problem.layout.driver(split.problem.inputs)
+    errors = counts[problem.times] - transitions.means(laws)
+    errors /= np.sqrt(transitions.variances(laws))
+    errors /= 1.25 * np.abs(errors).mean()
+    x = counts[problem.times - delay] if outside is None else outside[problem.times]
+
+    ax = style.axes(ax)
+    ax.plot(x, errors.clip(-4, 4), ".", color=style.GREY, markersize=3, alpha=0.4)
+    ax.axhspan(-1, 1, color=style.PALE, zorder=0, label="expected spread")
+    edges = np.quantile(x, np.linspace(0, 1, _BINS + 1)[1:-1], method="lower")
+    if found.r is not None:
+        ax.axvline(
+            found.r, color=style.INK, linestyle="--", linewidth=1, label=f"r = {found.r:,.6g}"
+        )
+        edges[np.abs(edges - found.r).argmin()] = found.r
+    bins = np.sort(edges).searchsorted(x)
+    parts = [(np.median(x[bins == k]), errors[bins == k].clip(-4, 4)) for k in np.unique(bins)]
+    centres, means, spreads = zip(*((at, e.mean(), e.std()) for at, e in parts), strict=True)
+    ax.errorbar(centres, means, spreads, markersize=4, label="mean ± sd", **style.MARKS[0])
+    if outside is None:
+        ax.set_xlabel("previous count" if delay == 1 else f"count {delay} steps back")
+        style.whole_ticks(ax.xaxis)
+        if x.max() > 8 * max(np.median(x), 1):
+            ax.set_xscale("symlog", linthresh=max(x.min(), 1), linscale=0.3)
+            ax.set_xlim(0.9 * x.min() - 0.2, 1.1 * x.max())
+    else:
+        ax.set_xlabel(str(getattr(split.problem.model, "threshold_on", "")), parse_math=False)
+    ax.set_ylabel("error with no threshold, in sds")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,68 @@
+"""How often threshold_evidence is right on simulated series, and what it says of real ones.
+
+RUNS sets the number of series of each kind, and KINDS names some of them, parted by commas.
+"""
+
+import os
+from collections import Counter
+
+import numpy as np
+
+import bayes_tinar as bt
+from bayes_tinar.workflow.parallel import ordered_map
+from tests import oracle, reference
+from tests.benchmarks._measure import timed
+from tests.results import quietly, sample
+from tests.simulated import KINDS
+
+
+def verdict(task):
+    kind, seed = task
+    make, options = KINDS[kind]
+    y = make(np.random.default_rng([seed, list(KINDS).index(kind)]))
+    return quietly(bt.threshold_evidence, y, progressbar=False, **options).verdict
+
+
+def real(task):
+    name, y, period = task
+    found = quietly(bt.threshold_evidence, y, period or None, DELAYS, progressbar=False)
+    return name, found
+
+
+DELAYS = range(1, 1 + int(os.environ.get("DELAYS", "4")))
+
+
+def main():
+    runs, kinds = (
+        int(os.environ.get("RUNS", "200")),
+        os.environ.get("KINDS", ",".join([*KINDS, "cost", "real"])),
+    )
+    for kind in kinds.split(","):
+        if kind in KINDS:
+            found = Counter(ordered_map(verdict, [(kind, seed) for seed in range(runs)]))
+            print(f"{kind}, {runs} series: {dict(sorted(found.items()))}", flush=True)
+    print("Targets: 'threshold' for at most 10% of a kind with none, and 80% of a kind with one.")
+    if "cost" in kinds:
+        y = oracle.A1.simulate(400, random_seed=1)
+        for name, run in (
+            ("fit", lambda m: quietly(bt.fit, m, y)),
+            ("direct", lambda m: sample(m, y)),
+            ("pymc", lambda m: sample(m, y, sampler="pymc")),
+        ):
+            one, two, seven = (
+                timed(lambda d=d, run=run: run(bt.BiNB(delay=d)), 3)[0] for d in (1, 2, range(1, 8))
+            )
+            print(f"{name}: 7 delays take {seven / one:.1f} times delay 1, {seven / two:.1f} of 2")
+    if "real" in kinds and reference.FOLDER:
+        periods = reference.table("../data/wide/index.csv").set_index("series").period
+        answers = dict(
+            ordered_map(real, [(name, y, periods[name]) for name, y in reference.wide().items()])
+        )
+        print(Counter(found.verdict for found in answers.values()))
+        for name, found in answers.items():
+            if found.verdict == "threshold":
+                print(f"{name}: {found.log_bayes_factor:.1f}, r = {found.r}, delay {found.delay}")
+
+
+if __name__ == "__main__":
+    main()
