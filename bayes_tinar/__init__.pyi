@@ -8,6 +8,7 @@ from .bayes.posterior import Posterior as Posterior
 from .data.errors import InputError as InputError
 from .data.errors import ResultWarning as ResultWarning
 from .data.reading import read_counts as read_counts
+from .data.reading import read_panel as read_panel
 from .frequentist.estimate import fit as fit
 from .frequentist.result import Fit as Fit
 from .frequentist.threshold import threshold_test as threshold_test
@@ -25,6 +26,7 @@ from .model.spec import Model as Model
 from .model.spec import Regime as Regime
 from .predict.forecast import Forecast as Forecast
 from .predict.result import Result as Result
+from .report.plots import plot_alarms as plot_alarms
 from .report.plots import plot_backtest as plot_backtest
 from .report.plots import plot_evidence as plot_evidence
 from .report.plots import plot_forecast as plot_forecast

@@ -60,7 +60,7 @@ def analyze(**options: object) -> None:
 
     Without --model, the forecast of auto leads, and the paper's model follows.
 
-    FILE is CSV, TSV, xlsx or a bare column of counts; - is standard input.
+    FILE is a text table, a workbook or Parquet, packed or not; - is standard input.
     """
     _run("analyze", options)
 
@@ -81,7 +81,7 @@ def analyze(**options: object) -> None:
 def fit(**options: object) -> None:
     """Estimate one model's parameters.
 
-    FILE is CSV, TSV, xlsx or a bare column of counts; - is standard input.
+    FILE is a text table, a workbook or Parquet, packed or not; - is standard input.
     """
     _run("fit", options)
 
@@ -143,12 +143,20 @@ def backtest(**options: object) -> None:
     )
 )
 @shared.data
-@click.option("--id", metavar="NAME", help="The column that names the series in a long table.")
+@shared.many
 @click.option("--new", metavar="FILE", help="Values that arrived since the result was saved.")
 @shared.model()
 @shared.method("bayes")
 @shared.whole("--draws", 8, "Posterior draws for each series, by the direct sampler.", 1_000)
 @shared.ahead
+@shared.quantiles
+@click.option("--pool", is_flag=True, help="Let the series share a seasonal shape and priors.")
+@click.option(
+    "--hub", metavar="TARGET", help="Give a forecast hub's quantile table, for this target."
+)
+@click.option(
+    "--reference-date", metavar="DATE", help="For --hub: the day at which the horizon is 0."
+)
 @shared.workers
 @click.option("--out", type=shared.PATH, metavar="CSV", help="Write the table here instead.")
 @shared.common
@@ -159,6 +167,32 @@ def forecast(**options: object) -> None:
     fails is listed with its reason and does not stop the rest.
     """
     _run("forecast", options)
+
+
+@main.command(
+    epilog=_examples(
+        "alarms --example strikes --last 24",
+        "alarms stores.csv --level 0.995 --out alarms.csv",
+    )
+)
+@shared.data
+@shared.many
+@shared.model(default="auto")
+@shared.method("bayes")
+@shared.whole("--draws", 8, "Posterior draws for each series, by the direct sampler.", 1_000)
+@shared.whole(
+    "--last", 1, "Check this many of the latest values. The model is fitted to the rest.", 8
+)
+@shared.alarm_level
+@shared.workers
+@click.option("--out", type=shared.PATH, metavar="CSV", help="Write the table here instead.")
+@shared.common
+def alarms(**options: object) -> None:
+    """List the latest counts that are unusually high.
+
+    FILE holds one series or many. A count is listed if it is above its one-step quantile.
+    """
+    _run("alarms", options)
 
 
 @main.command(

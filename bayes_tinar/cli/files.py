@@ -58,11 +58,14 @@ def _as_texts(cells: pd.Series) -> pd.Series:
     return pd.Series([_as_text(cell) for cell in cells], cells.index, dtype=object)
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table without its index."""
+def as_csv(table: pd.DataFrame) -> str:
+    """A table without its index."""
     words = table.columns[[dtype.kind == "O" for dtype in table.dtypes]]
     safe = table.assign(**{name: _as_texts(table[name]) for name in words})
     # With CRLF line ends, a cell that holds either character is quoted.
-    with path.open("w", encoding="utf-8", newline="") as file:
-        safe.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\r\n")
+    return str(safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n"))
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    path.write_text(as_csv(table), encoding="utf-8", newline="")
     tell(f"Wrote {path}")

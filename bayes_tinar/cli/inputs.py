@@ -1,19 +1,22 @@
 """From a command's options to its data."""
 
-from typing import NamedTuple
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, cast
 
 import click
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.cli.options import HORIZON, READING
-from bayes_tinar.cli.shell import Options, refuse_given
+from bayes_tinar.cli.shell import READ, Options, refuse_given
 from bayes_tinar.data import calendar, datasets
 from bayes_tinar.data.arguments import MAX_STEPS, check_choice, check_integer
 from bayes_tinar.data.covariates import align_covariates
-from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.errors import InputError, Message, ResultWarning, message_of, warn
 from bayes_tinar.data.reading import read_counts, read_covariates
-from bayes_tinar.data.reading.readers import read_counts_beside
+from bayes_tinar.data.reading.readers import read_counts_beside, read_table_with
 from bayes_tinar.data.reading.source import opened
 from bayes_tinar.data.series import as_counts
 from bayes_tinar.model.terms import INPUTS
@@ -44,10 +47,68 @@ def reader_options(options: Options) -> Options:
     chosen = {name: options[name] for name in READING.split() if name != "column"}
     if "," in (chosen["date"] or ""):
         chosen["date"] = [name.strip() for name in chosen["date"].split(",")]
+    chosen["where"] = {
+        name: [v for n, v in options["where"] if n == name] for name, _ in options["where"]
+    } or None
     return chosen | {"skip": [line for lines in options["skip"] for line in lines] or None}
 
 
+@contextmanager
+def _told(series: list[pd.Series]) -> Iterator[None]:
+    """Print one line on the `series` that are read inside, with what the reader assumed."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        yield
+    doubts = [message_of(one.message) for one in caught]
+    if series:
+        index, gaps = max(series, key=len).index, sum(int(y.isna().sum()) for y in series)
+        step = "weekly" if isinstance(index, pd.MultiIndex) else getattr(index, "freqstr", None)
+        ends = " to ".join(calendar.label(index, at) for at in (0, len(index) - 1))
+        assumed = "; ".join({str(d.fields["assumed"]): 0 for d in doubts if "assumed" in d.fields})
+        click.get_current_context().meta[READ] = (
+            f"Read {len(series):,} series: {len(index):,} steps{f' of {step}' if step else ''}, "
+            f"{ends}, {gaps:,} gap{'s' * (gaps != 1)}. {f'Assumed {assumed}.' if assumed else ''}"
+        )
+    for doubt in doubts:
+        warn(doubt)
+
+
+def _without_future(y: pd.Series) -> pd.Series:
+    return y.iloc[: np.flatnonzero(y.notna())[-1] + 1]
+
+
+def read_many(options: Options) -> dict[str, Data | InputError]:
+    """Every series of FILE, or that of --example."""
+    if options["example"] is not None:
+        data = read_data(options)
+        return {str(data.y.name): data}
+    columns, seen = input_columns(options), list[pd.Series]()
+    names = list(dict.fromkeys(name for names in columns.values() for name in names))
+    id = options["id"] and [name.strip() for name in options["id"].split(",")]
+    with _told(seen):
+        found, tables = read_table_with(
+            options["file"], id, options["column"], names, cast(Any, reader_options(options))
+        )
+        seen += [y for y in found.values() if isinstance(y, pd.Series)]
+    return {
+        name: y
+        if isinstance(y, InputError)
+        else Data(
+            _without_future(y) if names else y,
+            {k: tables[name].loc[y.index[0] :, v] for k, v in columns.items()},
+        )
+        for name, y in found.items()
+    }
+
+
 def read_file(path: str, options: Options, columns: dict[str, list[str]]) -> Data:
+    with _told(seen := list[pd.Series]()):
+        data = _read_file(path, options, columns)
+        seen.append(data.y)
+    return data
+
+
+def _read_file(path: str, options: Options, columns: dict[str, list[str]]) -> Data:
     """With inputs, the empty counts that end a file are its future, not gaps."""
     how, names = reader_options(options), [name for names in columns.values() for name in names]
     if not names:
@@ -58,8 +119,7 @@ def read_file(path: str, options: Options, columns: dict[str, list[str]]) -> Dat
         y = read_counts_beside(file, options["column"], names, **how)
     if str(y.name).casefold() in map(str.casefold, names):
         raise InputError(f"{y.name!r} holds the counts, so it cannot also be a covariate.")
-    last = np.flatnonzero(y.notna())[-1]
-    return Data(y.iloc[: last + 1], {name: table[chosen] for name, chosen in columns.items()})
+    return Data(_without_future(y), {name: table[chosen] for name, chosen in columns.items()})
 
 
 def read_data(options: Options) -> Data:

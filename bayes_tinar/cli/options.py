@@ -13,6 +13,7 @@ Decorator = Callable[[Command], Command]
 
 MODELS = ("binb", "setinar", "nbtinar", "rctinar", "inar", "auto")
 READING = "column date dayfirst decimal repeated skip sheet encoding"
+READING += " where missing blank weeks cumulative events"
 HORIZON = 12  # a year of months
 PATH = click.Path(path_type=Path)
 
@@ -69,6 +70,13 @@ def _count(text: str) -> float:
     return float(count)
 
 
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"{text!r} is not NAME=VALUE, such as region=North.")
+    return name.strip(), value.strip()
+
+
 def assignment(text: str) -> tuple[str, float]:
     """NAME=VALUE."""
     name, equals, value = text.partition("=")
@@ -119,8 +127,24 @@ data = together(
         multiple=True,
         help="Lines to leave out, such as 3,110. The last is -1.",
     ),
-    click.option("--sheet", metavar="NAME", help="A workbook's sheet."),
+    click.option("--sheet", metavar="NAME", help="A workbook's sheet, or a file in a zip."),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1250."),
+    parsed(
+        "--where",
+        by=_condition,
+        metavar="NAME=VALUE",
+        multiple=True,
+        help="Keep only such rows. It may be repeated.",
+    ),
+    parsed("--missing", by=_names, metavar="MARKS", help="More marks that stand for a gap."),
+    whole("--blank", 0, "What an empty cell stands for, such as 0."),
+    click.option(
+        "--weeks", type=click.Choice(["iso", "mmwr"]), help="The calendar of week numbers."
+    ),
+    click.option(
+        "--cumulative/--not-cumulative", default=None, help="The values are running totals."
+    ),
+    click.option("--events", metavar="STEP", help="A row is one case: count them by D, W or M."),
     parsed(
         "--covariates",
         by=_names,
@@ -228,6 +252,18 @@ ahead = together(
     click.option("--horizon", type=int, metavar="N", help=f"Steps ahead.  [default: {HORIZON}]"),
     level,
     parsed("--exceed", by=_count, metavar="COUNT", help="Also give the chance of a higher count."),
+)
+alarm_level = parsed(
+    "--level", by=_level, metavar="P", default="0.99", help="The quantile that is the limit."
+)
+many = click.option(
+    "--id", metavar="NAMES", help="The columns that name the series in a long table."
+)
+quantiles = parsed(
+    "--quantiles",
+    by=lambda text: list(map(_level, text.split(","))),
+    metavar="P,P",
+    help="Add a column for each of these levels.",
 )
 workers = together(
     whole("--jobs", 1, "Local processes. The default is one per core."),

@@ -17,6 +17,9 @@ from bayes_tinar.report.advice import as_flags
 
 Options = dict[str, Any]
 
+# The key of the line on what was read. It waits for the result, so that a mistake stays one line.
+READ = "bayes_tinar.read"
+
 
 class Output(NamedTuple):
     """A command's result for people and for programs. Only the form that is asked for is made."""
@@ -51,6 +54,8 @@ def execute(job: Callable[[Options], Output], options: Options) -> None:
     """Run a job and print its result."""
     with _told_warnings() as doubts:
         output = job(options)
+        if line := click.get_current_context().meta.get(READ):
+            tell(line)
         if options["json"]:
             text = json.dumps(output.record() | {"warnings": doubts}, allow_nan=False)
         else:

@@ -1,7 +1,7 @@
 """The package's limits, and the checks on scalar arguments."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import TypeVar, cast
 
@@ -49,6 +49,12 @@ def check_level(level: object, name: str = "level") -> float:
     if isinstance(level, Real) and 0 < float(level) < 1:
         return float(level)
     raise InputError(f"{name} must lie between 0 and 1, such as 0.9, not {_shown(level)}.")
+
+
+def check_levels(levels: object, name: str = "Each quantile's level") -> list[float]:
+    """Return one or several probabilities as a list."""
+    many = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
+    return list(dict.fromkeys(check_level(level, name) for level in many))
 
 
 def check_choice(name: str, value: object, choices: Collection[_Choice]) -> _Choice:

@@ -1,14 +1,14 @@
 """Take series out of a table whose rows have been dated."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import PARTS_PER_YEAR, are_years
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.series import CountSeries, on_grid
 from bayes_tinar.data.tables import timeline
 from bayes_tinar.data.tables.names import fold, listed, role_of
@@ -31,12 +31,17 @@ class DatedTable:
         dayfirst: bool | None = None,
         reserved: Sequence[int] = (),
         add_repeats: bool = False,
+        weeks: str | None = None,
+        events: str | None = None,
     ) -> None:
         self.table = table
         self.rows = np.arange(len(table.index))
         self.time_columns = timeline.find_time_columns(table, date, reserved)
         self.times = timeline.read_times(table, self.time_columns, dayfirst)
-        self._add_repeats = add_repeats
+        if self.times is not None:
+            self.times = timeline.with_weeks(self.times, table, self.time_columns.used, weeks)
+        self._add_repeats, self._numbers = add_repeats, cache(table.numbers)
+        self.events = None if events is None else self._binned(events, weeks)
         self._last: tuple[pd.Index, Grid] | None = None
         if self.labels is None:
             _refuse_transposed([str(name) for name in table.names[:6]])
@@ -51,6 +56,48 @@ class DatedTable:
     def labels(self) -> pd.Index | None:
         """The time labels that could be read, from the columns or else from the index."""
         return timeline.index_dates(self.table) if self.times is None else self.times.labels
+
+    def _binned(self, step: str, weeks: str | None) -> Grid:
+        """The steps from the first event to the last, and the step of each row."""
+        if self.times is None or not isinstance(
+            dates := calendar.as_dates(self.times.labels), pd.DatetimeIndex
+        ):
+            raise InputError("events needs a column of dates. Name it with date= (--date).")
+        if not self.times.good.all():
+            raise timeline.bad_date(self.table, self.time_columns, int(self.times.good.argmin()))
+        try:
+            periods = dates.tz_localize(None).to_period(
+                "W-SAT" if (step, weeks) == ("W", "mmwr") else step
+            )
+        except (ValueError, TypeError, AttributeError):
+            raise InputError(
+                f"events must be a step such as 'h', 'D', 'W' or 'M', not {step!r}."
+            ) from None
+        positions = (periods.asi8 - periods.asi8.min()) // periods.freq.n
+        calendar.check_length(positions.max() + 1)
+        index = pd.period_range(periods.min(), periods=positions.max() + 1)
+        daily = isinstance(index.freq, pd.offsets.Day)
+        return calendar.make_regular(calendar.as_dates(index).as_unit("us"))[0] if daily and len(
+            index
+        ) > 1 else index, positions
+
+    def counted(self, rows: np.ndarray, column: int | None) -> CountSeries:
+        """The number of events in each step, or the sum of their `column`."""
+        assert self.events is not None
+        (index, positions), name = (
+            self.events,
+            "count" if column is None else self.table.names[column],
+        )
+        sizes = (
+            np.ones(len(rows))
+            if column is None
+            else count_values(
+                self._numbers(column).take(rows),
+                lambda at: f"of {name!r} {self.table.where(rows[at])}",
+            )
+        )
+        sums = np.bincount(positions[rows], np.where(sizes == MISSING, np.nan, sizes), len(index))
+        return CountSeries(count_values(sums), index, str(name))
 
     def count_column(self, besides: Sequence[int] = ()) -> int:
         """Return the one column that can be meant as the counts."""
@@ -100,6 +147,12 @@ class DatedTable:
         if self._add_repeats:
             sums = np.bincount(positions, np.where(values == MISSING, np.nan, values))
             positions = np.unique(positions)
+            if (
+                len(positions) < min(len(index), len(rows))
+                and np.bincount(grid[1])[positions].std() > 0
+            ):
+                cause = "Dates with no row are gaps. If a row is a case or a sale, they are zeros."
+                warn(Message(cause, "possible_events", "Then set events='D' (--events D)."))
             values = count_values(
                 sums[positions], lambda at: f"summed for {calendar.label(index, positions[at])}"
             )

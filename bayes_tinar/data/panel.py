@@ -1,6 +1,6 @@
 """Split a wide or long table into its series."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_tinar.data import calendar
 from bayes_tinar.data.dated import DatedTable
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.data.frames import to_pandas, type_name
+from bayes_tinar.data.frames import dates_to_index, to_pandas, type_name
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.tables.names import find_column, fold, listed, role_of
 from bayes_tinar.data.tables.table import FrameTable, Table
@@ -31,10 +31,20 @@ class Panel(Iterator[Item]):
     A series that is not valid comes as its `InputError`. `len` gives the number of series in all.
     """
 
-    def __init__(self, names: list[Hashable], make: Callable[[int], CountSeries]) -> None:
+    def __init__(
+        self,
+        names: list[Hashable],
+        make: Callable[[int], CountSeries],
+        rows: Callable[[int], np.ndarray] | None = None,
+    ) -> None:
+        """`rows` gives each series' rows in a long table."""
+        self.rows = rows
         self.names = names
         self._make = make
         self._numbers = iter(range(len(names)))
+
+    def again(self) -> "Panel":
+        return Panel(self.names, self._make, self.rows)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -97,6 +107,20 @@ def split_table(table: Table, id: Hashable | None, column: Hashable | None, **da
         None if name is None else find_column(table.names, name) for name in (id, column)
     )
     dated = DatedTable(table, reserved=[k for k in (ids, counts) if k is not None], **dating)
+    return split_dated(dated, ids, counts)
+
+
+def split_dated(
+    dated: DatedTable, ids: int | None, counts: int | None, taken: Sequence[int] = ()
+) -> Panel:
+    """The `taken` columns hold no counts."""
+    if dated.events is not None:
+        return (
+            Panel(["count"], lambda _: dated.counted(dated.rows, counts))
+            if ids is None
+            else _long(dated, ids, counts)
+        )
+    dated.data_columns = [k for k in dated.data_columns if k not in taken]
     if ids is None:
         ids = _id_column(dated, counts)
     if ids is None:
@@ -179,11 +203,11 @@ def _wide(dated: DatedTable, columns: list[int]) -> Panel:
     )
 
 
-def _long(dated: DatedTable, ids: int, counts: int) -> Panel:
+def _long(dated: DatedTable, ids: int, counts: int | None) -> Panel:
     codes, distinct = pd.factorize(dated.table.cells(ids), use_na_sentinel=False)
     order = np.argsort(codes, kind="stable")
     ends = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-    names, numbers = distinct.tolist(), dated.table.numbers(counts)
+    names, numbers = distinct.tolist(), None if counts is None else dated.table.numbers(counts)
 
     def make(k: int) -> CountSeries:
         rows = order[ends[k] : ends[k + 1]]
@@ -192,11 +216,42 @@ def _long(dated: DatedTable, ids: int, counts: int) -> Panel:
                 f"The {dated.table.names[ids]!r} {dated.table.where(rows[0])} is empty, so that "
                 f"row is in no series ({len(rows):,} in all)."
             )
+        if counts is None or dated.events is not None:
+            return dated.counted(rows, counts)
         return dated.series(counts, numbers, rows, dated.grid(rows))
 
-    return Panel(names, make)
+    return Panel(names, make, lambda k: order[ends[k] : ends[k + 1]])
 
 
 def _from_first_count(series: CountSeries, name: Hashable) -> pd.Series:
     start = int(np.argmax(series.observed))
     return CountSeries(series.values[start:], series.index[start:]).to_pandas().rename(name)
+
+
+def by_series(
+    given: object, keyword: str, names: list[Hashable], id: Hashable | None
+) -> Callable[[Hashable], object]:
+    """Each series' part of an input. It is shared, unless it is a mapping, a long table with the
+    series' names in a column or a level, or for exposure a table with a column for each."""
+    given = to_pandas(given)
+    if isinstance(given, pd.Series) and given.index.nlevels > 1:
+        given = given.to_frame()
+    if isinstance(given, pd.DataFrame):
+        flat = _index_as_columns(given, id, None)
+        keys = [
+            c for c in flat.columns if c == id or (role_of(c) == "id" and flat[c].isin(names).any())
+        ]
+        if keys:
+            given = {
+                name: rows.drop(columns=keys[0]).reset_index(
+                    drop=isinstance(rows.index, pd.RangeIndex) or rows.index.dtype.kind == "i"
+                )
+                for name, rows in flat.groupby(keys[0], observed=True)
+            }
+        elif keyword == "exposure" and given.columns.isin(names).any():
+            given = dict(dates_to_index(given).items())
+    if not isinstance(given, Mapping):
+        return lambda _: given
+    if lacking := [name for name in names if name not in given]:
+        raise InputError(f"{keyword} has nothing for the series {listed(lacking)}.")
+    return given.__getitem__

@@ -147,7 +147,7 @@ def run_bootstrap(
         values = np.where(np.array(again.found.flags) == UNIDENTIFIED, np.nan, again.values)
         gains, split = again.gains, again.found.split
         shortfall = gains[again.problem.cells.state_of(split)] - gains[true]
-        return [*values, *problem.shown(split).values(), max(float(shortfall), 0.0)]
+        return [*values, *map(float, problem.shown(split).values()), max(float(shortfall), 0.0)]
 
     answers, doubts = over_replicates(run, measure, replications, random_seed, progressbar)
     table = np.array(answers)

@@ -26,7 +26,7 @@ from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
 from bayes_tinar.model.intensity import ABSENT
 from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import INAR, BiNB, Delays, Thresholds, layout_of, term_options
+from bayes_tinar.model.spec import INAR, BiNB, Delays, Thresholds, layout_of
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.display import Shown
 
@@ -73,7 +73,7 @@ def _best_null(split: Problem) -> tuple[Problem, Floats]:
     offers = []
     for model in _NULLS:
         if not split.timeless:
-            model = replace(model, **term_options(split.model) | {"lags": split.lags[1:]})
+            model = replace(model, season=split.model.season, lags=split.lags[1:])
         problem = Problem(model, split.series, {}, layout_of(model))
         space = likelihood_space(problem)
         z, loglik, _, converged = maximise(problem, space, 1e-6)

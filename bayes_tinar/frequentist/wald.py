@@ -151,7 +151,7 @@ class _Split:
         self.r, self.R = int(cells.r_values[0]), int(cells.R_values[0])
         if len(cells.splits) > 1:
             best = fit_problem(problem)
-            self.r, self.R = best.r or 0, best.R or 0
+            self.r, self.R = best.r or 0, best.R or 0  # type: ignore[assignment]
         if len(cells.cuts) > 1:
             self.warnings.append(_SEARCHED)
         self.cut = int(cut_at(problem.rows.driver, self.r))

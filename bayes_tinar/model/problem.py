@@ -16,6 +16,7 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled
 from bayes_tinar.model.intensity import conditional_laws
 from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
+from bayes_tinar.model.parameters import Family
 from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SPLIT_NAMES, is_above, regime_on
 from bayes_tinar.model.rows import Rows, count_pairs, timed_rows, timeless_rows, transition_times
 from bayes_tinar.model.spec import (
@@ -51,7 +52,7 @@ class Problem:
     theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
     `idle` effects are those that these data cannot show, and their columns are 0. To compare it
     with another model on the same transitions, those lacking a count `also` steps back are left
-    out, as are the times `omitted`.
+    out, as are the times `omitted`. `learned` priors take the place of the defaults.
     """
 
     model: Model
@@ -61,6 +62,7 @@ class Problem:
     idle: tuple[int, ...] = ()
     also: tuple[int, ...] = ()
     omitted: tuple[int, ...] = ()
+    learned: Mapping[str, Family] | None = None
 
     @cached_property
     def lags(self) -> tuple[int, ...]:
@@ -358,14 +360,17 @@ def _check_series(problem: Problem) -> None:
         )
     if not enough and len(problem.times) < needed:
         gaps = " without a gap" if len(problem.times) < len(series) - 1 else ""
-        raise InputError(
+        cause = (
             f"The series is too short: it has {len(problem.times)} transitions{gaps}, and "
             f"{problem.model!r} needs at least {needed}."
         )
+        raise InputError(Message(cause, "too_short"))
     if problem.variance == 0:
         value = problem.highest
         what = f"constant (every value is {value:,})" if value else "constant: all zeros"
-        raise InputError(f"The series is {what}, so there is nothing to estimate.")
+        raise InputError(
+            Message(f"The series is {what}, so there is nothing to estimate.", "constant")
+        )
 
 
 def check_scale(problem: Problem) -> None:

@@ -195,8 +195,9 @@ def term_options(model: Model) -> dict[str, Any]:
 def without_terms(model: Model) -> Model:
     """The model's laws alone."""
     own = fields(ThresholdModel if isinstance(model, ThresholdModel) else Model)
-    plain = {field.name: cast(Any, field.default) for field in own}
-    return replace(model, **plain | ({} if driver_of(model) is None else {"r": None}))
+    plain: dict[str, Any] = {field.name: cast(Any, field.default) for field in own}
+    plain |= {} if driver_of(model) is None else {"r": None}
+    return replace(model, **plain)
 
 
 def thresholds_of(model: Model) -> tuple[Thresholds, int | None]:

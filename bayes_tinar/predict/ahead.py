@@ -113,8 +113,7 @@ class _Outlook:
     def histograms(self, rng: np.random.Generator) -> Iterator[Distribution]:
         paths = min(max(_RAW_VALUES // len(self.design), _FEWEST_RAW), _RAW_PATHS)
         for moved in self.simulate(paths, rng):
-            counts, numbers = np.unique(moved.paths.recent[:, 0], return_counts=True)
-            yield Distribution(counts, numbers * moved.weights[0], raw=True)
+            yield Distribution.of(moved.paths.recent[:, 0], moved.weights[0])
 
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""
@@ -171,6 +170,17 @@ class Prediction:
         parts, reasons = zip(*(outlook.distributions(rng) for outlook in outlooks), strict=True)
         self.steps = [Distribution.total(step) for step in zip(*parts, strict=True)][gap:]
         self.why_simulated: str = max(reasons)
+
+    def paths(self, count: int, rng: np.random.Generator) -> Ints:
+        """(step, path) values. Each path has a parameter draw of its own."""
+        shares = np.array([outlook.weights.sum() for outlook in self._outlooks])
+        numbers = np.bincount(systematic(shares, count, rng.random()), minlength=len(shares))
+        parts = [
+            advance(o.s, o.paths.take(systematic(o.weights, n, rng.random())), o.design, rng)
+            for o, n in zip(self._outlooks, numbers.tolist(), strict=True)
+            if n
+        ]
+        return rng.permutation(np.vstack(parts))[:, self._gap :].T
 
     def log_probability(self, step: int, value: int) -> float:
         """log P(value) at a step counted from 0. For the first, or in a tail, from the kernel."""

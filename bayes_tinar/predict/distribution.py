@@ -7,6 +7,9 @@ import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints
 
+# The 23 levels that the influenza and COVID-19 forecast hubs ask for.
+HUB_LEVELS = (0.01, 0.025, *(k / 20 for k in range(1, 20)), 0.975, 0.99)
+
 
 class Distribution(NamedTuple):
     """Increasing `counts` with their probabilities. `raw` marks a histogram of simulated values."""
@@ -19,6 +22,12 @@ class Distribution(NamedTuple):
     def from_row(cls, row: Floats) -> "Distribution":
         counts = np.flatnonzero(row)
         return cls(counts, row[counts])
+
+    @classmethod
+    def of(cls, values: Ints, weight: float) -> "Distribution":
+        """The histogram of simulated values that each have this weight."""
+        counts, numbers = np.unique(values, return_counts=True)
+        return cls(counts, (numbers * weight).astype(float), raw=True)
 
     @classmethod
     def total(cls, parts: Sequence["Distribution"]) -> "Distribution":
@@ -36,8 +45,16 @@ class Distribution(NamedTuple):
         return int(self.counts[self.probabilities.argmax()])
 
     def quantile(self, level: float) -> int:
-        position = int(self.probabilities.cumsum().searchsorted(level - 1e-12))
-        return int(self.counts[min(position, len(self.counts) - 1)])
+        return int(self.quantiles([level])[0])
+
+    def quantiles(self, levels: Sequence[float]) -> Ints:
+        positions = self.probabilities.cumsum().searchsorted(np.subtract(levels, 1e-12))
+        return self.counts[np.minimum(positions, len(self.counts) - 1)]
+
+    def weighted_interval_score(self, observed: int) -> float:
+        """Bracher and others (2021): twice the mean quantile loss at the hubs' levels."""
+        excess = self.quantiles(HUB_LEVELS) - observed
+        return float(2 * np.mean(((excess > 0) - np.array(HUB_LEVELS)) * excess))
 
     def interval(self, level: float) -> tuple[int, int]:
         return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)

@@ -1,19 +1,36 @@
 """A forecast: one distribution on the counts for each step ahead."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.arguments import check_integer, check_level, check_number
-from bayes_tinar.data.errors import InputError
-from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.arguments import (
+    Seed,
+    check_integer,
+    check_level,
+    check_levels,
+    check_number,
+    make_rng,
+)
+from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.predict.display import Shown
-from bayes_tinar.predict.distribution import Distribution
+from bayes_tinar.predict.distribution import HUB_LEVELS, Distribution
+from bayes_tinar.predict.hub import hub_table
 
 _MAX_CELLS = 50_000_000  # 400 MB
+# This many paths give a total's mean to 0.2% of its sd. Long horizons share the values.
+_TOTAL_PATHS, _TOTAL_VALUES = 200_000, 10_000_000
+
+Simulator = Callable[[int, np.random.Generator], Ints]
+
+
+def _block_sums(simulate: Simulator, every: int, count: int, rng: np.random.Generator) -> Ints:
+    paths = simulate(count, rng)
+    return paths[: len(paths) // every * every].reshape(-1, every, count).sum(axis=1)
 
 
 class Forecast(Shown):
@@ -36,9 +53,16 @@ class Forecast(Shown):
     ['mean', 'median', 'mode', 'lower', 'upper']
     """
 
-    def __init__(self, history: CountSeries, steps: list[Distribution], why_simulated: str) -> None:
-        self._history, self._steps = history, steps
-        self.index = history.future_index(len(steps))
+    def __init__(
+        self, history: CountSeries, steps: list[Distribution], why_simulated: str,
+        simulate: Simulator, index: pd.Index | None = None, ends: pd.Index | None = None,
+    ) -> None:  # fmt: skip
+        self._history, self._steps, self._simulate = history, steps, simulate
+        self.index = history.future_index(len(steps)) if index is None else index
+        # The last date of the past and of each step, which for a total is not the first.
+        self._ends = (
+            history.window(len(history) - 1, len(steps) + 1).index if ends is None else ends
+        )
         self.method = "simulation" if why_simulated else "exact"
         self.note = f"Simulated, because {why_simulated}." if why_simulated else "Exact."
 
@@ -63,7 +87,7 @@ class Forecast(Shown):
         if width * len(self) > _MAX_CELLS:
             raise InputError(
                 f"The pmf table would have {len(self):,} rows of {width:,} counts. Ask for "
-                "to_frame(), interval() or exceedance(), or distribution(step) for one step."
+                "to_frame(), quantiles() or exceedance(), or distribution(step) for one step."
             )
         table: Floats = np.zeros((len(self), width))
         for row, step in zip(table, self._steps, strict=True):
@@ -105,6 +129,80 @@ class Forecast(Shown):
             )
         ends = [step.interval(level) for step in self._steps]
         return pd.DataFrame(ends, index=self.index, columns=["lower", "upper"])
+
+    def quantiles(self, levels: float | Iterable[float]) -> pd.DataFrame:
+        """A row per step and a column per level: the smallest count with that much at or below."""
+        chosen = check_levels(levels)
+        return pd.DataFrame([step.quantiles(chosen) for step in self._steps], self.index, chosen)
+
+    def paths(self, n: int = 1_000, *, random_seed: Seed = None) -> pd.DataFrame:
+        """A row per step and a column per simulated path, each from a parameter draw of its own."""
+        n = check_integer("n", n, 1, _MAX_CELLS // len(self))
+        return pd.DataFrame(self._simulate(n, make_rng(random_seed)), self.index)
+
+    def total(self, every: int | None = None, *, random_seed: Seed = 0) -> "Forecast":
+        """The forecast of the sum of all steps, or of each block of `every`, dated by its start.
+
+        It comes from whole paths, so it carries the dependence between steps and the uncertainty
+        in the parameters. Steps that fill no whole block are left out, with a warning.
+
+        Examples
+        --------
+        >>> import bayes_tinar as bt
+        >>> forecast = bt.fit(bt.INAR(), bt.datasets.load("strikes")).forecast(6)
+        >>> forecast.total(every=3).index.astype(str).tolist()
+        ['1977-01', '1977-04']
+        """
+        every = len(self) if every is None else check_integer("every", every, 1)
+        if every > len(self):
+            raise InputError(
+                f"A block of {every:,} steps is longer than the horizon, {len(self):,}."
+            )
+        if every == 1:
+            return self
+        if spare := len(self) % every:
+            warn(
+                Message(
+                    f"The last {spare} steps fill no whole block, and are left out.", "part_block"
+                )
+            )
+        simulate = partial(_block_sums, self._simulate, every)
+        sums = simulate(min(_TOTAL_PATHS, _TOTAL_VALUES // len(self)), make_rng(random_seed))
+        past, start = self._history, len(self._history) % every
+        blocks = (
+            past.values[start:].reshape(-1, every) if len(past) >= every else np.array([[MISSING]])
+        )
+        values = np.where((blocks == MISSING).any(axis=1), MISSING, blocks.sum(axis=1))
+        history = CountSeries(values, past.index[start % len(past) :: every], past.name)
+        steps = [Distribution.of(row, 1 / len(row)) for row in sums]
+        index = self.index[: len(self) - spare : every]
+        return Forecast(
+            history, steps, "a total depends on whole paths", simulate, index, self._ends[::every]
+        )
+
+    def to_hubverse(
+        self, target: str = "count", location: str | None = None, *,
+        reference_date: object = None, levels: Iterable[float] = HUB_LEVELS,
+    ) -> pd.DataFrame:  # fmt: skip
+        """The quantiles as a forecast hub's model output file has them.
+
+        Parameters
+        ----------
+        target, location : str
+            As the hub names them. The location is by default the series' name.
+        reference_date : date, optional
+            The day at which `horizon` is 0. By default the end of the last known step.
+        levels : sequence of float
+            By default the 23 that most hubs ask for.
+        """
+        place = self._history.name if location is None else location
+        return hub_table(
+            self.quantiles(levels).set_axis(self._ends[1:]),
+            self._ends[:1],
+            target,
+            place,
+            reference_date,
+        )
 
     def exceedance(self, count: float) -> pd.Series:
         """The probability of a value strictly above `count`, to within `lost_mass`."""

@@ -116,7 +116,7 @@ class Result(Shown):
             warn(Message(cause, "missing_lag"))
         forecaster = Forecaster(self.internal.mixture, len(history) + steps, inputs)
         found = forecaster.after(history.values, steps, make_rng(random_seed))
-        return Forecast(history, found.steps, found.why_simulated)
+        return Forecast(history, found.steps, found.why_simulated, found.paths)
 
     def _by_transition(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(

@@ -65,7 +65,7 @@ def likely_thresholds(pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.head(min(enough, _MOST_PAIRS))
 
 
-def likeliest(pairs: pd.DataFrame, name: str) -> tuple[int, float]:
+def likeliest(pairs: pd.DataFrame, name: str) -> tuple[float, float]:
     """The most likely value of "r" or of "R", with its probability."""
     chances = pairs.groupby(name)["probability"].sum()
     return chances.idxmax().item(), float(chances.max())

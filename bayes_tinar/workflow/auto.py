@@ -1,7 +1,7 @@
 """A small set of models, screened, weighted and mixed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ from bayes_tinar.data.errors import InputError, Message, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.types import CountsLike, Json
+from bayes_tinar.model.parameters import Family
 from bayes_tinar.model.problem import Given, Problem, make_problem
 from bayes_tinar.model.spec import INAR, TINAR, BiNB, Model, Regime
 from bayes_tinar.model.terms import OPTIONS
@@ -29,6 +30,8 @@ from bayes_tinar.predict.result import Result
 from bayes_tinar.workflow.members import Member, Members
 from bayes_tinar.workflow.weights import weigh
 
+Learned = Mapping[str, Mapping[str, Family]]
+"""Priors from a panel, by the name of `Auto`'s model, or by "" for a single one."""
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
 
@@ -247,6 +250,7 @@ def sample_auto(
     settings: Settings,
     rng: np.random.Generator,
     partial: bool,
+    learned: Learned,
 ) -> AutoPosterior:
     """Screen every model, and sample those that carry weight."""
     series, threads, doubts = as_counts(y), settings.cores or -1, list[Message]()
@@ -255,6 +259,7 @@ def sample_auto(
         problems = _each(
             lambda m: make_problem(m, series, given, partial=partial), auto.models, 1, doubts
         )
+        problems = {name: replace(one, learned=learned.get(name)) for name, one in problems.items()}
         screened = _each(lambda one: screen(on_grid(one, _COARSE)), problems, threads, doubts)
         if not screened:
             raise InputError(doubts[0])

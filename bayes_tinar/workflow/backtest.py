@@ -1,7 +1,7 @@
 """Rolling-origin evaluation of forecasts."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from bayes_tinar.model.spec import Model, layout_of
 from bayes_tinar.predict.ahead import Forecaster, Prediction, closing_gap
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.result import Result
+from bayes_tinar.workflow.alarms import Watch
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
 
@@ -51,7 +52,7 @@ class Backtest(Shown):
         and `date`. `log` is the negative log probability of the `observed` value and `rps` the
         ranked probability score; lower is better for both. `covered` says whether `lower` to
         `upper` held the value, and `pit` is its randomised PIT. `mean`, `median` and `mode` are
-        the point forecasts.
+        the point forecasts. `wis` is the weighted interval score at the forecast hubs' 23 levels.
     y : Series
     level : float
         The level of the intervals.
@@ -64,7 +65,18 @@ class Backtest(Shown):
     y: pd.Series
     level: float
     warnings: tuple[Message, ...]
-    left_out: dict[str, int] = field(default_factory=dict)
+    left_out: dict[str, int]
+    internal: Watch
+
+    def alarms(self, level: float = 0.99) -> pd.DataFrame:
+        """By date, the counts above their one-step quantile at `level`.
+
+        The columns are `observed`, `expected`, that `limit`, and the `tail_probability` of so high
+        a count. Later forecasts see an alarm's count as its limit, so an outbreak in progress does
+        not silence the next alarm at once.
+        """
+        table = self.internal.watch(check_level(level)).query("observed > limit")
+        return table.set_axis(self.y.index.to_flat_index()[table.index].rename("date"))
 
     def summary(self) -> pd.DataFrame:
         """By step: the mean scores, the coverage, and the bias and MADE of each point forecast.
@@ -83,6 +95,7 @@ class Backtest(Shown):
         for point in _POINTS:
             error = s[point] - s["observed"]
             columns |= {f"bias_{point}": error, f"made_{point}": error.abs()}
+        columns["wis"] = s["wis"]
         by_step = pd.DataFrame(columns).groupby(level="step")
         return pd.concat([by_step.size().rename("n"), by_step.mean()], axis=1)
 
@@ -164,7 +177,7 @@ def backtest(
 
     rows, doubts = [], Counter[Message]()
     left_out = dict.fromkeys((train + np.flatnonzero(~series.observed[train:])).tolist(), _MISSING)
-    forecaster, refusal = None, None
+    forecaster, refusal, watch = None, None, Watch(series, inputs, entropy)
     with progress("Backtesting", n - train, progressbar) as advance:
         for origin in range(train, n):
             history, ahead = series.head(origin), series.values[origin : origin + steps]
@@ -194,6 +207,8 @@ def backtest(
                 for step in np.flatnonzero(ahead[:reach] >= 0).tolist():
                     scores = _score(prediction, step, int(ahead[step]), level, jitter[step])
                     rows.append({"origin": origin - 1, "step": step + 1, **scores})
+                    if step == 0:
+                        watch.steps[origin] = result.internal.mixture, scores["pit"]
             advance(1)
     counts = dict(Counter(left_out.values()))
     if not rows:
@@ -210,7 +225,9 @@ def backtest(
         if item[0] != _MISSING
     ]
     warn_about(model, unscored)
-    return Backtest(_table(rows, series), series.to_pandas(), level, (*doubts, *unscored), counts)
+    return Backtest(
+        _table(rows, series), series.to_pandas(), level, (*doubts, *unscored), counts, watch
+    )
 
 
 def _fit(
@@ -240,6 +257,7 @@ def _score(
         "mode": law.mode(),
         "lower": lower,
         "upper": upper,
+        "wis": law.weighted_interval_score(value),
     }
 
 

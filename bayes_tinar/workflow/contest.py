@@ -92,7 +92,7 @@ class Question:
         """Survivors with any dispersion; then INARCH, INGARCH and drifting levels."""
         yield INAR("binomial", "heavy", **self.terms)
         yield INAR("negbinomial", "heavy", **self.terms)
-        yield INAR(None, "heavy", **self.terms | {"lags": [1, *self.terms["lags"]]})
+        yield replace(INAR(None, "heavy", **self.terms), lags=[1, *self.terms["lags"]])
         yield INAR("binomial", "heavy", memory=True, **self.terms)
         yield INAR(None, "heavy", memory=True, **self.terms)
         yield INAR(None, "heavy", memory="trend", dispersion="moving", **self.terms)

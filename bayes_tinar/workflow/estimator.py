@@ -1,6 +1,6 @@
 """One way to fit a model, Bayesian or not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.model.problem import Given, make_problem
 from bayes_tinar.model.spec import Model, check_model
 from bayes_tinar.predict.result import Result
-from bayes_tinar.workflow.auto import Auto, sample_auto
+from bayes_tinar.workflow.auto import Auto, Learned, sample_auto
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Estimator:
     priors: PriorsLike | None = None
     partial: bool = False
     also: tuple[int, ...] = ()
+    learned: Learned = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         bayesian = check_choice("method", self.method, ("bayes", "cml", "cls")) == "bayes"
@@ -41,8 +42,9 @@ class Estimator:
         self, y: CountsLike | CountSeries, given: Given, rng: np.random.Generator
     ) -> Result:
         if isinstance(self.model, Auto):
-            return sample_auto(self.model, y, given, self.settings, rng, self.partial)
+            return sample_auto(self.model, y, given, self.settings, rng, self.partial, self.learned)
         problem = make_problem(self.model, y, given, partial=self.partial, also=self.also)
         if self.method == "bayes":
+            problem = replace(problem, learned=self.learned[""]) if self.learned else problem
             return Pilot(problem, self.priors, rng).run(self.settings)
         return fit_problem(problem, method=self.method)

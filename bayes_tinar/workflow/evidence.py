@@ -125,17 +125,17 @@ def judge(question: Question, rng: np.random.Generator) -> ThresholdEvidence:
         reason += ", which is too little to tell."
     elif (without := question.without_telling(contest)) < _POSITIVE:
         reason += (
-            f", but that rests on a few values, as at a spike or a break: {contest.name_telling()}. "
+            f", but that rests on a few values, as at a spike: {contest.name_telling()}. "
             f"Without them, the odds are {odds(without)} {'for' if without > 0 else 'against'}."
         )
     else:
         posterior = posterior or sample(contest.split.problem)
         verdict, (r, delay, words) = "threshold", _place(posterior, question.driver)
-        reason += f", and by {odds(without)} without the values that favour it most. {words}"
+        reason += f", and by {odds(without)} without its most telling values. {words}"
         if (size := posterior.internal.importance_size) < _FEWEST:
             doubts.append(
                 Message(
-                    f"The place of the threshold rests on {size:.0f} effective draws, and is rough.",
+                    f"The threshold's place is rough: it rests on {size:.0f} draws.",
                     "poor_weights",
                 )
             )

@@ -1,8 +1,9 @@
 """Forecasts for many series at once."""
 
 import hashlib
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -13,67 +14,128 @@ from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import (
     MAX_STEPS,
     Seed,
+    check_flag,
     check_integer,
     check_level,
+    check_levels,
     make_entropy,
     make_rng,
     stream,
 )
-from bayes_tinar.data.errors import InputError, Message, warn
-from bayes_tinar.data.panel import Item, split_series
+from bayes_tinar.data.errors import InputError, Message, message_of, warn
+from bayes_tinar.data.panel import by_series, split_series
 from bayes_tinar.data.progress import progress
+from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.tables.timeline import DateOption
-from bayes_tinar.data.types import CountsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, Json, PriorsLike, TableLike
+from bayes_tinar.model.problem import Given
 from bayes_tinar.model.spec import Model
+from bayes_tinar.model.terms.exposure import Exposure
 from bayes_tinar.predict.ahead import Forecaster
+from bayes_tinar.predict.distribution import Distribution
+from bayes_tinar.predict.future import continued
+from bayes_tinar.predict.rough import rough_forecast
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
 from bayes_tinar.workflow.parallel import ordered_map
+from bayes_tinar.workflow.pooling import Shape, learn_priors
 
 _COUNTS = ["median", "mode", "lower", "upper"]
+_ROUGH = ("constant", "too_short", "no_split", "empty_regime")
+# A pool learns its shape and its priors from at most this many series, evenly spread.
+_FOR_SHAPE, _FOR_PRIORS = 2_000, 100
+
+Task = tuple[Hashable, pd.Series | InputError, Given]
 
 
 @dataclass(frozen=True)
 class _Job:
-    """What every worker does with a batch of (name, series) pairs."""
+    """What every worker does with a batch of series, each with its name and its inputs."""
 
     estimator: Estimator
     steps: int
     level: float
     entropy: int
+    quantiles: list[float]
+    shape: Shape | None = None
 
-    def __call__(self, batch: list[Item]) -> pd.DataFrame:
+    @property
+    def counts(self) -> list[str]:
+        return [*_COUNTS, *(f"q{level}" for level in self.quantiles)]
+
+    def __call__(self, batch: list[Task]) -> pd.DataFrame:
         return pd.DataFrame(
-            [row for name, series in batch for row in self._rows(name, series)],
-            columns=["series", "step", "date", "mean", *_COUNTS, "method", "warning", "error"],
+            [row for task in batch for row in self._rows(*task)],
+            columns=["series", "step", "date", "mean", *self.counts, "method", "warning", "error"],
             dtype=object,
         ).infer_objects()
 
-    def _rows(self, name: Hashable, series: pd.Series | InputError) -> list[tuple[object, ...]]:
+    def _predict(
+        self, series: CountSeries, given: Given, rng: np.random.Generator
+    ) -> tuple[list[Distribution], str, str]:
+        given = self.shape.applied(series, self.steps, given) if self.shape else given
+        try:
+            result = self.estimator(series, given, rng)
+        except InputError as error:
+            if error.kind not in _ROUGH:
+                raise
+            span, exposure = series.window(0, len(series) + self.steps), given.get("exposure")
+            needed = np.append(series.observed, np.ones(self.steps, bool))
+            scale = Exposure.align(1 if exposure is None else exposure, span, needed, None)
+            why = f"The forecast is rough, from the mean alone. {message_of(error).cause}"
+            return rough_forecast(series, scale.to_numpy()[:, 0], rng), "rough", why
+        inputs = continued(result.internal.problem, series, self.steps, given)
+        forecaster = Forecaster(result.internal.mixture, len(series) + self.steps, inputs)
+        found = forecaster.after(series.values, self.steps, make_rng(0))
+        return (
+            found.steps,
+            "simulation" if found.why_simulated else "exact",
+            " ".join(result.warnings),
+        )
+
+    def _rows(
+        self, name: Hashable, y: pd.Series | InputError, given: Given
+    ) -> list[tuple[object, ...]]:
         # The seed follows the name, so a series' forecast does not depend on the other series.
         key = int.from_bytes(hashlib.sha256(str(name).encode(errors="replace")).digest()[:8])
         try:
-            if isinstance(series, Exception):
-                raise series
-            result = self.estimator(series, {}, stream(self.entropy, key))
-            history = result.internal.problem.series
-            forecaster = Forecaster(result.internal.mixture, len(history) + self.steps, {})
-            found = forecaster.after(history.values, self.steps, make_rng(0))
-            dates = history.future_index(self.steps)
+            if isinstance(y, Exception):
+                raise y
+            series = as_counts(y)
+            laws, *notes = self._predict(series, given, stream(self.entropy, key))
+            dates = series.future_index(self.steps)
         except Exception as error:  # whatever stops one series must not stop the rest
             reason = str(error) if isinstance(error, InputError) else repr(error)
-            return [(name, *[None] * 7, "", "", reason)]
-        notes = "simulation" if found.why_simulated else "exact", " ".join(result.warnings), ""
-        points = (
-            (s.mean(), s.quantile(0.5), s.mode(), *s.interval(self.level)) for s in found.steps
-        )
+            return [(name, *[None] * (3 + len(self.counts)), "", "", reason)]
+        levels = [0.5, (1 - self.level) / 2, (1 + self.level) / 2, *self.quantiles]
+        points = ((law.mean(), law.mode(), law.quantiles(levels).tolist()) for law in laws)
         rows = enumerate(zip(dates, points, strict=True), 1)
-        return [(name, step, date, *point, *notes) for step, (date, point) in rows]
+        return [
+            (name, step, date, mean, q[0], mode, *q[1:], *notes, "")
+            for step, (date, (mean, mode, q)) in rows
+        ]
 
 
-def _batches(items: Iterator[Item], size: int) -> Iterator[list[Item]]:
+def _batches(items: Iterator[Task], size: int) -> Iterator[list[Task]]:
     while batch := list(islice(items, size)):
         yield batch
+
+
+def _pooled(job: _Job, tasks: Iterator[Task], total: int, workers: Json) -> _Job:
+    """The job, with the panel's shape and priors."""
+    model, chosen = job.estimator.model, islice(tasks, 0, None, -(-total // _FOR_SHAPE))
+    panel = [(as_counts(y), given) for _, y, given in chosen if not isinstance(y, InputError)]
+    shape = (
+        Shape.of([series for series, _ in panel], model.season) if model.season and panel else None
+    )
+    few = []
+    for series, given in panel[:: -(-len(panel) // _FOR_PRIORS) or 1]:
+        with suppress(InputError):  # its own forecast will give the reason
+            few.append((series, shape.applied(series, job.steps, given) if shape else given))
+    models = model.models if isinstance(model, Auto) else {"": model}
+    priors = ordered_map(learn_priors, ((one, few) for one in models.values()), **workers)
+    estimator = replace(job.estimator, learned=dict(zip(models, priors, strict=True)))
+    return replace(job, estimator=estimator, shape=shape)
 
 
 def forecast_many(
@@ -91,6 +153,11 @@ def forecast_many(
     n_jobs: int | None = None,
     scheduler: str | None = None,
     progressbar: bool = True,
+    covariates: TableLike | Mapping[Any, TableLike] | None = None,
+    exposure: ExposureLike | Mapping[Any, ExposureLike] | None = None,
+    priors: PriorsLike | None = None,
+    quantiles: Iterable[float] | None = None,
+    pool: bool = False,
 ) -> pd.DataFrame:
     """Fit a model to each of many series, and forecast them all.
 
@@ -101,7 +168,7 @@ def forecast_many(
         Wide, with a column per series; long, with id, date and count columns; or a dict of series.
     steps : int
     method : "bayes", "cml" or "cls"
-        "bayes" uses the direct sampler and the default priors.
+        "bayes" uses the direct sampler.
     level : float
         The level of the intervals.
     id, date, column : optional
@@ -115,13 +182,24 @@ def forecast_many(
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then do the work.
     progressbar : bool
+    covariates, exposure : optional
+        For the past and the `steps` ahead. One table is shared by all series. Per series, give a
+        dict, or a long table with the id column; exposure may also have a column per series.
+    priors : dict, optional
+        As for `sample`, for every series.
+    quantiles : sequence of float, optional
+        Levels for further columns, such as "q0.05".
+    pool : bool
+        Learn the seasonal shape and the priors from the panel, and fit each series under them.
+        A forecast then depends on the other series.
 
     Returns
     -------
     DataFrame
         A row per series and step, with `series`, `step`, `date`, `mean`, `median`, `mode`,
         `lower`, `upper`, the forecast's `method`, and any `warning`. A series that fails has one
-        row, with its reason in `error`.
+        row, with its reason in `error`. One that is constant or very short has the method "rough",
+        and the reason in `warning`.
 
     Examples
     --------
@@ -130,20 +208,47 @@ def forecast_many(
     >>> bt.forecast_many(bt.INAR(), series, 3, method="cml", progressbar=False).shape
     (6, 11)
     """
-    estimator = Estimator(model, method, Settings("direct", draws, chains=1, cores=1))
+    estimator = Estimator(model, method, Settings("direct", draws, chains=1, cores=1), priors)
+    if check_flag("pool", pool) and method != "bayes":
+        raise InputError(f"pool=True learns priors, so it needs method='bayes', not {method!r}.")
     steps = check_integer("steps", steps, 1, MAX_STEPS)
-    job = _Job(estimator, steps, check_level(level), make_entropy(random_seed))
+    job = _Job(
+        estimator,
+        steps,
+        check_level(level),
+        make_entropy(random_seed),
+        check_levels(() if quantiles is None else quantiles),
+    )
     panel = split_series(frame, id=id, date=date, column=column)
     if not len(panel):
         raise InputError("There is no series to forecast.")
+    inputs = {"covariates": covariates, "exposure": exposure}
+    parts_of = {
+        key: by_series(x, key, panel.names, id) for key, x in inputs.items() if x is not None
+    }
+    workers: Json = {"n_jobs": n_jobs, "scheduler": scheduler}
+
+    def tasks() -> Iterator[Task]:
+        return (
+            (name, y, {key: part(name) for key, part in parts_of.items()})
+            for name, y in panel.again()
+        )
+
+    def lost(batch: list[Task]) -> pd.DataFrame:
+        """A batch that kills its worker is tried again, a series at a time."""
+        if batch[1:]:
+            return pd.concat(ordered_map(job, ([task] for task in batch), lost=lost, **workers))
+        return job([(batch[0][0], InputError("Its worker process died, twice or more."), {})])
+
+    job = _pooled(job, tasks(), len(panel), workers) if pool else job
     size = 8 if method == "bayes" else 25
     parts: list[pd.DataFrame] = []
     with progress("Forecasting", len(panel), progressbar) as advance:
-        for part in ordered_map(job, _batches(panel, size), n_jobs=n_jobs, scheduler=scheduler):
+        for part in ordered_map(job, _batches(tasks(), size), lost=lost, **workers):
             advance(min(size, len(panel) - size * len(parts)))
             parts.append(part)
     table = pd.concat(parts, ignore_index=True)
-    table = table.astype({"mean": float} | dict.fromkeys(["step", *_COUNTS], "Int64"))
+    table = table.astype({"mean": float} | dict.fromkeys(["step", *job.counts], "Int64"))
     if table["date"].dtype.kind in "fO":
         table["date"] = table["date"].infer_objects().convert_dtypes()
     _report(table, len(panel))

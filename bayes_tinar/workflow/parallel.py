@@ -17,6 +17,7 @@ Answer = TypeVar("Answer")
 
 # joblib runs ahead of a slow consumer without limit, so it is given this many tasks at a time.
 _WINDOW_PER_WORKER = 64
+_DEATHS = ("TerminatedWorkerError", "BrokenProcessPool", "KilledWorker")  # loky's, and Dask's
 _CONNECT_SECONDS = 10  # a scheduler that is up answers within a second or two
 _WORKER_SECONDS = 60  # time for a cluster that starts workers on demand
 
@@ -27,11 +28,12 @@ def ordered_map(
     *,
     n_jobs: int | None = None,
     scheduler: str | None = None,
+    lost: Callable[[Task], Answer] | None = None,
 ) -> Iterator[Answer]:
     """Yield `function(task)` for each task, in order, holding only a window of them at a time.
 
     A task should take some tens of milliseconds or more, and carry its own seed: it may run on any
-    worker, and runs again if a Dask worker dies. An exception in a task is raised here.
+    worker, and runs again if its worker dies. An exception in a task is raised here.
 
     Parameters
     ----------
@@ -39,17 +41,23 @@ def ordered_map(
         The number of local processes. None or -1 uses every core, and 1 uses this process.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers are used in place of local cores.
+    lost : callable, optional
+        Gives the answer for a task that kills its worker even when it runs alone.
     """
     if n_jobs is None or n_jobs == -1:
         n_jobs = joblib.cpu_count()
     n_jobs = check_integer("n_jobs (or -1 for every core)", n_jobs, 1, 1_024)
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(f"scheduler must be an address like 'tcp://host:8786', not {scheduler!r}.")
-    return _run(function, iter(tasks), n_jobs, scheduler)
+    return _run(function, iter(tasks), n_jobs, scheduler, lost)
 
 
 def _run(
-    function: Callable[[Task], Answer], tasks: Iterator[Task], n_jobs: int, scheduler: str | None
+    function: Callable[[Task], Answer],
+    tasks: Iterator[Task],
+    n_jobs: int,
+    scheduler: str | None,
+    lost: Callable[[Task], Answer] | None,
 ) -> Iterator[Answer]:
     with ExitStack() as stack:
         backend: Any = "loky"
@@ -62,11 +70,25 @@ def _run(
         else:
             backend = _Cluster(_connect(scheduler, stack))
             n_jobs = backend.effective_n_jobs(-1)
-        run = stack.enter_context(
-            joblib.Parallel(n_jobs, backend=backend, return_as="generator", batch_size=1)
-        )
-        while window := list(islice(tasks, _WINDOW_PER_WORKER * n_jobs)):
-            yield from run(joblib.delayed(partial(function, task))() for task in window)
+        suspects = 0  # after a death, the tasks that may have been running go one at a time
+        while window := list(islice(tasks, 1 if suspects else _WINDOW_PER_WORKER * n_jobs)):
+            run, done = (
+                joblib.Parallel(n_jobs, backend=backend, return_as="generator", batch_size=1),
+                0,
+            )
+            try:
+                for answer in run(joblib.delayed(partial(function, task))() for task in window):
+                    done += 1
+                    yield answer
+                suspects = max(suspects - 1, 0)
+            except Exception as error:
+                if type(error).__name__ not in _DEATHS or (suspects and lost is None):
+                    raise
+                if suspects and lost:
+                    yield lost(window[0])
+                    suspects -= 1
+                else:
+                    tasks, suspects = chain(window[done:], tasks), 3 * n_jobs
 
 
 def _connect(address: str, stack: ExitStack) -> Any:

@@ -57,7 +57,7 @@ def test_newer_data_bring_the_future_covariates(shell, dated, first):
 
 @pytest.mark.parametrize("long", [False, True])
 def test_a_failing_series_is_listed_and_names_stay_text(shell, long):
-    table = pd.DataFrame({"=1+1": STRIKES, "flat": 2, "@b": STRIKES.to_numpy()[::-1]})
+    table = pd.DataFrame({"=1+1": STRIKES, "flat": -2, "@b": STRIKES.to_numpy()[::-1]})
     if long:
         table = table.melt(var_name="who", value_name="count", ignore_index=False)
     table.to_csv("many.csv")
@@ -69,7 +69,7 @@ def test_a_failing_series_is_listed_and_names_stay_text(shell, long):
     assert written["date"].dropna().tolist() == ["1977-01", "1977-02"] * 2
     expected = bt.fit(bt.BiNB(), STRIKES).forecast(2).mean.tolist()
     assert written["mean"][:2].tolist() == pytest.approx(expected)
-    assert "flat failed: The series is constant" in shell.ok(line).stdout
+    assert "flat failed: The value of" in shell.ok(line).stdout
 
 
 def test_one_series_and_many_give_the_same_columns(shell):
@@ -80,7 +80,7 @@ def test_one_series_and_many_give_the_same_columns(shell):
 
 
 def test_the_status_is_not_zero_if_every_series_fails(shell):
-    done = shell("forecast - --method cml --jobs 1", input="a,b\n" + "1,2\n" * 30)
+    done = shell("forecast - --method cml --jobs 1", input="a,b\n" + "-1,-2\n" * 30)
     assert (done.exit_code, done.stdout.count("failed")) == (1, 2)
 
 

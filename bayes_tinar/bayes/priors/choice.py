@@ -38,6 +38,7 @@ def default_families(problem: Problem) -> list[Family]:
         columns = slice(max(at.start - first, 0), max(at.stop - first, 0))
         seen = Seen(mean, problem.variance, problem.rows.design[problem.times, columns])
         families |= term.priors(seen)
+    families |= problem.learned or {}
     return [cast(Family, families[name]) for name in layout.names]
 
 

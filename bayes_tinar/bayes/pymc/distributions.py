@@ -95,7 +95,7 @@ def _inputs(family: Model | None, r: Tensor, R: Tensor, given: dict[str, Tensor]
             raise InputError("driver has a missing value. Leave out those transitions.")
         r, R = (
             np.int64(NO_THRESHOLD),
-            regime_on(is_above(pt.as_tensor(driver), r), pt.as_tensor(R)).astype("int64"),
+            pt.cast(regime_on(is_above(pt.as_tensor(driver), r), pt.as_tensor(R)), "int64"),
         )
     theta = [pt.as_tensor(given.pop(name)).astype("float64") for name in names]
     one, inputs = pt.as_tensor(np.float64(1)), [pt.as_tensor(r), pt.as_tensor(R)]

@@ -32,7 +32,7 @@ def run(options: Options) -> Output:
 
     def outlook_of(result: Result) -> Outlook | None:
         forecast = result.forecast(horizon, **data.future) if horizon else None
-        return forecast and Outlook(forecast, options["level"], options["exceed"])
+        return Outlook(forecast, options["level"], options["exceed"]) if forecast else None
 
     outlook, season = outlook_of(posterior), calendar.season_of(data.y.index)
     season = None if options["season"] == "none" else posterior.model.season or season

@@ -1,5 +1,7 @@
 """`bayes-tinar forecast`. Whatever it is given, it makes the table of `forecast_many`."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -10,19 +12,27 @@ from bayes_tinar.cli.shell import Options, Output, refuse_given
 from bayes_tinar.data import calendar
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, warn
-from bayes_tinar.data.reading import read_table
+from bayes_tinar.data.types import Json
 from bayes_tinar.model.terms import INPUTS
+from bayes_tinar.predict.distribution import HUB_LEVELS
+from bayes_tinar.predict.hub import hub_table
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.summaries import Outlook, date_column
 from bayes_tinar.workflow.many import forecast_many
 from bayes_tinar.workflow.storage import is_saved_result, load
 
-_FITTING = " ".join(["example id covariates model method draws jobs scheduler", *models.SETTINGS])
+_FITTING = " ".join(
+    ["example id covariates model method draws jobs scheduler pool", *models.SETTINGS]
+)
 
 
 def run(options: Options) -> Output:
     inputs.read_horizon(options)
     files.check_file(options["out"], options)
+    refuse_given(
+        "exceed level" if options["hub"] else "reference_date",
+        "with --hub" if options["hub"] else "without --hub",
+    )
     if options["file"] is not None and _is_saved(options["file"]):
         table = _from_saved(options)
     else:
@@ -30,12 +40,21 @@ def run(options: Options) -> Output:
         table = _from_counts(options | {"sampler": "direct", "chains": 1})
     if options["out"]:
         files.write_csv(table, options["out"])
+    if options["hub"]:
+        return Output(
+            lambda: "" if options["out"] else files.as_csv(table),
+            lambda: display.plain({"forecast": table}),
+        )
     head = {"level": options["level"], "exceed": options["exceed"]}
     return Output(
         lambda: "" if options["out"] else _text(table, options),
         lambda: display.plain(head | {"forecast": table}),
         "" if (table["error"] == "").any() else "No series could be forecast.",
     )
+
+
+def _levels(options: Options) -> list[float]:
+    return list(dict.fromkeys(options["quantiles"] or (HUB_LEVELS if options["hub"] else ())))
 
 
 def _is_saved(path: str) -> bool:
@@ -57,7 +76,13 @@ def _table(
     result: Result, options: Options, horizon: int, **given: pd.Series | pd.DataFrame
 ) -> pd.DataFrame:
     forecast = result.forecast(horizon, **given)
+    if options["hub"]:
+        return forecast.to_hubverse(
+            options["hub"], reference_date=options["reference_date"], levels=_levels(options)
+        )
     table = Outlook(forecast, options["level"], options["exceed"]).table
+    for level, values in forecast.quantiles(_levels(options)).items():
+        table[f"q{level}"] = values.to_numpy()
     table.insert(0, "series", result.y.name or "count")
     return table.assign(method=forecast.method, warning=" ".join(result.warnings), error="")
 
@@ -93,21 +118,14 @@ def _extended(result: Result, new: Data) -> Data:
 
 
 def _from_counts(options: Options) -> pd.DataFrame:
-    if options["example"] is not None or inputs.input_columns(options):
-        refuse_given("id", f"with --{' or --'.join(INPUTS)}, which take one series")
-        return _one(options, inputs.read_data(options))
-    panel = read_table(
-        options["file"],
-        id=options["id"],
-        column=options["column"],
-        **inputs.reader_options(options),
-    )
+    panel = inputs.read_many(options)
     if len(panel) > 1:
         return _many(options, panel)
-    (y,) = panel.values()
-    if isinstance(y, InputError):
-        raise y
-    return _one(options, Data(y, {}))
+    refuse_given("pool", "to one series")
+    (data,) = panel.values()
+    if isinstance(data, InputError):
+        raise data
+    return _one(options, data)
 
 
 def _one(options: Options, data: Data) -> pd.DataFrame:
@@ -116,13 +134,18 @@ def _one(options: Options, data: Data) -> pd.DataFrame:
     return _table(models.estimate(options, model, data), options, horizon, **data.future)
 
 
-def _many(options: Options, panel: dict[str, pd.Series | InputError]) -> pd.DataFrame:
+def _many(options: Options, panel: dict[str, Data | InputError]) -> pd.DataFrame:
     refuse_given("exceed", "to many series")
-    indexes = {name: y.index for name, y in panel.items() if isinstance(y, pd.Series)}
+    good = {name: data for name, data in panel.items() if isinstance(data, Data)}
+    indexes = {name: data.y.index for name, data in good.items()}
+    given = {
+        key: {name: good[name].inputs[key] if name in good else None for name in panel}
+        for key in inputs.input_columns(options)
+    }
     model, horizon = models.read_model(options, *indexes.values()), inputs.read_horizon(options)
     table = forecast_many(
         model,
-        panel,
+        panel | {name: data.y for name, data in good.items()},
         horizon,
         method=models.read_estimator(options, model).method,
         level=options["level"],
@@ -130,7 +153,23 @@ def _many(options: Options, panel: dict[str, pd.Series | InputError]) -> pd.Data
         random_seed=options["seed"],
         n_jobs=options["jobs"],
         scheduler=options["scheduler"],
+        quantiles=_levels(options),
+        pool=options["pool"],
+        **cast(Json, given),
     )
+    if options["hub"]:
+        parts = []
+        for name, rows in table[table["error"] == ""].groupby("series", sort=False):
+            ends = calendar.window(indexes[name], len(indexes[name]) - 1, horizon + 1)
+            values = rows.filter(regex="^q").set_axis(_levels(options), axis=1).set_axis(ends[1:])
+            parts.append(
+                hub_table(
+                    values.astype(int), ends[:1], options["hub"], name, options["reference_date"]
+                )
+            )
+        if not parts:
+            raise InputError(f"No series could be forecast. {table['error'].iloc[0]}")
+        return pd.concat(parts, ignore_index=True)
     dates: list[object] = []
     for name, error in table.drop_duplicates("series")[["series", "error"]].to_numpy():
         if error:

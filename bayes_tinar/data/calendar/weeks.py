@@ -98,3 +98,17 @@ def _has_53(year: np.ndarray, weekday: int) -> np.ndarray:
 def _periods(year: np.ndarray, week: np.ndarray, weekday: int) -> pd.PeriodIndex:
     days = pd.PeriodIndex.from_ordinals(week_one(year, weekday) + 7 * (week - 1), freq="D")
     return days.asfreq("W-SUN" if weekday == _MONDAY else "W-SAT")
+
+
+def in_calendar(numbers: np.ndarray, name: str) -> pd.PeriodIndex:
+    """Return 100 * year + week as weeks of the calendar "iso" or "mmwr"."""
+    (year, week), weekday = np.divmod(numbers, 100), _SUNDAY if name == "mmwr" else _MONDAY
+    if len(short := year[(week > WEEKS) & ~_has_53(year, weekday)]):
+        raise InputError(f"The year {short[0]} has no week 53 in the {name.upper()} calendar.")
+    return _periods(year, week, weekday)
+
+
+def fits_both_calendars(numbers: np.ndarray) -> bool:
+    """Whether no week 53 tells ISO weeks from MMWR weeks."""
+    long = np.unique(numbers[numbers % 100 > WEEKS] // 100)
+    return bool((_has_53(long, _MONDAY) & _has_53(long, _SUNDAY)).all())

@@ -1,5 +1,5 @@
-"""Read counts from CSV, TSV and xlsx files, as people really save them."""
+"""Read counts from files, as people save them and agencies publish them."""
 
-from bayes_tinar.data.reading.readers import read_counts, read_covariates, read_table
+from bayes_tinar.data.reading.readers import read_counts, read_covariates, read_panel, read_table
 
-__all__ = ["read_counts", "read_covariates", "read_table"]
+__all__ = ["read_counts", "read_covariates", "read_panel", "read_table"]

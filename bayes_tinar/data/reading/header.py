@@ -16,9 +16,9 @@ _MOST_TITLE_LINES = 100  # more than any published file's preamble is likely to 
 _NOTE = re.compile(r"[#*(\u00a9\u2020]|(source|note|quelle)s?\b|\S+ +\S+ +\S", re.IGNORECASE)
 
 
-def find_table(cells: Cells, skip: Collection[int], decimal: str | None) -> TextTable:
+def find_table(cells: Cells, decimal: str | None) -> TextTable:
     """Return the header and the rows below it. Blank rows between others are kept."""
-    text, lines = _without(cells, skip)
+    text, lines = cells.text, cells.lines
     filled = text != ""
     used = np.flatnonzero(filled.any(axis=1))
     if not len(used):
@@ -40,16 +40,16 @@ def find_table(cells: Cells, skip: Collection[int], decimal: str | None) -> Text
     return TextTable(names, body, lines[rows], cells.delimiter, decimal, cells.epoch)
 
 
-def _without(cells: Cells, skip: Collection[int]) -> tuple[np.ndarray, np.ndarray]:
+def without(cells: Cells, skip: Collection[int]) -> Cells:
     if not skip:
-        return cells.text, cells.lines
+        return cells
     written = cells.lines[(cells.text != "").any(axis=1)]
     lines = [written[line] if -len(written) <= line < 0 else line for line in skip]
     absent = np.setdiff1d(lines, cells.lines)
     if len(absent):
         raise InputError(f"skip names line {absent[0]}, which the file does not have.")
     kept = ~np.isin(cells.lines, lines)
-    return cells.text[kept], cells.lines[kept]
+    return cells._replace(text=cells.text[kept], lines=cells.lines[kept])
 
 
 def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:

@@ -1,24 +1,29 @@
 """The functions that read a file."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
-from typing import Any, Literal, TypedDict, Unpack
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Literal, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.arguments import check_choice, check_integer
+import bayes_tinar.data.reading.tidy as tidy
+from bayes_tinar.data import calendar
+from bayes_tinar.data.arguments import MAX_COUNT, check_choice, check_flag, check_integer
 from bayes_tinar.data.dated import DatedTable
-from bayes_tinar.data.errors import InputError, Message, warn
-from bayes_tinar.data.panel import split_table
-from bayes_tinar.data.reading.delimited import Cells, read_delimited
-from bayes_tinar.data.reading.header import find_table
+from bayes_tinar.data.errors import InputError, Message, warn, within
+from bayes_tinar.data.panel import split_dated
+from bayes_tinar.data.reading.across import melted
+from bayes_tinar.data.reading.containers import read_cells
+from bayes_tinar.data.reading.header import find_table, without
+from bayes_tinar.data.reading.running import differenced, warn_of_sums
 from bayes_tinar.data.reading.source import MAX_LINES, Source, opened
-from bayes_tinar.data.reading.workbook import read_workbook
-from bayes_tinar.data.tables.names import find_column
+from bayes_tinar.data.tables.names import find_column, listed
 from bayes_tinar.data.tables.table import TextTable
-from bayes_tinar.data.tables.timeline import TOTAL, DateOption, find_time_columns
+from bayes_tinar.data.tables.timeline import TOTAL, TimeColumns, find_time_columns
 from bayes_tinar.data.values import as_floats
+
+Read = dict[str, pd.Series | InputError]
+_CHOICES = {"repeated": ["sum"], "decimal": [".", ","], "weeks": ["iso", "mmwr"]}
 
 
 class Options(TypedDict, total=False):
@@ -31,6 +36,12 @@ class Options(TypedDict, total=False):
     skip: int | Collection[int] | None
     sheet: str | int | None
     encoding: str | None
+    where: Mapping[str, object] | None
+    missing: Collection[str] | None
+    blank: int | None
+    weeks: Literal["iso", "mmwr"] | None
+    cumulative: bool | None
+    events: str | None
 
 
 def read_counts(
@@ -44,8 +55,14 @@ def read_counts(
     skip: int | Collection[int] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    where: Mapping[str, object] | None = None,
+    missing: Collection[str] | None = None,
+    blank: int | None = None,
+    weeks: Literal["iso", "mmwr"] | None = None,
+    cumulative: bool | None = None,
+    events: str | None = None,
 ) -> pd.Series:
-    """Read one count series from a CSV, TSV or xlsx file, or a bare column of numbers.
+    """Read one count series from a text file, a workbook or a Parquet file, packed or not.
 
     The encoding, delimiter, header and dates are detected. An option is needed only where the
     file is ambiguous, and the error then names it.
@@ -67,9 +84,22 @@ def read_counts(
     skip : int or list of int, optional
         Lines to leave out, counted from 1. The last line that is not blank is -1.
     sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0.
+        A workbook's sheet, by name or by position from 0; or a file in a zip archive.
     encoding : str, optional
         Such as "cp1250".
+    where : dict, optional
+        Keep only the rows with these values, as in ``{"region": "North", "age": ["0-4", "5-9"]}``.
+    missing : list of str, optional
+        More marks that stand for a gap.
+    blank : int, optional
+        What an empty cell stands for, such as 0. By default it is a gap.
+    weeks : {"iso", "mmwr"}, optional
+        The calendar of week numbers. MMWR weeks start on Sunday.
+    cumulative : bool, optional
+        The values are running totals. False says that they are not, however they look.
+    events : str, optional
+        A row is one case or sale: count the rows in each "h", "D", "W", "M" or the like, or sum
+        their `column`. A step with no row is 0.
 
     Returns
     -------
@@ -86,7 +116,8 @@ def read_counts(
     Freq: M, Name: cases, dtype: Int64
     """
     how: Options = {"date": date, "dayfirst": dayfirst, "decimal": decimal, "repeated": repeated}
-    how |= {"skip": skip, "sheet": sheet, "encoding": encoding}
+    how |= {"skip": skip, "sheet": sheet, "encoding": encoding, "where": where, "missing": missing}
+    how |= {"blank": blank, "weeks": weeks, "cumulative": cumulative, "events": events}
     return read_counts_beside(source, column, [], **how)
 
 
@@ -94,21 +125,85 @@ def read_counts_beside(
     source: Source, column: str | None, taken: list[str], **options: Unpack[Options]
 ) -> pd.Series:
     """`read_counts`, where the `taken` columns hold something else."""
-    table, found, dating = _prepared(
-        source, taken if column is None else [column], options, column is not None
-    )
-    dated = DatedTable(table, reserved=[] if column is None else found, **dating)
-    counts = dated.count_column(besides=found) if column is None else found[0]
-    grid = dated.grid(dated.rows)
-    series = dated.series(counts, table.numbers(counts), dated.rows, grid)
+    table, _, dating = _prepared(source, options, [] if column is None else [column])
+    counts = None if column is None else find_column(table.names, column)
+    dated = DatedTable(table, reserved=[] if counts is None else [counts], **dating)
+    if dated.events is not None:
+        return dated.counted(dated.rows, counts).to_pandas()
+    if counts is None:
+        counts = dated.count_column(besides=[find_column(table.names, name) for name in taken])
+    series = dated.series(counts, table.numbers(counts), dated.rows, dated.grid(dated.rows))
     if dated.labels is None:
         _warn_of_total(series.values, table)
-    return series.to_pandas()
+    return cast(pd.Series, _as_counts({"": series.to_pandas()}, options)[""])
+
+
+def read_panel(
+    source: Source,
+    *,
+    id: str | Sequence[str] | None = None,
+    column: str | None = None,
+    **options: Unpack[Options],
+) -> pd.DataFrame:
+    """Read a file of many series: a column for each, a row for each, or a row for each value.
+
+    Parameters
+    ----------
+    source : path, "-" or open file
+    id : str or list of str, optional
+        The columns that name a series. Several are joined by " / ".
+    column : str, optional
+        The column of counts, where each value has a row.
+    **options
+        Those of `read_counts`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column per series. One that holds anything but counts is left out, with a warning.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> read_panel(StringIO("shop,2022,2023,2024\\nnorth,3,5,4\\nsouth,1,0,2\\n"))
+          north  south
+    2022      3      1
+    2023      5      0
+    2024      4      2
+    """
+    found = read_table(source, id=id, column=column, **options)
+    good = {name: y for name, y in found.items() if isinstance(y, pd.Series)}
+    if bad := [name for name in found if name not in good]:
+        if not good:
+            raise cast(InputError, found[bad[0]])
+        context = f"{len(bad):,} of {len(found):,} series are left out: {listed(bad)}."
+        warn(within(context, found[bad[0]], count=len(bad)))
+    frame = pd.concat(good, axis=1, sort=True)
+    index, positions = calendar.make_regular(frame.index)
+    frame = (
+        frame.set_axis(index)
+        if positions is None
+        else frame.set_axis(positions).reindex(range(len(index))).set_axis(index)
+    )
+    return frame.astype("Int64") if frame.isna().any(axis=None) else frame
+
+
+def _as_counts(found: Read, options: Options) -> Read:
+    good = {name: y for name, y in found.items() if isinstance(y, pd.Series)}
+    if options.get("cumulative") is None and not options.get("events"):
+        warn_of_sums(list(good.values()))
+    elif check_flag("cumulative", options.get("cumulative") or False):
+        return found | {name: differenced(y) for name, y in good.items()}
+    return found
 
 
 def read_table(
-    source: Source, *, id: str | None = None, column: str | None = None, **options: Unpack[Options]
-) -> dict[str, pd.Series | InputError]:
+    source: Source,
+    *,
+    id: str | Sequence[str] | None = None,
+    column: str | None = None,
+    **options: Unpack[Options],
+) -> Read:
     """Read a file of many series: wide, or long with id, date and count columns.
 
     A series that is not valid is returned as its error. `options` are those of `read_counts`.
@@ -120,8 +215,36 @@ def read_table(
     >>> {name: series.tolist() for name, series in table.items()}
     {'north': [3, 5], 'south': [1]}
     """
-    table, _, dating = _prepared(source, [name for name in (id, column) if name], options)
-    return {str(name): series for name, series in split_table(table, id, column, **dating)}
+    return read_table_with(source, id, column, [], options)[0]
+
+
+def read_table_with(
+    source: Source,
+    id: str | Sequence[str] | None,
+    column: str | None,
+    inputs: list[str],
+    options: Options,
+) -> tuple[Read, dict[str, pd.DataFrame]]:
+    """`read_table`, and for each series the columns `inputs`, on its rows."""
+    table, times, dating = _prepared(source, options, [], [id] if isinstance(id, str) else id or [])
+    infer = not (dating["add_repeats"] or dating["events"])
+    table, key = tidy.with_one_key(table, times, id, infer)
+    ids, counts = (
+        None if name is None else find_column(table.names, name) for name in (key, column)
+    )
+    dated = DatedTable(table, reserved=[k for k in (ids, counts) if k is not None], **dating)
+    columns = {name: find_column(table.names, name) for name in inputs}
+    panel = split_dated(dated, ids, counts, list(columns.values()))
+    found: Read = {str(name): series for name, series in panel}
+    numbers, tables = {name: _covariate(table, k) for name, k in columns.items()}, {}
+    for k, (name, series) in enumerate(found.items() if inputs else ()):
+        rows = panel.rows(k) if panel.rows else dated.rows
+        tables[name] = (
+            _placed(dated, numbers, rows)
+            if isinstance(series, pd.Series)
+            else pd.DataFrame(columns=inputs)
+        )
+    return _as_counts(found, options), tables
 
 
 def read_covariates(
@@ -140,20 +263,26 @@ def read_covariates(
     [1.5, 2.5]
     """
     names = [columns] if isinstance(columns, str) else list(columns)
-    table, found, dating = _prepared(source, names, options)
+    table, _, dating = _prepared(source, options, [])
+    if dating["events"]:
+        raise InputError("With events, a row is no time step, so it cannot hold a covariate.")
+    numbers = {name: _covariate(table, find_column(table.names, name)) for name in names}
     dated = DatedTable(table, **dating)
-    index, positions = dated.grid(dated.rows)
-    values = np.full((len(index), len(names)), np.nan)
-    for k, column in enumerate(found):
-        numbers = _covariate(table, column)
-        values[positions, k] = numbers
-        differs = ~np.isclose(values[positions, k], numbers, rtol=0, atol=0, equal_nan=True)
+    return _placed(dated, numbers, dated.rows)
+
+
+def _placed(dated: DatedTable, columns: dict[str, np.ndarray], rows: np.ndarray) -> pd.DataFrame:
+    index, positions = dated.grid(rows)
+    values = np.full((len(index), len(columns)), np.nan)
+    for k, (name, numbers) in enumerate(columns.items()):
+        values[positions, k] = numbers[rows]
+        differs = ~np.isclose(values[positions, k], numbers[rows], rtol=0, atol=0, equal_nan=True)
         if differs.any():
             raise InputError(
-                f"The covariate {names[k]!r} {table.where(int(np.argmax(differs)))} differs from "
+                f"The covariate {name!r} {dated.table.where(rows[differs.argmax()])} differs from "
                 "that of another row with the same date."
             )
-    return pd.DataFrame(values, index=index, columns=names)
+    return pd.DataFrame(values, index=index, columns=list(columns))
 
 
 def _covariate(table: TextTable, column: int) -> np.ndarray:
@@ -165,58 +294,43 @@ def _covariate(table: TextTable, column: int) -> np.ndarray:
 
 
 def _prepared(
-    source: Source, names: list[str], options: Options, reserve: bool = False
-) -> tuple[TextTable, list[int], dict[str, Any]]:
-    """Return the table, the positions of the named columns, and the options for dating it."""
-    rest: dict[str, Any] = dict(options)
-    dating = _dating(*(rest.pop(name, None) for name in ("date", "dayfirst", "repeated")))
-    table = _load(source, **rest)
-    found = [find_column(table.names, name) for name in names]
-    return _rows_of_data(table, dating["date"], found if reserve else []), found, dating
-
-
-def _dating(date: object, dayfirst: object, repeated: object) -> dict[str, Any]:
-    if dayfirst not in (None, True, False):
-        raise InputError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
-    if repeated is not None:
-        check_choice("repeated", repeated, ["sum"])
-    return {"date": date, "dayfirst": dayfirst, "add_repeats": repeated is not None}
-
-
-def _load(
-    source: Source,
-    *,
-    decimal: str | None = None,
-    skip: int | Collection[int] | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-) -> TextTable:
-    if decimal is not None:
-        check_choice("decimal", decimal, [".", ","])
-    given = () if skip is None else skip if isinstance(skip, Collection) else [skip]
-    lines = [check_integer("skip", line, -MAX_LINES, MAX_LINES) for line in given]
-    return find_table(_cells(source, sheet, encoding), lines, decimal)
-
-
-def _cells(source: Source, sheet: str | int | None, encoding: str | None) -> Cells:
+    source: Source, options: Options, counts: Sequence[str], keys: Sequence[str] = ()
+) -> tuple[TextTable, TimeColumns, dict[str, Any]]:
+    """Bytes, cells, and then a table whose rows all count; with the options for dating it."""
+    given: dict[str, Any] = dict.fromkeys(Options.__annotations__) | dict(options)
+    for name in given.keys() - Options.__annotations__.keys():
+        raise TypeError(f"The readers have no option {name!r}.")
+    if given["dayfirst"] not in (None, True, False):
+        raise InputError(f"dayfirst must be True, False or None, not {given['dayfirst']!r}.")
+    for name, choices in _CHOICES.items():
+        if given[name] is not None:
+            check_choice(name, given[name], choices)
+    skip, missing, blank = (given[name] for name in ("skip", "missing", "blank"))
+    lines = [check_integer("skip", line, -MAX_LINES, MAX_LINES) for line in _several(skip)]
+    blank = None if blank is None else check_integer("blank", blank, 0, MAX_COUNT)
     with opened(source) as (file, was_text):
-        start = file.read(4)
-        file.seek(0)
-        if start == b"PK\x03\x04":
-            return read_workbook(file, sheet)
-        if start == b"\xd0\xcf\x11\xe0":
-            raise InputError(
-                "The file is an old xls workbook, or has a password. Save it as xlsx or CSV."
-            )
-        if sheet is not None:
-            raise InputError("sheet= (--sheet) applies to a workbook, and this is a text file.")
-        return read_delimited(file, "utf-8" if was_text else encoding)
+        cells = without(
+            read_cells(file, given["sheet"], "utf-8" if was_text else given["encoding"]), lines
+        )
+    wanted = [*keys, *(given["where"] if isinstance(given["where"], Mapping) else ())]
+    table = melted(cells, given["decimal"], wanted) or find_table(cells, given["decimal"])
+    table = tidy.chosen(tidy.unpacked(table), given["where"])
+    reserved = [find_column(table.names, name) for name in (*counts, *keys)]
+    times = find_time_columns(table, given["date"], [*reserved, *range(table.keys)])
+    table = tidy.without_sums(_rows_of_data(table, bool(times.used)), times)
+    table = tidy.unmarked(table, times, set(map(str, _several(missing))), blank)
+    dating = {name: given[name] for name in ("date", "dayfirst", "weeks", "events")}
+    return table, times, dating | {"add_repeats": given["repeated"] is not None}
 
 
-def _rows_of_data(table: TextTable, date: DateOption, reserved: list[int]) -> TextTable:
+def _several(given: object) -> Collection[object]:
+    many = isinstance(given, Collection) and not isinstance(given, str)
+    return cast(Collection[object], given) if many else () if given is None else [given]
+
+
+def _rows_of_data(table: TextTable, dated: bool) -> TextTable:
     """Drop blank rows where they are spacing. Without dates, a blank row is otherwise a gap."""
     written = (table.body != "").any(axis=1)
-    dated = bool(find_time_columns(table, date, reserved).used)
     if not dated:
         _refuse_totals(table)
     distances = np.diff(np.flatnonzero(written))
@@ -229,7 +343,7 @@ def _rows_of_data(table: TextTable, date: DateOption, reserved: list[int]) -> Te
         warn(Message(f"{cause} {table.where(row)}.", "blank_rows", table.remedy(row)))
         return table
     kept = written if dated else slice(int(np.argmax(written)), None, 2)
-    return replace(table, body=table.body[kept], lines=table.lines[kept])
+    return table.only(kept)
 
 
 def _refuse_totals(table: TextTable) -> None:

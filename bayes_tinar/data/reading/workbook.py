@@ -1,10 +1,11 @@
-"""Read one sheet of an xlsx workbook as text."""
+"""Read one sheet of a workbook as text."""
 
 import datetime
 import re
 import zipfile
 import zlib
 from contextlib import closing
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_tinar.data.errors import InputError, Message, ignoring, warn
 from bayes_tinar.data.reading.delimited import Cells, trim
 from bayes_tinar.data.reading.source import check_size
 from bayes_tinar.data.tables.names import fold, listed
+from bayes_tinar.data.tables.spellings import EPOCH
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError, ValueError)
 _STALE = re.compile(rb"calcPr\b[^>]*\b(fullCalcOnLoad=.(1|true)|calc(OnSave|Completed)=.(0|false))")
@@ -33,6 +35,30 @@ def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
         raise InputError(
             f"The file is not an xlsx workbook, or is damaged ({error}). Save it as xlsx or CSV."
         ) from None
+    return _as_cells(rows, epoch)
+
+
+def read_old_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
+    """Likewise for xls. Its dates come as dates, so the date system does not matter."""
+    from python_calamine import CalamineWorkbook
+
+    def page(name: str) -> SimpleNamespace:
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        return SimpleNamespace(
+            title=name, sheet_state="visible", rows=rows, iter_rows=lambda **_: rows[:200]
+        )
+
+    try:
+        book = CalamineWorkbook.from_filelike(file)
+        pages = list(map(page, book.sheet_names))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # a panic in its Rust code is no Exception
+        raise InputError(f"The old xls workbook is damaged, or has a password ({error}).") from None
+    return _as_cells([list(map(cell_text, row)) for row in _chosen(pages, sheet).rows], EPOCH)
+
+
+def _as_cells(rows: list[list[str]], epoch: datetime.datetime | np.datetime64) -> Cells:
     width = max(map(len, rows), default=0)
     check_size(cells=len(rows) * width)
     text = np.full((len(rows), width), "", dtype=object)
@@ -62,7 +88,7 @@ def _rows(
         page.reset_dimensions()  # some programs state them wrongly
         rows, cells = [], 0
         for values in page.iter_rows(values_only=True):
-            row = [_text(value) for value in values]
+            row = [cell_text(value) for value in values]
             while row and not row[-1]:
                 row.pop()
             rows.append(row)
@@ -81,7 +107,7 @@ def _fill_results(rows: list[list[str]], page: Any, stale: bool) -> None:
     """
     page.reset_dimensions()
     saved = {
-        (line, k): _text(result.value)
+        (line, k): cell_text(result.value)
         for line, (row, results) in enumerate(zip(rows, page.iter_rows(), strict=False))
         for k, (cell, result) in enumerate(zip(row, results, strict=False))
         if cell.startswith("=") and (result.value is not None or result.data_type == "str")
@@ -119,10 +145,10 @@ def _chosen(pages: list[Any], sheet: str | int | None) -> Any:
 
 def _holds_numbers(page: Any) -> bool:
     rows = page.iter_rows(max_row=200, max_col=50, values_only=True)
-    return sum(any(_text(value)[:1].isdigit() for value in row) for row in rows) > 2
+    return sum(any(cell_text(value)[:1].isdigit() for value in row) for row in rows) > 2
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, float):

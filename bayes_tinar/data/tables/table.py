@@ -9,7 +9,7 @@ A DataFrame and the text of a file answer the same questions. Columns and rows g
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import filterfalse, islice
 
@@ -67,7 +67,10 @@ class FrameTable:
 
 @dataclass(frozen=True)
 class TextTable:
-    """The cells of a file below its header, with the line that each row is on."""
+    """The cells of a file below its header, with the line that each row is on.
+
+    Where the time ran across the file, the first `keys` columns are those that name a series.
+    """
 
     names: list[Hashable]
     body: np.ndarray
@@ -75,9 +78,11 @@ class TextTable:
     delimiter: str | None = None
     decimal: str | None = None
     epoch: np.datetime64 = EPOCH
+    keys: int = 0
     repeats_remedy = (
         "To add such rows up, set repeated='sum' (--repeated sum). If the date has more columns, "
-        "name them with date= (--date). A file of many series needs id= (--id) where many are read."
+        "name them with date= (--date). A file of many series needs id= (--id) where many are "
+        "read, or where= (--where). For a row per case or sale, set events='D' (--events D)."
     )
 
     @property
@@ -107,6 +112,9 @@ class TextTable:
 
     def where(self, row: int) -> str:
         return f"on line {self.lines[row]}"
+
+    def only(self, rows: np.ndarray | slice) -> "TextTable":
+        return replace(self, body=self.body[rows], lines=self.lines[rows])
 
     def remedy(self, row: int) -> str:
         line = self.lines[row]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,12 @@ import pandas as pd
 
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years, from_packed
-from bayes_tinar.data.calendar.weeks import prefer_iso
+from bayes_tinar.data.calendar.weeks import (
+    fits_both_calendars,
+    in_calendar,
+    prefer_iso,
+    week_numbers,
+)
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.tables import dates
 from bayes_tinar.data.tables.dates import Times
@@ -103,7 +109,7 @@ def bad_date(table: Table, columns: TimeColumns, row: int) -> InputError:
 
 def regular_index(labels: pd.Index) -> tuple[pd.Index, np.ndarray]:
     """Return the regular index for the labels of a time column, and their positions in it."""
-    labels = prefer_iso(labels)
+    labels = _by_day(prefer_iso(labels))
     if not isinstance(labels, pd.MultiIndex):
         labels = labels.rename(None)
     # Unlike an index, a column of integers is meant as time, whatever its order.
@@ -150,11 +156,57 @@ def _is_unnamed(name: Hashable) -> bool:
     return fold(name) in ("", "unnamed0", "rownames")
 
 
+def span_columns(table: Table) -> tuple[int, ...]:
+    """The columns of each row's first and last date, if the table has both."""
+    found = [
+        [
+            k
+            for k, name in enumerate(table.names)
+            if re.search(words, fold(name)) and _mostly_dates(table.sample(k))
+        ]
+        for words in ("start|begin|from$", "(?<!cal)end|until|^to$|dateto$")
+    ]
+    return tuple(k for one in found for k in one) if list(map(len, found)) == [1, 1] else ()
+
+
+def with_weeks(times: Times, table: Table, used: dict[str, int], weeks: str | None) -> Times:
+    """Give numbered weeks the calendar that is asked for or named. Say so if ISO is only
+    assumed."""
+    labels = times.labels
+    freq = getattr(labels, "freqstr", None) if isinstance(labels, pd.PeriodIndex) else None
+    if not len(labels) or not (isinstance(labels, pd.MultiIndex) or freq in ("W-SUN", "W-SAT")):
+        return times
+    names, numbers = fold([table.names[k] for k in used.values()]), week_numbers(labels)
+    if weeks := weeks or ("mmwr" if re.search("mmwr|epi", names) else None):
+        return times._replace(labels=in_calendar(numbers, weeks))
+    english = "week" in used and re.search("week|wk", names) and "iso" not in names
+    if english and isinstance(table, TextTable) and fits_both_calendars(numbers):
+        cause = "The weeks are taken as ISO weeks, which start on Monday."
+        remedy = "Set weeks='mmwr' (--weeks mmwr) for US epidemiological weeks, or weeks='iso'."
+        warn(Message(cause, "assumed_weeks", remedy, assumed="ISO weeks"))
+    return times
+
+
+def _by_day(labels: pd.Index) -> pd.Index:
+    """Drop the time of day from daily or rarer reports, if no even step explains it."""
+    if not isinstance(labels, pd.DatetimeIndex) or len(labels) < 3 or labels.is_normalized:
+        return labels
+    days = labels.tz_localize(None).normalize()
+    if not days.is_unique or np.median(np.diff(labels.sort_values())) < pd.Timedelta(hours=20):
+        return labels
+    with suppress(InputError):
+        grid = calendar.make_regular(labels)[0]
+        if grid[1] - grid[0] >= pd.Timedelta(hours=20):
+            return labels
+    return days
+
+
 def _chosen(table: Table, roles: dict[int, str]) -> dict[str, int]:
     first = {role: column for column, role in reversed(roles.items())}
     dated = [column for column, role in roles.items() if role == "date"]
     if len(dated) > 1:
         named = [column for column in dated if role_of(table.names[column]) == "date"]
+        named = named or list(span_columns(table)[:1])
         if len(named) != 1:
             raise InputError(
                 f"Several columns hold dates: {listed([table.names[k] for k in dated])}. "

@@ -2,10 +2,11 @@
 
 from bayes_tinar.report.plots.checks import plot_pit, plot_residuals
 from bayes_tinar.report.plots.evidence import plot_evidence
-from bayes_tinar.report.plots.forecasts import plot_backtest, plot_forecast, plot_pmf
+from bayes_tinar.report.plots.forecasts import plot_alarms, plot_backtest, plot_forecast, plot_pmf
 from bayes_tinar.report.plots.regimes import plot_profile, plot_series, plot_threshold
 
 __all__ = [
+    "plot_alarms",
     "plot_backtest",
     "plot_evidence",
     "plot_forecast",

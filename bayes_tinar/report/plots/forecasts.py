@@ -49,7 +49,7 @@ def plot_forecast(forecast: Forecast, *, level: float = 0.9, ax: Axes | None = N
     ax, y = style.axes(ax, 9), forecast.history
     closing_gap = int(y.notna().to_numpy()[::-1].argmax())
     shown = min(len(y), closing_gap + max(_LEAST_HISTORY, 4 * len(forecast)))
-    x = timeline.time_axis(ax, calendar.window(y.index, 0, len(y) + len(forecast)))
+    x = timeline.time_axis(ax, y.index.append(forecast.index))
     x = x[len(y) - shown :]
     past = timeline.floats(y.iloc[-shown:])
     timeline.trace(ax, x[:shown], past, "observed", style.INK)
@@ -108,6 +108,40 @@ def plot_pmf(
     date = calendar.label(forecast.index, step - 1)
     ax.set_ylabel(f"probability {when}" + (" " if len(date) <= 10 else "\n") + date)
     style.label_counts(ax.xaxis, y.name)
+    style.legend(ax)
+    return ax
+
+
+def plot_alarms(backtest: Backtest, level: float = 0.99, *, ax: Axes | None = None) -> Axes:
+    """The tested values, with each alarm above the limit that it passed.
+
+    Parameters
+    ----------
+    backtest : Backtest
+    level : float
+        As for `Backtest.alarms`.
+    ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import bayes_tinar as bt
+    >>> test = bt.backtest(bt.INAR(), bt.datasets.load("strikes"), method="cml", progressbar=False)
+    >>> bt.plot_alarms(test).get_ylabel()
+    'strikes'
+    """
+    style.require(backtest, Backtest, "plot_alarms", "a result of backtest")
+    table = backtest.internal.watch(check_level(level), every_step=True)
+    ax, start = style.axes(ax, 9), max(table.index[0] - max(len(table) // 4, 6), 0)
+    x, values = timeline.time_axis(ax, backtest.y.index), timeline.floats(backtest.y)
+    limit, raised = (
+        table["limit"].reindex(range(start, len(x))).to_numpy(float),
+        table.index[table["observed"] > table["limit"]],
+    )
+    timeline.trace(ax, x[start:], values[start:], "observed", style.INK)
+    bounds, label = timeline.edges(x[start:]), f"within the {100 * level:g}% limit"
+    timeline.band(ax, bounds, 0 * limit, limit, zorder=0, label=label, **_OUTER)
+    ax.plot(x[raised], values[raised], "X", color=style.ORANGE, label=f"alarms: {len(raised):,}")
+    style.count_scale(ax, backtest.y.name, np.append(values[start:], limit))
     style.legend(ax)
     return ax
 

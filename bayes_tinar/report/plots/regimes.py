@@ -61,7 +61,7 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
             np.bincount(splits[:, DELAY]).argmax(),
             problem.layout.driver(problem.inputs),
         )
-        r = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best, outside is None)
+        r: Any = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best, outside is None)
         driver = np.append(np.full(delay, np.nan), values)[: len(y)] if outside is None else outside
         if outside is None:
             ax.axhline(

@@ -64,7 +64,6 @@ def test_the_option_that_a_message_names_settles_it(content, message, option, ex
         ("month,n\nNov,3\nDec,4\nJan,5\n", "starts again on line 4"),
         ("date,n\n2020-01-01,1\n2020-01-0x,2\n", "line 3"),
         ("count\n12,5\n3,0\n", "Line 2 has a number beyond"),
-        ("id,2001,2002,2003\na,1,2,3\n", "Transpose"),
         ("1O\n2\n3\n", "line 1 is text"),
         ("count\n1\n#DIV/0!\n3\n", "line 3 is text"),
         ("count\n1\n12\u00b9\n3\n", "line 3 is text"),

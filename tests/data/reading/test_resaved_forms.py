@@ -152,6 +152,7 @@ def test_a_bare_column_of_thousands_is_one_column():
     assert read("1,234\n2,900\n1,100\n").tolist() == [1234, 2900, 1100]
 
 
+@pytest.mark.filterwarnings("ignore:The weeks are taken as ISO")
 def test_year_and_week_follow_the_calendar_that_the_file_uses():
     iso = read("year,week,n\n2020,52,1\n2020,53,2\n2021,1,3\n")
     always_52 = read("year,week,n\n2020,52,1\n2021,1,3\n")
@@ -195,6 +196,7 @@ def test_any_series_survives_a_round_trip(values, delimiter):
         "strikes",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The weeks are taken as ISO")
 def test_real_files_read_without_gaps(name):
     column = "area_55" if name == "pittsburgh_burglary" else None
     y = read_counts(reference.path(f"data/{name}.csv"), column)

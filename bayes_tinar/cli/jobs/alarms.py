@@ -1,0 +1,81 @@
+"""`bayes-tinar alarms`."""
+
+from functools import partial
+
+import pandas as pd
+
+from bayes_tinar.cli import display, files, inputs, models
+from bayes_tinar.cli.inputs import Data
+from bayes_tinar.cli.shell import Options, Output
+from bayes_tinar.data.errors import InputError, Message, ResultWarning, ignoring, warn
+from bayes_tinar.data.types import Json
+from bayes_tinar.report.summaries import date_column
+from bayes_tinar.workflow.backtest import backtest
+from bayes_tinar.workflow.parallel import ordered_map
+
+_COLUMNS = ["series", "date", "observed", "expected", "limit", "tail_probability"]
+
+
+def _check(
+    how: Json, last: int, level: float, data: Data | InputError
+) -> tuple[list[Json], str, str]:
+    """A series' alarms, its first doubt, and the reason if it cannot be checked."""
+    try:
+        if isinstance(data, InputError):
+            raise data
+        if len(data.y) <= last:
+            raise InputError(f"It has only {len(data.y)} values, and --last is {last}.")
+        with ignoring(category=ResultWarning):
+            test = backtest(
+                y=data.y, train=len(data.y) - last, progressbar=False, **data.known, **how
+            )
+    except InputError as error:
+        return [], "", str(error)
+    found = test.internal.watch(level).query("observed > limit")
+    dates = date_column(data.y.index)
+    doubts = [doubt for doubt in test.warnings if doubt.kind != "too_short"]
+    return (
+        found.assign(date=[dates[at] for at in found.index]).to_dict("records"),
+        "".join(doubts[:1]),
+        "",
+    )
+
+
+def run(options: Options) -> Output:
+    files.check_file(options["out"], options)
+    panel = inputs.read_many(options)
+    model = models.read_model(options, *(d.y.index for d in panel.values() if isinstance(d, Data)))
+    method = models.read_estimator(options | {"sampler": "direct", "chains": 1}, model).method
+    how = {
+        "model": model,
+        "method": method,
+        "draws": options["draws"],
+        "chains": 1,
+        "random_seed": options["seed"],
+    }
+    check = partial(_check, how, options["last"], options["level"])
+    workers = {"n_jobs": options["jobs"], "scheduler": options["scheduler"]}
+    answers = ordered_map(
+        check, panel.values(), lost=lambda _: ([], "", "Its worker died."), **workers
+    )
+    rows, failed = list[Json](), {}
+    for name, (found, doubt, error) in zip(panel, answers, strict=True):
+        rows += [row | {"series": name} for row in found]
+        if error:
+            failed[name] = error
+        if error or doubt:
+            warn(
+                Message(
+                    f"{name} was not checked. {error}" if error else f"{name}: {doubt}", "series"
+                )
+            )
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    if options["out"]:
+        files.write_csv(table, options["out"])
+    checked = f"the last {options['last']} values of {len(panel) - len(failed):,} series"
+    title = f"Alarms in {checked}: {len(table):,}."
+    return Output(
+        lambda: title if options["out"] or table.empty else f"{title}\n{display.text_table(table)}",
+        lambda: display.plain({"level": options["level"], "alarms": table, "failed": failed}),
+        "No series could be checked." if len(failed) == len(panel) else "",
+    )

@@ -1,0 +1,183 @@
+"""From a file's table to one whose rows all count: chosen, unmarked, and with one key a series."""
+
+import re
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.tables.dates import parse_dates
+from bayes_tinar.data.tables.names import find_column, listed, role_of
+from bayes_tinar.data.tables.numbers import is_missing, is_number
+from bayes_tinar.data.tables.table import TextTable
+from bayes_tinar.data.tables.timeline import TimeColumns, span_columns
+
+# What agencies write for a withheld value, and after a provisional or estimated one.
+_GAP = re.compile(r"[X*:]|: ?[a-z]{1,2}|\[[a-z]\]")
+_FLAGGED = re.compile(r"(.*\d)(?: [a-z]{1,2}|[per*]| ?[(\[][A-Za-z][)\]])")
+_ALL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|summe?|(ins)?gesamt)|alle?( ages)?")
+_UNKNOWN_WEEK = re.compile(r"99|\d{4}\W?K?W99")
+_LONGER = (
+    2.5  # a period this many times the shortest is of another kind, as a quarter is to a month
+)
+
+
+def _report(table: TextTable, rows: np.ndarray, what: str, kind: str) -> None:
+    if count := int(rows.sum()):
+        cause = f"{what}: {count:,}, the first {table.where(int(rows.argmax()))}."
+        warn(Message(cause, kind, count=count, assumed=f"{what.lower()}: {count:,}"))
+
+
+def _matches(cells: np.ndarray, pattern: re.Pattern[str], folded: bool = False) -> np.ndarray:
+    codes, texts = pd.factorize(cells)
+    return np.array([bool(pattern.fullmatch(t.casefold() if folded else t)) for t in texts], bool)[
+        codes
+    ]
+
+
+def unpacked(table: TextTable) -> TextTable:
+    """Split a first column such as `unit,sex,geo\\time` into its keys."""
+    parts = [part.strip() for part in str(table.names[0]).partition("\\")[0].split(",")]
+    if len(parts) == 1:
+        return table
+    codes, texts = pd.factorize(table.text(0))
+    if any(text.count(",") != len(parts) - 1 for text in texts):
+        return table
+    keys = np.array([[key.strip() for key in text.split(",")] for text in texts], object)[codes]
+    body, more = np.hstack([keys, table.body[:, 1:]]), len(parts) - 1
+    return replace(
+        table, names=[*parts, *table.names[1:]], body=body, keys=table.keys and table.keys + more
+    )
+
+
+def chosen(table: TextTable, where: Mapping[str, object] | None) -> TextTable:
+    """The rows whose cells are among the wanted values."""
+    if not isinstance(where, Mapping | None):
+        raise InputError('where must be a dict, such as {"region": "North"}.')
+    for name, value in (where or {}).items():
+        cells = table.text(find_column(table.names, name))
+        many = value if isinstance(value, Collection) and not isinstance(value, str) else [value]
+        rows = pd.Index(cells).isin([str(one) for one in many])
+        if not rows.any():
+            raise InputError(
+                f"No row has {name} = {value!r}. It holds {listed(pd.unique(cells).tolist())}."
+            )
+        table = table.only(rows)
+    return table
+
+
+def unmarked(
+    table: TextTable, times: TimeColumns, missing: Collection[str], blank: int | None
+) -> TextTable:
+    """Read agencies' marks in the columns of numbers."""
+    body, written = table.body, (table.body != "").any(axis=1) if blank is not None else None
+    gaps, flags = np.zeros((2, len(body)), np.int64)
+    for k in range(table.keys, len(table.names)):
+        codes, texts = pd.factorize(table.text(k)) if k not in times else (None, ())
+        odd = {at: text for at, text in enumerate(texts) if text in missing or not text.isdigit()}
+        gone = [at for at, text in odd.items() if text in missing or _GAP.fullmatch(text)]
+        plain = {
+            at: m[1]
+            for at, text in odd.items()
+            if (m := _FLAGGED.fullmatch(text)) and is_number(m[1])
+        }
+        words = [
+            t
+            for at, t in odd.items()
+            if at not in plain and at not in gone and not (is_missing(t) or is_number(t))
+        ]
+        if (
+            codes is None
+            or 2 * len(words) >= len(texts)
+            or not (gone or plain or blank is not None)
+        ):
+            continue
+        read = np.array(
+            ["NA" if at in gone else plain.get(at, t) for at, t in enumerate(texts)], object
+        )[codes]
+        body = body.copy() if body is table.body else body
+        body[:, k] = read if written is None else np.where((read == "") & written, str(blank), read)
+        gaps += np.isin(codes, [at for at in gone if texts[at] not in missing])
+        flags += np.isin(codes, [at for at in plain if at not in gone])
+    _report(table, gaps, "Marks such as X that were read as gaps", "marks")
+    _report(table, flags, "Letters after a value that were dropped", "flags")
+    return replace(table, body=body)
+
+
+def _labels(table: TextTable, times: TimeColumns) -> list[int]:
+    """The columns of words that differ between rows."""
+    columns = (
+        range(table.keys)
+        if table.keys
+        else [k for k in range(len(table.names)) if k not in times and not table.is_numeric(k)]
+    )
+    return [k for k in columns if k not in times and len(pd.unique(table.text(k))) > 1]
+
+
+def without_sums(table: TextTable, times: TimeColumns) -> TextTable:
+    """Drop totals beside their parts, and weeks that are unknown. Refuse periods of two lengths."""
+    if not times.used:
+        return table
+    total, unknown = np.zeros((2, len(table.body)), bool)
+    for k in _labels(table, times):
+        total |= _matches(table.text(k), _ALL, folded=True)
+    for k in (times.used[role] for role in ("week", "date") if role in times.used):
+        if "year" in times.used or role_of(table.names[k]) != "week" or not table.is_numeric(k):
+            unknown |= _matches(table.text(k), _UNKNOWN_WEEK)
+    # A total in a row with no date is left for the dates to refuse.
+    total &= table.text(next(iter(times.used.values()))) != ""
+    _report(table, total, "Rows of totals that were left out", "totals")
+    _report(table, unknown, "Rows of week 99, the unknown week, that were left out", "unknown_week")
+    if (total | unknown).all():
+        raise InputError(
+            "Every row is a total or has no known week. Choose rows with where= (--where)."
+        )
+    table = table.only(~(total | unknown)) if (total | unknown).any() else table
+    if span := span_columns(table):
+        start, end = (parse_dates(table.text(k), table.where, None) for k in span)
+        if (
+            start.good.all()
+            and end.good.all()
+            and isinstance(start.labels, pd.DatetimeIndex)
+            and isinstance(end.labels, pd.DatetimeIndex)
+        ):
+            days = np.asarray((end.labels - start.labels).days) + 1
+            if days.max() > _LONGER * np.median(days) or _LONGER * days.min() < days.max() > 300:
+                raise InputError(
+                    f"The row {table.where(int(days.argmax()))} covers {days.max():,} days and "
+                    f"that {table.where(int(days.argmin()))} {days.min():,}, so totals lie "
+                    "among their parts. Choose one kind of row with where= (--where)."
+                )
+    return table
+
+
+def with_one_key(
+    table: TextTable, times: TimeColumns, id: Hashable | Sequence[Hashable] | None, infer: bool
+) -> tuple[TextTable, Hashable | None]:
+    """Join the columns that name a series: those of `id`, or else the fewest that do."""
+    if id is not None:
+        columns = [
+            find_column(table.names, name)
+            for name in (id if isinstance(id, list | tuple) else [id])
+        ]
+    elif table.keys:
+        columns = _labels(table, times) or [table.keys - 1]
+    elif infer and times.used and len(labels := _labels(table, times)) > 1:
+        labels.sort(key=lambda k: role_of(table.names[k]) != "id")
+        frame, dates = pd.DataFrame(table.body), list(times.used.values())
+        repeats = [frame.duplicated([*dates, *labels[:n]]).sum() for n in range(len(labels) + 1)]
+        columns = sorted(k for n, k in enumerate(labels) if repeats[n + 1] < repeats[n])
+        if repeats[-1] or len(columns) < 2:
+            return table, None
+    else:
+        return table, None
+    if len(columns) == 1:
+        return table, table.names[columns[0]]
+    codes, keys = pd.MultiIndex.from_arrays([table.text(k) for k in columns]).factorize()
+    name, body = " / ".join(str(table.names[k]) for k in columns), table.body.copy()
+    body[:, columns[0]] = np.array([" / ".join(filter(None, key)) for key in keys], object)[codes]
+    kept = [k for k in range(len(table.names)) if k not in columns[1:]]
+    names = [name if k == columns[0] else table.names[k] for k in kept]
+    return replace(table, names=names, body=body[:, kept]), name

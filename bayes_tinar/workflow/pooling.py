@@ -1,0 +1,141 @@
+"""What the series of a panel can borrow from each other: a seasonal shape, and priors.
+
+Both are free of scale. A series' own level and threshold keep their default priors.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_tinar.bayes.priors.choice import make_priors
+from bayes_tinar.bayes.proposal.laplace import Proposal
+from bayes_tinar.bayes.sampling import read_prior
+from bayes_tinar.bayes.screening import on_grid, screen
+from bayes_tinar.bayes.target import TOLERANCE, Target
+from bayes_tinar.data import calendar
+from bayes_tinar.data.arguments import MAX_COUNT
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.fitting.maximise import local_maxima
+from bayes_tinar.model.parameters import Family, Kind
+from bayes_tinar.model.problem import Given, make_problem
+from bayes_tinar.model.spec import INAR, Model, layout_of
+from bayes_tinar.model.terms.exposure import Exposure
+from bayes_tinar.model.terms.season import SHRUNK, Periods
+
+_FAMILIES = {Kind.RATE: "LogitNormal", Kind.DISPERSION: "LogNormal", Kind.EFFECT: "Normal"}
+_FEWEST = 5  # fewer series say less about a prior than its default does
+_NARROWEST = 0.3  # of the default's sd: a learned prior leaves a series room to differ
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The panel's season, as a factor on lam. Time runs from the start of `index`."""
+
+    index: pd.Index
+    model: Model
+    effects: Floats
+
+    @classmethod
+    def of(cls, panel: Sequence[CountSeries], season: Periods) -> "Shape | None":
+        """From the panel's total, over the means of the series that are there at each time."""
+        index = min(panel, key=lambda series: calendar.as_dates(series.index[:1])[0]).index
+        starts = [_start(index, series) for series in panel]
+        sums = np.zeros(
+            (2, max(at + len(series) for at, series in zip(starts, panel, strict=True)))
+        )
+        means = [series.values[series.observed].mean() for series in panel]
+        for at, series, mean in zip(starts, panel, means, strict=True):
+            # A series far above the usual size would otherwise set the shape alone.
+            weight = min(1, 3 * (np.median(means) + 1) / (mean + 1))
+            sums[:, at : at + len(series)] += (
+                weight * series.observed * np.array([series.values, np.full(len(series), mean)])
+            )
+        sums /= max(1, sums.max() / MAX_COUNT)
+        model = INAR(None, "negbinomial", memory="trend", season=season, harmonics=SHRUNK)
+        total = np.where(sums[1] > 0, sums[0].round(), np.nan)
+        try:
+            problem = make_problem(model, total, {"exposure": np.maximum(sums[1], 1e-9)})
+            return cls(index, model, screen(problem).theta[problem.layout.structure.effects :])
+        except InputError:
+            return None
+
+    def applied(self, series: CountSeries, steps: int, given: Given) -> Given:
+        """A series' inputs, with the shape in its exposure."""
+        span = series.window(0, len(series) + steps)
+        time = _start(self.index, series) + np.arange(len(span))
+        factor = np.exp(layout_of(self.model).design(time, {})[:, :-1] @ self.effects)
+        if given.get("exposure") is not None:
+            needed = np.append(series.observed, np.ones(steps, bool))
+            factor *= Exposure.align(given["exposure"], span, needed, None).to_numpy()[:, 0]
+        return {**given, "exposure": pd.Series(factor, span.index)}
+
+
+def _start(index: pd.Index, series: CountSeries) -> int:
+    first = series.index[:1]
+    at = int(calendar.locate(calendar.reaching(index, first), first)[0])
+    if at < 0 or calendar.season_of(index) != calendar.season_of(series.index):
+        raise InputError(f"pool=True needs one calendar, and {series.name!r} has another.")
+    return at
+
+
+def learn_priors(task: tuple[Model, Sequence[tuple[CountSeries, Given]]]) -> dict[str, Family]:
+    """Empirical Bayes: for each parameter, the normal law of its z that best explains the panel.
+
+    Each series' likelihood is taken as normal in z: its Laplace posterior, less the prior.
+    """
+    (model, panel), found = task, dict[tuple[str, Kind], list[tuple[float, ...]]]()
+    for series, given in panel:
+        with suppress(InputError):
+            problem = on_grid(make_problem(model, series, given), 4)
+            target = Target(problem, make_priors(problem, None, read_prior))
+            modes, heights, hessians, _ = local_maxima(problem, target.space, TOLERANCE, 1)[0]
+            best = np.nan_to_num(heights, nan=-np.inf).argmax()
+            variances = (Proposal.root_of(hessians[best]) ** 2).sum(axis=1)
+            for p, prior, z, variance in zip(
+                problem.layout.parameters,
+                target.priors.continuous.values(),
+                modes[best],
+                variances,
+                strict=True,
+            ):
+                if p.kind in _FAMILIES:
+                    low, middle, high = prior.log_density(z + np.array([-0.01, 0, 0.01]))
+                    precision = max(1 / variance + (low - 2 * middle + high) / 1e-4, 0)
+                    grid = np.linspace(-12, 12, 2_401)
+                    chances = softmax(prior.log_density(grid))
+                    centre = chances @ grid
+                    sd = np.sqrt(chances @ (grid - centre) ** 2)
+                    found.setdefault((p.name, p.kind), []).append(
+                        (z, (low - high) / 0.02, precision, centre, max(sd, 0.01))
+                    )
+    return {
+        name: (_FAMILIES[kind], _best_normal(*np.array(rows).T))
+        for (name, kind), rows in found.items()
+        if len(rows) >= _FEWEST and np.isfinite(rows).all()
+    }
+
+
+def _best_normal(
+    z: Floats, slope: Floats, precision: Floats, centres: Floats, sds: Floats
+) -> dict[str, float]:
+    """The posterior mean of (mu, sigma) on a grid, where mu has the default prior."""
+    centre, sd = np.median(centres), np.median(sds)
+    steps = np.linspace(-2.5, 2.5, 51)[:, None, None]
+    mu, sigma = centre + sd * steps, sd * np.geomspace(_NARROWEST, 1.2, 9)[:, None]
+    # A slope with no curvature would promise a gain without end.
+    precision, gap = np.maximum(precision, slope**2 / 2), mu - z
+    pull, shrink = slope - precision * gap, 1 + precision * sigma**2
+    logs = (
+        slope * gap
+        - precision * gap**2 / 2
+        + (sigma * pull) ** 2 / (2 * shrink)
+        - np.log(shrink) / 2
+    )
+    chances = softmax(logs.sum(axis=2, keepdims=True) - steps**2 / 2)
+    return {"mu": float((chances * mu).sum()), "sigma": float((chances * sigma).sum())}
