@@ -3,11 +3,17 @@ site_description: Threshold INAR models for count time series
 theme:
   name: readthedocs
   highlightjs: false
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 extra_css: [style.css]
 nav:
   - index.md
+  - tutorial.md
   - Using it:
       - models.md
+      - threshold.md
       - bayesian.md
       - frequentist.md
       - forecasting.md
@@ -16,7 +22,14 @@ nav:
       - files.md
       - storage.md
       - limits.md
+  - Notebooks:
+      - notebooks/01_posterior.md
+      - notebooks/02_comparison.md
+      - notebooks/03_paper_methods.md
+      - notebooks/04_own_pymc_model.md
+      - notebooks/05_real_series.md
   - Background:
+      - glossary.md
       - methods.md
       - paper.md
       - study.md

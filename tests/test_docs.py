@@ -63,7 +63,9 @@ def test_the_reference_lists_every_public_name():
     assert all(getattr(bt, name) is not None for name in bt.__all__)
 
 
-@pytest.mark.parametrize("model", bt.Model.__subclasses__(), ids=lambda model: model.__name__)
+@pytest.mark.parametrize(
+    "model", [bt.INAR, *bt.BiNB.__base__.__subclasses__()], ids=lambda model: model.__name__
+)
 def test_each_model_gives_its_equation_an_example_and_its_source(model):
     assert all(part in model.__doc__ for part in ("X[t] =", ">>>", "References"))
 

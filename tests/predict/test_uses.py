@@ -103,3 +103,11 @@ def test_an_outbreak_keeps_its_alarm_and_the_interval_score_is_its_sum():
         low, high = forecast.interval(1 - alpha).iloc[0]
         total += alpha / 2 * (high - low) + max(low - 28, 0) + max(28 - high, 0)
     assert test.scores.wis.iloc[4] == pytest.approx(total / 11.5)
+
+
+def test_tables_export_with_a_users_text_escaped():
+    x = pd.DataFrame({r"5% a|b \x": np.random.default_rng(0).normal(size=60)}, WEEKS)
+    fit = quietly(bt.fit, bt.INAR(), Y, covariates=x)
+    estimate = str(round(fit.params.iloc[-1], 4))
+    assert rf"gamma\_5\% a\textbar{{}}b \textbackslash{{}}x & {estimate} &" in fit.to_latex()
+    assert fit.to_markdown().splitlines()[-1].startswith(rf"| gamma\_5% a\|b \\x | {estimate} |")
