@@ -1,12 +1,13 @@
 """What else, in the residuals of a model with no threshold, could make a test reject."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from bayes_tinar.data.calendar import label
 from bayes_tinar.data.errors import Message
 from bayes_tinar.frequentist.result import Fit
 
-_SPIKE = 5.0  # in standard deviations: under a fitted negative binomial law, one count in thousands
+_SPIKE = 0.02  # the chance, under the fitted law, of any count so far out
 _DRIFT = 1.36  # the 5% point of the largest swing of a Brownian bridge
 _SEASON = 0.01  # the level of Fisher's test of the largest periodogram ordinate
 
@@ -14,8 +15,8 @@ _SEASON = 0.01  # the level of Fisher's test of the largest periodogram ordinate
 def other_causes(null: Fit) -> list[Message]:
     problem, residuals = null.internal.problem, null.residuals().to_numpy()
     n, found = len(residuals), {}
-    if residuals.max() > _SPIKE:
-        at = int(problem.times[residuals.argmax()])
+    if n * ndtr(-(normal := null.residuals("quantile").to_numpy()).max()) < _SPIKE:
+        at = int(problem.times[normal.argmax()])
         found["spike"] = f"the spike at {label(problem.series.index, at)}"
     centred = np.zeros(len(problem.series))
     centred[problem.times] = residuals.clip(-3, 3) - residuals.clip(-3, 3).mean()

@@ -19,12 +19,14 @@ def pvalues(process, runs):
 
 @pytest.mark.parametrize("process", NULLS, ids=repr)
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The rejection may be due")
 def test_pvalues_are_uniform_without_a_threshold(process):
     found = pvalues(process, 100)
     assert abs(found.mean() - 0.525) < 3 * np.sqrt(1 / 12 / 100)
     assert np.mean(found <= 0.1) < 0.1 + 3 * np.sqrt(0.09 / 100)
 
 
+@pytest.mark.filterwarnings("ignore:The rejection may be due")
 def test_the_papers_first_alternative_is_found():
     assert np.mean(pvalues(bt.BiNB(6, 0).process(phi1=0.4, phi2=0.2, lam=6), 40) <= 0.05) >= 0.9
 
