@@ -87,7 +87,7 @@ def test_the_variance_search_minimises_over_all_three_parameters(lam):
         assert np.log(row.criterion) == pytest.approx(least, abs=1e-5)
 
 
-@pytest.mark.parametrize("thins", [name for name, law in thinning.LAWS.items() if not law.shape])
+@pytest.mark.parametrize("thins", [n for n, law in thinning.LAWS.items() if n and not law.shape])
 @pytest.mark.parametrize("arrives", [n for n, law in innovation.LAWS.items() if not law.shape])
 def test_every_law_that_cls_takes_has_a_quadratic_variance(thins, arrives):
     model = bt.INAR(thins, arrives)

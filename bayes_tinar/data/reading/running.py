@@ -52,14 +52,13 @@ def _is_running(values: np.ndarray) -> bool:
 
 
 def _has_yearly_totals(series: pd.Series, values: np.ndarray) -> bool:
+    if calendar.season_of(series.index) != 12:
+        return False
     known = np.flatnonzero(~np.isnan(values))
     lone = known[:-1][np.diff(known) == 12]
     monthly = np.setdiff1d(known, lone)
     return bool(
-        len(monthly) >= 12
-        and len(lone)
-        and calendar.season_of(series.index) == 12
-        and values[lone].min() > _YEARLY * values[monthly].mean()
+        len(monthly) >= 12 and len(lone) and values[lone].min() > _YEARLY * values[monthly].mean()
     )
 
 

@@ -123,11 +123,15 @@ def without_sums(table: TextTable, times: TimeColumns) -> TextTable:
     total, unknown = np.zeros((2, len(table.body)), bool)
     for k in _labels(table, times):
         total |= _matches(table.text(k), _ALL, folded=True)
-    for k in (times.used[role] for role in ("week", "date") if role in times.used):
-        if "year" in times.used or role_of(table.names[k]) != "week" or not table.is_numeric(k):
-            unknown |= _matches(table.text(k), _UNKNOWN_WEEK)
-    # A total in a row with no date is left for the dates to refuse.
-    total &= table.text(next(iter(times.used.values()))) != ""
+    first = next(iter(times.used.values()))
+    if "week" in times.used and "year" in times.used:
+        unknown = _matches(table.text(times.used["week"]), _UNKNOWN_WEEK)
+    elif "W" in table.text(first)[0]:
+        unknown = _matches(table.text(first), _UNKNOWN_WEEK)
+    if total.any():  # a row that is alone on its date is the total of nothing here
+        total &= (
+            pd.DataFrame(table.body[:, [*times.used.values()]]).duplicated(keep=False).to_numpy()
+        )
     _report(table, total, "Rows of totals that were left out", "totals")
     _report(table, unknown, "Rows of week 99, the unknown week, that were left out", "unknown_week")
     if (total | unknown).all():

@@ -175,6 +175,10 @@ def test_what_is_assumed_or_dropped_is_said(text, options, message):
         read(text, **options)
 
 
+def test_a_remark_is_no_total():
+    assert read("year,n,ages\n2020,4,all\n2021,2,adults\n").tolist() == [4, 2]
+
+
 def test_months_across_under_years_or_beside_them():
     for text in ("year,Oct,Nov,Dec\n2020,1,5,2\n", "shop,2020,,\n,Oct,Nov,Dec\na,1,5,2\n"):
         assert read(text).rename(str).to_dict() == {"2020-10": 1, "2020-11": 5, "2020-12": 2}
