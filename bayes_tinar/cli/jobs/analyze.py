@@ -12,7 +12,7 @@ from bayes_tinar.cli.models import estimate, read_model
 from bayes_tinar.cli.shell import Options, Output, tell, was_given
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, warn, within
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.analysis import analyse, verdict_on
 from bayes_tinar.report.summaries import Outlook
@@ -39,7 +39,16 @@ def run(options: Options) -> Output:
     best = None
     if horizon and not was_given("model"):
         auto = Estimator(Auto(season), "bayes", Settings("direct", progressbar=True))
-        best = outlook_of(auto(data.y, data.known, make_rng(options["seed"])))
+        try:
+            mixed = auto(data.y, data.known, make_rng(options["seed"]))
+            best, doubts = (
+                outlook_of(mixed),
+                [d for d in mixed.warnings if d.kind == "poor_weights"],
+            )
+        except InputError as error:
+            doubts = [within("Its forecast is left out.", error)]
+        for doubt in doubts:
+            warn(within("Auto:", doubt))
     verdict = verdict_on(posterior, options["seed"], season)
     findings = _write(options, posterior, outlook, verdict, best) if options["out"] else {}
     answer = {
