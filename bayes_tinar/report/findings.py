@@ -100,6 +100,7 @@ def _faults(analysis: Analysis) -> list[str]:
 
 def _fit(analysis: Analysis) -> Finding:
     checks, posterior = analysis.diagnostics, analysis.posterior
+    name = type(posterior.model).__name__
     answer = "The model does not fit well."
     if not (grounds := _faults(analysis)):
         answer = "The checks find no clear fault in the model."
@@ -109,7 +110,7 @@ def _fit(analysis: Analysis) -> Finding:
         ]
         if posterior.n_transitions < _FEW_TRANSITIONS:
             grounds.append("On so short a series the checks can find little.")
-    return Finding("fit", "Does the model fit?", answer, grounds)
+    return Finding("fit", f"Does {name} fit?", answer, grounds)
 
 
 def _next(analysis: Analysis) -> Finding:
