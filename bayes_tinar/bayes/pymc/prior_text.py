@@ -60,5 +60,6 @@ def _plain(op: Op, parameters: list[Tensor]) -> str | None:
 def _number(x: Tensor, reciprocal: bool = False) -> str:
     value = np.asarray(evaluator([], x)())
     digits = 6 if value.dtype == np.float32 else 12
-    texts = [f"{1 / one if reciprocal else one:.{digits}g}" for one in value.ravel().tolist()]
+    rounded = (f"{1 / one if reciprocal else one:.{digits}g}" for one in value.ravel().tolist())
+    texts = [f"{float(text):.12g}" for text in rounded]
     return f"[{', '.join(texts)}]" if len(texts) > 1 else texts[0]
