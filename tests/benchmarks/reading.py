@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks._measure import process
+import bayes_tinar as bt
+from tests.benchmarks._measure import process, timed
 
 
 def main():
@@ -17,7 +18,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "counts.csv")
         path.write_text("t,a\n1,2\n2,1\n")
-        fixed = np.array(process("-c", code, path))
+        fixed, _ = process("-c", code, path)[1], bt.read_panel(path)
         for rows in (100_000, 1_000_000):
             days, hours = (
                 pd.date_range("2020", periods=1_000),
@@ -31,7 +32,8 @@ def main():
             wide = {"date": hours} | {name: rng.poisson(5, rows) for name in "abc"}
             for name, columns in (("long", long), ("wide", wide)):
                 pd.DataFrame(columns).to_csv(path, index=False)
-                seconds, memory = process("-c", code, path) - fixed
+                memory = process("-c", code, path)[1] - fixed
+                seconds = timed(lambda: bt.read_panel(path))[0]
                 print(
                     f"{name}, {rows:,} rows: {seconds:.2f} s, {memory:.0f} MB beyond a tiny file's"
                 )
