@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from numba.core.compiler import Compiler
 
-_TESTED = (0, 61), (0, 68)
+_TESTED = (0, 65), (0, 68)
 
 
 def _defer(library: Any) -> None:
