@@ -124,10 +124,8 @@ class Program(click.Group):
 
 def refuse_given(names: str, why: str) -> None:
     """Refuse any of the named options that the user gave, so that none is ignored in silence."""
-    context = click.get_current_context()
-    for option in context.command.params:
-        source = context.get_parameter_source(option.name or "")
-        if option.name in names.split() and source is click.core.ParameterSource.COMMANDLINE:
+    for option in click.get_current_context().command.params:
+        if option.name in names.split() and was_given(option.name):
             flags = "/".join(option.opts + option.secondary_opts)
             raise click.UsageError(f"{flags} does not apply {why}.")
 

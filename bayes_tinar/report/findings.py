@@ -8,7 +8,6 @@ from bayes_tinar.report import summaries
 from bayes_tinar.report.analysis import VERDICT, Analysis
 from bayes_tinar.report.wording import p_value, percent, span
 from bayes_tinar.workflow.auto import AutoPosterior
-from bayes_tinar.workflow.evidence import ThresholdEvidence
 
 _LEVEL = 0.05  # the customary level of one test
 _POSITIVE = math.log(3)  # Kass and Raftery's (1995) bound for "positive" evidence
@@ -34,10 +33,6 @@ class Finding(NamedTuple):
     grounds: list[str]
 
 
-def verdict_text(found: ThresholdEvidence) -> str:
-    return _VERDICTS[found.verdict]
-
-
 def _whether(analysis: Analysis) -> Finding:
     question, found, test = "Is there a threshold?", analysis.verdict, analysis.threshold_test
     if found is None:
@@ -48,7 +43,7 @@ def _whether(analysis: Analysis) -> Finding:
             f"A simpler bootstrap test rejects “no threshold” ({p_value(test.pvalue)}), as it also "
             "does for a spike, a drift or a season."
         )
-    return Finding("threshold", question, verdict_text(found), grounds)
+    return Finding("threshold", question, _VERDICTS[found.verdict], grounds)
 
 
 def _where(analysis: Analysis) -> Finding | None:

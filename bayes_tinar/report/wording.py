@@ -1,6 +1,5 @@
 """Numbers as a reader wants them."""
 
-import math
 from numbers import Integral
 
 import numpy as np
@@ -28,14 +27,6 @@ def percent(chance: float) -> str:
 def p_value(p: float) -> str:
     """Such as "p = 0.032"."""
     return ("p < 0.001" if p < 0.001 else f"p = {p:.3f}").replace(" ", "\N{NO-BREAK SPACE}")
-
-
-def odds(log_ratio: float) -> str:
-    """A Bayes factor, given its logarithm, such as "12 to 1"."""
-    if abs(log_ratio) > math.log(1e6):
-        return "more than a million to 1"
-    ratio = float(f"{math.exp(abs(log_ratio)):.2g}")
-    return f"{ratio:,g} to 1"
 
 
 def span(low: int, high: int) -> str:

@@ -50,9 +50,10 @@ class Shape:
             (2, max(at + len(series) for at, series in zip(starts, panel, strict=True)))
         )
         means = [series.values[series.observed].mean() for series in panel]
+        usual = np.median(means)
         for at, series, mean in zip(starts, panel, means, strict=True):
             # A series far above the usual size would otherwise set the shape alone.
-            weight = min(1, 3 * (np.median(means) + 1) / (mean + 1))
+            weight = min(1, 3 * (usual + 1) / (mean + 1))
             sums[:, at : at + len(series)] += (
                 weight * series.observed * np.array([series.values, np.full(len(series), mean)])
             )
