@@ -1,7 +1,8 @@
 """The conditional log-likelihood with its exact score and Hessian in theta.
 
-Where a recursion follows errors, the Hessian leaves out the second derivatives of the logs of its
-gains, as Gauss and Newton's method does. They multiply scores, whose mean is 0.
+Where a recursion follows errors, the Hessian leaves out the second derivatives of log lam[t] and
+log size[t], as Gauss and Newton's method does. They multiply scores, whose mean is 0. None is kept,
+because the gains cancel most of the others.
 """
 
 import numpy as np
@@ -52,32 +53,26 @@ def add_rows(
             terms = kernel.expand_transition(thin, arrive, rows.previous[k], rows.value[k])
             sums = kernel.add_scaled(sums, sign * rows.weight[k], terms)
         total += sums[0]
+        shape, slope = s.slots[regime, 3], 0.0 if s.follows else sums[3]
         if s.follows:
             factor *= states[t + 1, LAM_GAIN]
         _differentiate_lam(
-            s,
-            theta,
-            states[t],
-            rows.design[t],
-            regime,
-            arrive.lam,
-            factor,
-            sums[3],
-            by_theta,
+            s, theta, states[t], rows.design[t], regime, arrive.lam, factor, slope, by_theta,
             hessian,
-        )
+        )  # fmt: skip
+        if shape != ABSENT:
+            by_shape[shape] = 1.0
+        lam_lam, shape_shape = sums[12], sums[14]
         if s.follows:
-            sized = innovation.has_size(arrive.code)
-            gain = states[t + 1, SIZE_GAIN] if sized else 1.0
-            _with_gain(arrive.lam, slopes[t, 0], sums[3], by_theta, hessian)
-            by_shape[:] = 0.0
-            if s.slots[regime, 3] != ABSENT:
-                by_shape[s.slots[regime, 3]] = gain
-            if sized:
-                _with_gain(arrive.shape, slopes[t, 1], sums[4], by_shape, hessian)
-        elif s.slots[regime, 3] != ABSENT:
-            by_shape[s.slots[regime, 3]] = 1.0
-        _chain(s.slots, regime, sums, by_theta, by_shape, score, hessian)
+            lam_lam += sums[3] / arrive.lam
+            for a in range(len(theta)):
+                by_theta[a] += arrive.lam * slopes[t, 0, a]
+            if innovation.has_size(arrive.code):
+                shape_shape += sums[4] / arrive.shape
+                for a in range(len(theta)):
+                    by_shape[a] = arrive.shape * slopes[t, 1, a]
+                by_shape[shape] += states[t + 1, SIZE_GAIN]
+        _chain(s.slots[regime], sums, lam_lam, shape_shape, by_theta, by_shape, score, hessian)
         row = end
     return total
 
@@ -113,34 +108,22 @@ def _differentiate_lam(
     for a in range(s.effects, len(theta)):
         x = columns[a - s.effects]
         by_theta[a] = lam * x
-        for b in range(a):
+        for b in range(a if slope else 0):
             _add_pair(hessian, a, b, slope * x * by_theta[b])
         hessian[a, a] += slope * x * by_theta[a]
 
 
 @inner
-def _with_gain(value: float, logs: Floats, slope: float, by_theta: Floats, hessian: Floats) -> None:
-    """Complete the derivatives of a `value`, given those with its gain held and those of the
-    gain's log. Add `slope` times what the gain brings to its second derivatives."""
-    for a in range(len(logs)):
-        whole = by_theta[a] + value * logs[a]
-        for b in range(len(logs)):
-            hessian[a, b] += slope * (whole * logs[b] + logs[a] * by_theta[b])
-    for a in range(len(logs)):
-        by_theta[a] += value * logs[a]
-
-
-@inner
 def _chain(
-    slots: Ints, regime: int, sums: kernel.Expansion, by_lam: Floats, by_shape: Floats,
-    score: Floats, hessian: Floats,
+    slots: Ints, sums: kernel.Expansion, lam_lam: float, shape_shape: float, by_lam: Floats,
+    by_shape: Floats, score: Floats, hessian: Floats,
 ) -> None:  # fmt: skip
     """Carry an expansion in the local parameters over to theta."""
-    phi, concentration = slots[regime, 0], slots[regime, 1]
+    phi, concentration = slots[0], slots[1]
     for a in range(len(score)):
         lam, shape = by_lam[a], by_shape[a]
         score[a] += sums[3] * lam + sums[4] * shape
-        on_lam, on_shape = sums[12] * lam + sums[13] * shape, sums[13] * lam + sums[14] * shape
+        on_lam, on_shape = lam_lam * lam + sums[13] * shape, sums[13] * lam + shape_shape * shape
         for b in range(len(score)):
             hessian[a, b] += on_lam * by_lam[b] + on_shape * by_shape[b]
         if phi != ABSENT:

@@ -17,6 +17,9 @@ from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.regimes import regime_on
 from bayes_tinar.model.rows import Rows
 
+# A damped step says less about the gain to come, so it must promise this share of the tolerance.
+_CREEP = 0.01
+
 
 class Optima(NamedTuple):
     """Per cell: the maximiser, the maximum, the Hessian in z, and whether Newton converged."""
@@ -76,7 +79,7 @@ def sweep(
                 found.value[cell] += 0.5 * slope
                 found.converged[cell] = True
                 break
-            if not slope > rounding:
+            if not slope > max(rounding, _CREEP * tolerance):
                 found.converged[cell] = slope == slope
                 break
             move_within(space, z, step, share, trial[0])
