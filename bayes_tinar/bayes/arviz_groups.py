@@ -1,6 +1,7 @@
 """A posterior as the xarray datasets that ArviZ reads."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -12,11 +13,14 @@ from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
 
-MAX_EAGER_ENTRIES = 10_000_000  # 80 MB of log-likelihoods
+MAX_KEPT_ENTRIES = 10_000_000  # 80 MB of log-likelihoods
 
 
 class LogLikelihood(xr.backends.BackendArray):
-    """The (chain, draw, time) log probabilities, computed for the part that is read."""
+    """The (chain, draw, time) log probabilities, computed when they are first read.
+
+    Where they are too many to keep, each read computes its own part.
+    """
 
     def __init__(self, parts: Sequence[Sampled], part: Ints, draw: Ints) -> None:
         """Each (chain, draw) is the flat position `draw` in the posterior `parts[part]`."""
@@ -27,9 +31,15 @@ class LogLikelihood(xr.backends.BackendArray):
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Floats:
         support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self.compute)
+        huge = np.prod(self.shape) > MAX_KEPT_ENTRIES
+        read = self._compute if huge else self._whole.__getitem__
+        return indexing.explicit_indexing_adapter(key, self.shape, support, read)
 
-    def compute(self, key: tuple[int | slice, ...]) -> Floats:
+    @cached_property
+    def _whole(self) -> Floats:
+        return self._compute((slice(None),) * 3)
+
+    def _compute(self, key: tuple[int | slice, ...]) -> Floats:
         part, draw = self._part[key[:2]], self._draw[key[:2]].ravel()
         times = np.arange(self.shape[2])[key[2]]
         out = np.empty((len(draw), *times.shape))
@@ -47,8 +57,7 @@ def make_groups(
     """`time` is the position in the series of each transition's value."""
     sample = {"chain": np.arange(loglik.shape[0]), "draw": np.arange(loglik.shape[1])}
     time, values = {"time": problem.times}, problem.series.values
-    huge = np.prod(loglik.shape) > MAX_EAGER_ENTRIES
-    pointwise = indexing.LazilyIndexedArray(loglik) if huge else loglik.compute((slice(None),) * 3)
+    pointwise = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(loglik))
     attrs = {"inference_library": "bayes_tinar", "inference_library_version": __version__}
     safe = variable_names(problem.layout)
     named = {safe.get(name, name): (tuple(sample), v.copy()) for name, v in variables.items()}

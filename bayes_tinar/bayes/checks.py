@@ -51,8 +51,8 @@ def _frozen(drawn: Sampled) -> list[Message]:
 
 def _mixing(drawn: Sampled) -> list[Message]:
     # Shuffled draws have no chains to judge, so enough distinct ones settle it.
-    independent = min(drawn.importance_size, len(drawn.mixture[0]))
-    if drawn.sampler == "direct" and independent >= FEW_EFFECTIVE:
+    direct = drawn.sampler == "direct"
+    if direct and min(drawn.importance_size, len(drawn.mixture[0])) >= FEW_EFFECTIVE:
         return []
     mixing = dict(drawn.mixing)
     for name in set(SPLIT_NAMES) & set(mixing):

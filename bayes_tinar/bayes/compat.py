@@ -28,36 +28,22 @@ def import_arviz() -> Any:
     return arviz
 
 
-def _array_statistics() -> Any:
-    if _is_old():
-        return import_arviz()
-    from arviz_stats.base import array_stats
-
-    return array_stats
-
-
 def prepare_pymc_import() -> None:
     """PyMC 5 imports ArviZ itself, and would show its notice."""
     if _is_old():
         import_arviz()
 
 
-def effective_size(chains: Floats) -> float:
-    """The bulk effective sample size of a (chain, draw) array."""
-    return float(_array_statistics().ess(chains))
-
-
-def r_hat(chains: Floats) -> float:
-    """The rank-normalised split R-hat. One chain is compared with itself, half against half."""
-    if len(chains) == 1:
-        chains = chains[0, : chains.size // 2 * 2].reshape(2, -1)
-    return float(_array_statistics().rhat(chains))
-
-
 def pareto_smooth(log_weights: Floats) -> tuple[Floats, float]:
     """Pareto-smoothed log weights, up to a constant, and the shape k of their tail."""
+    if _is_old():
+        psislw, given = import_arviz().psislw, log_weights.copy()
+    else:
+        from arviz_stats.base import array_stats
+
+        psislw, given = array_stats.psislw, -log_weights
     with np.errstate(all="ignore"):
-        smoothed, k = _array_statistics().psislw(log_weights.copy() if _is_old() else -log_weights)
+        smoothed, k = psislw(given)
     return np.asarray(smoothed), float(k)
 
 

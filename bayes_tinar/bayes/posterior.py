@@ -47,8 +47,8 @@ class Posterior(Result):
     def idata(self) -> Any:
         """The draws for ArviZ, with the pointwise log-likelihood.
 
-        An `InferenceData` under ArviZ 0.23 and a `DataTree` under ArviZ 1. A log-likelihood of
-        more than 10 million entries is computed only when, and as far as, something reads it.
+        An `InferenceData` under ArviZ 0.23 and a `DataTree` under ArviZ 1. The log-likelihood
+        is computed when it is first read; past 10 million entries, only as far as it is read.
         """
         from bayes_tinar.bayes.arviz_groups import posterior_groups  # xarray is slow to import
 

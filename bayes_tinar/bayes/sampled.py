@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_tinar.bayes import compat
+from bayes_tinar.bayes import mixing
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.coordinates import from_box
 from bayes_tinar.model.problem import Problem
@@ -58,19 +58,9 @@ class Sampled:
             if np.ptp(draws) == 0 and name not in SPLIT_NAMES:
                 size, r_hat = 1.0, np.inf
             elif np.ptp(draws) > 0:
-                with np.errstate(all="ignore"):
-                    size, r_hat = compat.effective_size(draws), compat.r_hat(draws)
-                r_hat = r_hat if np.isfinite(r_hat) else _split_r_hat(draws)
+                size, r_hat = mixing.effective_size(draws), mixing.r_hat(draws)
                 # Shuffling hides repeats from the usual estimate, so the weights cap it.
                 if self.sampler == "direct":
                     size = min(size, self.importance_size, len(self.mixture[0]))
             found[name] = size, r_hat
         return found
-
-
-def _split_r_hat(draws: Floats) -> float:
-    """The classical R-hat, for a two-valued variable that the folded one cannot judge."""
-    half = draws.shape[1] // 2
-    halves = np.vstack([draws[:, :half], draws[:, -half:]])
-    within = max(halves.var(axis=1, ddof=1).mean(), 1e-12)
-    return float(np.sqrt((half - 1) / half + halves.mean(axis=1).var(ddof=1) / within))

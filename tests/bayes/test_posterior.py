@@ -173,7 +173,7 @@ def test_idata_holds_the_pointwise_log_likelihood_and_works_with_arviz():
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_a_huge_log_likelihood_is_computed_on_demand(monkeypatch):
     eager = sample(bt.BiNB(), Y).idata
-    monkeypatch.setattr(arviz_groups, "MAX_EAGER_ENTRIES", 10)
+    monkeypatch.setattr(arviz_groups, "MAX_KEPT_ENTRIES", 10)
     calls, compute = [], arviz_groups.LogLikelihood.compute
     monkeypatch.setattr(
         arviz_groups.LogLikelihood, "compute", lambda *a: calls.append(1) or compute(*a)

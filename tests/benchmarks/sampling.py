@@ -3,7 +3,7 @@
 import numpy as np
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.compat import effective_size
+from bayes_tinar.bayes.compat import import_arviz
 from bayes_tinar.bayes.pymc.backend import pm, pt
 from tests import oracle, reference
 from tests.benchmarks._measure import timed
@@ -39,9 +39,8 @@ def rate(label, run):
     rows = []
     for seed in (1, 2, 3):
         seconds, idata = timed(lambda seed=seed: run(seed))
-        size = min(
-            effective_size(idata.posterior[name].values) for name in ("phi1", "phi2", "lam", "r")
-        )
+        names = ("phi1", "phi2", "lam", "r")
+        size = min(float(import_arviz().ess(idata.posterior[name].values)) for name in names)
         rows.append((seconds, size, size / seconds))
     seconds, size, per_second = np.median(rows, axis=0)
     print(

@@ -49,13 +49,14 @@ def run_chains(
             quiet=True,
             callback=lambda **_: advance(1),
             compute_convergence_checks=False,
-        ).posterior
+            return_inferencedata=False,
+        )
     shape, safe = (settings.chains, settings.draws), variable_names(problem.layout)
-    if (drawn.sizes["chain"], drawn.sizes["draw"]) != shape:
+    if (drawn.nchains, len(drawn)) != shape:
         raise KeyboardInterrupt  # PyMC swallows it and returns short chains
     splits = np.tile(states[0], (*shape, 1))
     for name, k in varies.items():
-        splits[..., k] = drawn[name].values
+        splits[..., k] = drawn[name].reshape(shape)
     if is_coded(problem):
         splits[..., THRESHOLD] = problem.cells.r_values[splits[..., THRESHOLD]]
-    return np.stack([drawn[safe[name]].values for name in priors.continuous], axis=-1), splits
+    return np.stack([drawn[safe[name]].reshape(shape) for name in priors.continuous], -1), splits

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -93,8 +94,10 @@ class Density:
                 "ThresholdJump needs a continuous parameter; PyMC's own steps suffice here."
             )
 
-        self._shapes = [np.shape(self.start[v.name]) for v in self.continuous]
-        self.ends = np.cumsum([0, *(int(np.prod(shape)) for shape in self._shapes)])
+        values = [np.asarray(self.start[v.name]) for v in self.continuous]
+        self.ends = np.cumsum([0, *(x.size for x in values)])
+        places = starmap(slice, pairwise(self.ends.tolist()))
+        self._spans = [(at, x.shape, x.dtype) for at, x in zip(places, values, strict=True)]
         self._logp = logp
         rows = sum(
             max((np.size(_contents(x)) for x in ancestors(node.inputs[:3:2])), default=1)
@@ -132,10 +135,8 @@ class Density:
 
     def _split(self, z: Floats, k: Ints) -> list[Tensor]:
         """The variables' values, with any leading batch axis kept."""
-        spans = zip(self.continuous, self.ends[:-1], self.ends[1:], self._shapes, strict=True)
-        parts = [
-            z[..., a:b].reshape(z.shape[:-1] + shape).astype(v.dtype) for v, a, b, shape in spans
-        ]
+        lead = z.shape[:-1]
+        parts = [z[..., at].reshape(lead + shape).astype(kind) for at, shape, kind in self._spans]
         return parts + [k[..., j].astype(v.dtype) for j, v in enumerate(self.switches)]
 
     def __call__(self, z: Floats, k: Ints, point: Point) -> Floats:
@@ -155,7 +156,7 @@ class Density:
         return float(value), gradient
 
     def read(self, point: Point) -> tuple[Floats, Ints]:
-        z = np.concatenate([np.ravel(point[v.name]) for v in self.continuous]).astype(float)
+        z = np.concatenate([point[v.name] for v in self.continuous], axis=None, dtype=float)
         return z, np.array([point[v.name] for v in self.switches], np.int64)
 
     def write(self, point: Point, z: Floats, k: Ints) -> dict[str, Tensor]:

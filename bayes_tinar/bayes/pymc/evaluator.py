@@ -11,20 +11,13 @@ from contextlib import contextmanager
 from functools import reduce
 
 import numpy as np
+from scipy.special import expit
 
 from bayes_tinar.bayes.pymc.backend import Node, Op, Tensor, pm, pt, pytensor
 
 _rewriting = pytensor.graph.rewriting.basic
 # PyTensor has one configuration for all threads. Two that each restored it would leave it changed.
 _CONFIG = threading.RLock()
-
-
-@contextmanager
-def interpreted(**flags: str) -> Iterator[None]:
-    """Inside, PyTensor compiles nothing, and has any other `flags`."""
-    flags |= {"mode": "FAST_COMPILE", "cxx": ""}
-    with _CONFIG, pytensor.config.change_flags(**flags), np.errstate(all="ignore"):
-        yield
 
 
 class _NumPyCall(Op):
@@ -42,7 +35,12 @@ class _NumPyCall(Op):
 def _numpy_function(node: Node) -> Callable[..., Tensor] | None:
     """NumPy's version of an `Elemwise` node, if it has one that gives the same numbers."""
     name, arity, _ = getattr(node.op.scalar_op, "nfunc_spec", None) or ("", 0, 0)
-    function, dtype = getattr(np, name, None), node.outputs[0].dtype
+    function = expit if name.endswith("expit") else getattr(np, name, None)
+    dtype = node.outputs[0].dtype
+    if isinstance(node.op.scalar_op, pytensor.scalar.Second):
+        return lambda like, x: np.broadcast_arrays(like, x)[1].copy()
+    if isinstance(node.op.scalar_op, pytensor.scalar.Identity):
+        return np.copy
     if function is np.where:
         return function
     # NumPy would give a small integer's log or quotient in low precision.
@@ -64,13 +62,26 @@ def _call_numpy(_: object, node: Node) -> list[Tensor] | None:
     return Node(_NumPyCall(function, out.dtype), node.inputs, [out.type()]).outputs
 
 
+# Simplifying a graph takes longer than it saves, and brings in nodes that NumPy lacks.
+_MODE = (
+    pytensor.compile.Mode(pytensor.link.basic.PerformLinker(), "fast_compile")
+    .excluding("canonicalize")
+    .register((_rewriting.in2out(_call_numpy), 1_000))
+)
+
+
+@contextmanager
+def interpreted(**flags: str) -> Iterator[None]:
+    """Inside, PyTensor compiles nothing, and has any other `flags`."""
+    changed = pytensor.config.change_flags(mode=_MODE, cxx="", **flags)
+    with _CONFIG, changed, np.errstate(all="ignore"):
+        yield
+
+
 def evaluator(inputs: Sequence[Tensor], outputs: Tensor) -> Callable[..., Tensor]:
     """An interpreted function of a graph. PyMC's parameter checks stay in it, and raise."""
     with interpreted():
-        # Simplifying the graph takes longer than it saves, and brings in nodes that NumPy lacks.
-        mode = pytensor.compile.get_mode("FAST_COMPILE").excluding("canonicalize")
-        mode = mode.register((_rewriting.in2out(_call_numpy), 1_000))
-        function = pm.pytensorf.compile(list(inputs), outputs, mode=mode, on_unused_input="ignore")
+        function = pm.pytensorf.compile(list(inputs), outputs, on_unused_input="ignore")
 
     def evaluate(*values: Tensor) -> Tensor:
         with np.errstate(all="ignore"):

@@ -3,7 +3,7 @@
 from itertools import product
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.pymc.density import Density
@@ -32,7 +32,7 @@ def _fit_cell(
         return -value, -gradient @ root
 
     options = {"gtol": 1e-2, "ftol": 1e-13, "maxiter": 300}
-    best = minimize(
+    best = scipy.optimize.minimize(
         objective, np.zeros(root.shape[1]), jac=True, method="L-BFGS-B", options=options
     )
     step = 1e-4

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 from scipy.special import expit, log_expit
 
 from bayes_tinar.bayes.priors.prior import Prior, link_of
@@ -158,7 +158,8 @@ def _closest_weights(link: int, z: Floats, log_density: Floats) -> Floats:
     scale = columns.std(axis=0)
     target = log_density[finite] - log_density[finite].mean()
     bounds = ([-np.inf] + [0.0] * (len(used) - 1), np.inf)
-    fit = lsq_linear((columns - columns.mean(axis=0)) / scale, target, bounds, method="bvls")
+    centred = (columns - columns.mean(axis=0)) / scale
+    fit = scipy.optimize.lsq_linear(centred, target, bounds, method="bvls")
     weights = np.zeros(4)
     weights[used] = fit.x / scale
     return weights

@@ -131,7 +131,7 @@ def logpmf(law: Innovation, k: int) -> float:
 
 
 @inner
-def ratio(law: Innovation, k: int) -> tuple[float, float]:
+def ratio(law: Innovation, k: float) -> tuple[float, float]:
     """P(k + 1) / P(k), as a numerator and a denominator."""
     return law.a + law.b * k, k + 1.0
 

@@ -7,8 +7,8 @@ walks outward until terms stop mattering. That costs about the square root of th
 overflow. A law that is not log-concave may give a second peak; its `roughness` bounds the valley
 between them, and the walk goes on that much further.
 
-At large counts the terms are a wide, smooth bell. Every h-th of them, times h, then gives the same
-sum, so that the cost stops growing.
+A short sum is quicker whole, by Horner's rule. At large counts the terms are a wide, smooth bell.
+Every h-th of them, times h, then gives the same sum, so that the cost stops growing.
 
 The same terms give the exact derivatives. With d(m) the derivative of a term's log, and m weighted
 by its term, the score is E d and the Hessian is E d' + Var d.
@@ -26,6 +26,7 @@ _NEGLIGIBLE = 1e-15  # a term this far below the peak changes the sum by its rou
 # With this many terms per standard deviation, the error of the sum is near exp(-2 (1.4 pi)^2).
 _TERMS_PER_SD = 1.4
 _LEAST_STRIDE = 32  # a term on its own costs about as much as this many ratios
+_SHORT = 64  # up to here, the search for the peak costs more than the terms that it saves
 
 # A regime's local parameters are (phi, concentration, lam, shape). An expansion holds a log
 # probability, its 4 derivatives in them, and the Hessian's upper triangle row by row.
@@ -48,7 +49,7 @@ class _Walk(NamedTuple):
 
 
 @inner
-def _ratio(thin: Thinning, arrive: Innovation, i: int, j: int, m: int) -> tuple[float, float]:
+def _ratio(thin: Thinning, arrive: Innovation, i: float, j: float, m: float) -> tuple[float, float]:
     """Term m + 1 over term m, as a numerator and a denominator."""
     more, fewer = thinning.ratio(thin, m, i)
     later, sooner = innovation.ratio(arrive, j - m - 1)
@@ -122,6 +123,27 @@ def _walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> _Walk:
     return _Walk(log_sum, peak, low, high, term * share, mean, second * share - mean * mean, 1)
 
 
+@compiled
+def _log_walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
+    return _walk(thin, arrive, i, j).log_sum
+
+
+@inner
+def _log_sum(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
+    """The walk's `log_sum`. Horner's rule takes one division, and gives way if it overflows."""
+    last = thinning.most(thin, i, j - arrive.first)
+    if last <= _SHORT:
+        total, scale, m = 1.0, 1.0, float(last)
+        for _ in range(last):
+            m -= 1
+            up, down = _ratio(thin, arrive, float(i), float(j), m)
+            scale *= down
+            total = scale + up * total
+        if scale > 1e-200 and total / scale < math.inf:
+            return _log_term(thin, arrive, i, j, 0) + (math.log(total / scale) if last else 0.0)
+    return _log_walk(thin, arrive, i, j)
+
+
 @inner
 def _has_lone_term(thin: Thinning, arrive: Innovation, i: int, j: int) -> bool:
     """Whether the term with no arrivals exists and lies outside the walk."""
@@ -139,7 +161,7 @@ def log_transition(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
     """log P(j | i)."""
     if innovation.parts(arrive) > 1:
         return _log_mixture(thin, arrive, i, j)
-    total = _walk(thin, arrive, i, j).log_sum if j >= arrive.first else -math.inf
+    total = _log_sum(thin, arrive, i, j) if j >= arrive.first else -math.inf
     if _has_lone_term(thin, arrive, i, j):
         total = _log_add(total, _log_term(thin, arrive, i, j, j))
     return total
@@ -151,8 +173,7 @@ def _log_mixture(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
     top, total = -1e300, 0.0
     for k in range(innovation.parts(arrive)):
         chance, part, _, _ = innovation.part(arrive, k)
-        alone = thin.code == thinning.NONE
-        logp = innovation.logpmf(part, j) if alone else _walk(thin, part, i, j).log_sum
+        logp = _log_sum(thin, part, i, j)
         if logp > top:
             top, total = logp, total * math.exp(top - logp) + chance
         else:

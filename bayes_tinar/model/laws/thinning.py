@@ -100,12 +100,12 @@ def logpmf(law: Thinning, m: int, i: int) -> float:
 
 
 @inner
-def _odds(law: Thinning, m: int, i: int) -> tuple[float, float]:
+def _odds(law: Thinning, m: float, i: float) -> tuple[float, float]:
     return law.phi + law.spread * m, 1 + law.sign * law.phi + law.spread * (i - 1 - m)
 
 
 @inner
-def ratio(law: Thinning, m: int, i: int) -> tuple[float, float]:
+def ratio(law: Thinning, m: float, i: float) -> tuple[float, float]:
     """P(m + 1) / P(m), as a numerator and a denominator."""
     success, failure = _odds(law, m, i)
     return (i + law.sign * m) * success, (m + 1) * failure

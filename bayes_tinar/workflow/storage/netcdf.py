@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_tinar._version import __version__
-from bayes_tinar.bayes.arviz_groups import MAX_EAGER_ENTRIES, posterior_groups
+from bayes_tinar.bayes.arviz_groups import MAX_KEPT_ENTRIES, posterior_groups
 from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.predict.result import Result
@@ -53,7 +53,7 @@ def _tree(result: Result) -> xr.DataTree:
     inside = result.internal
     groups = inside.groups() if isinstance(inside, Mixed) else {}
     groups = posterior_groups(inside) if isinstance(inside, Sampled) else groups
-    if groups and groups["log_likelihood"]["y"].size > MAX_EAGER_ENTRIES:
+    if groups and groups["log_likelihood"]["y"].size > MAX_KEPT_ENTRIES:
         del groups["log_likelihood"]
     return xr.DataTree.from_dict({"/": xr.Dataset(root, attrs=attrs), **groups})
 
