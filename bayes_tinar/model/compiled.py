@@ -56,6 +56,11 @@ FINGERPRINT = _fingerprint()
 _CACHE = _cache_folder()
 
 
+def awaits_compiling(name: str) -> bool:
+    """Whether there is a cache, and the function of this name is not yet in it."""
+    return _CACHE is not None and not any(Path(_CACHE).glob(f"*/*.{name}-*"))
+
+
 def _refused(*_: object, **__: object) -> NoReturn:
     raise InputError(
         "NUMBA_DISABLE_JIT is set, and bayes_tinar cannot run without compiled code: Python's "
@@ -72,7 +77,8 @@ def _private(**options: bool) -> dict[str, bool]:
 def _jit(function: Callable[..., object], *, entry: bool, **options: object) -> Any:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _CACHE or before
-    options |= _private(no_cfunc_wrapper=True)
+    # "contract" fuses a product with a sum, which is faster. NaN and inf still hold.
+    options |= _private(no_cfunc_wrapper=True) | {"fastmath": {"contract"}}
     try:
         dispatcher = numba.njit(
             function, cache=entry and bool(_CACHE), error_model="numpy", **options

@@ -121,7 +121,8 @@ class Model:
             raise InputError(
                 "Model is what all models share. Choose one, such as BiNB() or INAR()."
             )
-        checked = {k: v for kind in OPTIONS for k, v in kind.checked(term_options(self)).items()}
+        given = term_options(self)
+        checked = {k: v for kind in OPTIONS for k, v in kind.checked(given).items()}
         r, R = thresholds_of(self)
         checked |= {
             "r": (_check_thresholds if driver_of(self) is None else _check_levels)(r),
@@ -132,7 +133,7 @@ class Model:
             raise InputError(f"threshold_on must be a covariate's name, not {driver_of(self)!r}.")
         if driver_of(self) is not None and checked["delay"] != 1:
             raise InputError("threshold_on takes no delay: shift that covariate's column instead.")
-        for name in checked.keys() & {field.name for field in fields(self)}:
+        for name in checked.keys() & vars(self).keys():
             object.__setattr__(self, name, checked[name])
         layout_of(self)
 
@@ -144,11 +145,8 @@ class Model:
     @cached_property
     def _form(self) -> tuple[Laws, str, tuple[Term, ...]]:
         laws = tuple((regime.thinning, regime.innovation) for regime in self._regimes)
-        return (
-            laws,
-            self._lam,
-            tuple(filter(None, (kind.of(term_options(self)) for kind in OPTIONS))),
-        )
+        options = term_options(self)
+        return laws, self._lam, tuple(filter(None, (kind.of(options) for kind in OPTIONS)))
 
     def process(self, **parameters: float) -> Process:
         """Give every parameter a value. The model's r and R must be fixed.

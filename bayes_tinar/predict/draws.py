@@ -27,8 +27,9 @@ class Draws:
     @classmethod
     def distinct(cls, problem: Problem, theta: Floats, splits: Ints) -> "Draws":
         """Equally weighted draws, with repeats merged."""
-        table = np.column_stack([splits, theta])
-        _, first, repeats = np.unique(table, axis=0, return_index=True, return_counts=True)
+        table = np.ascontiguousarray(np.column_stack([splits, theta]))
+        rows = table.view(f"V{table[0].nbytes}")  # as bytes, they sort several times faster
+        _, first, repeats = np.unique(rows, return_index=True, return_counts=True)
         order = np.argsort(first)
         return cls(problem, theta[first[order]], splits[first[order]], repeats[order] / len(theta))
 

@@ -1,0 +1,35 @@
+"""On a first run, a second process compiles what a command needs after its fit.
+
+Numba compiles one function at a time, and the optimiser is two thirds of the work. The rest reaches
+the command through the cache. Whatever is not there in time, the command compiles for itself.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from joblib import cpu_count
+
+import bayes_tinar as bt
+from bayes_tinar.model.compiled import awaits_compiling
+
+
+@contextmanager
+def head_start() -> Iterator[None]:
+    """The second process ends with the block at the latest."""
+    with ExitStack() as stack:
+        if awaits_compiling("sweep") and cpu_count() > 1:
+            nowhere, command = subprocess.DEVNULL, [sys.executable, "-P", "-m", __name__]
+            with suppress(OSError):
+                helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+                stack.callback(stack.enter_context(helper).kill)
+        yield
+
+
+if __name__ == "__main__":
+    # In the order in which a command needs them. Least squares needs no optimiser.
+    fit = bt.fit(bt.INAR(), [3, 4, 6, 5, 3, 2, 2, 4], method="cls")
+    fit.internal.problem.loglik(fit.internal.mixture[0].theta, fit.internal.mixture[0].splits)
+    fit.forecast(2).paths(1)
+    fit.pit()
