@@ -13,6 +13,8 @@ from joblib import cpu_count
 
 import bayes_tinar as bt
 from bayes_tinar.model.compiled import awaits_compiling
+from bayes_tinar.model.fitting.coordinates import from_box, to_theta
+from bayes_tinar.model.fitting.maximise import likelihood_space
 
 
 @contextmanager
@@ -30,6 +32,9 @@ def head_start() -> Iterator[None]:
 if __name__ == "__main__":
     # In the order in which a command needs them. Least squares needs no optimiser.
     fit = bt.fit(bt.INAR(), [3, 4, 6, 5, 3, 2, 2, 4], method="cls")
-    fit.internal.problem.loglik(fit.internal.mixture[0].theta, fit.internal.mixture[0].splits)
+    problem, draws = fit.internal.problem, fit.internal.mixture[0]
+    problem.loglik(draws.theta, draws.splits)
+    to_theta(problem.layout.structure, likelihood_space(problem), draws.theta.copy())
+    from_box(problem.layout.structure, problem.cycle, draws.theta.copy())
     fit.forecast(2).paths(1)
     fit.pit()

@@ -98,7 +98,7 @@ class Program(click.Group):
         extra["standalone_mode"] = False
         # The libraries make millions of lasting objects as they load. Searching those for garbage,
         # then and at exit, would take a fifth of a command's time.
-        gc.set_threshold(100_000)
+        gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
         try:
             sys.exit(super().main(*args, **extra))

@@ -120,7 +120,7 @@ def test_threads_get_the_same_draws_and_leave_no_setting_changed():
 
 
 def test_chains_that_never_move_always_warn(monkeypatch):
-    monkeypatch.setattr(chains.ThresholdJump, "_accepts", lambda *_: False)
+    monkeypatch.setattr(chains.ThresholdJump, "_offers", lambda *_: [({}, 0, -np.inf, 0.0)])
     post = sample(bt.INAR(), Y, sampler="pymc", draws=400, chains=2)
     assert "2 of 2 chains never moved" in post.warnings[0]
     assert (post.summary().ess_bulk == 1).all()

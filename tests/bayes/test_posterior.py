@@ -120,7 +120,7 @@ def test_the_pymc_model_has_the_direct_samplers_density_and_units(model):
     k = problem.cells.splits[states, : len(density.switches)]
     np.testing.assert_allclose(density(z, k, {}), target.log_density(states, z), rtol=1e-6)
     with interpreted():
-        point = density.write(density.start, z[0], k[0])
+        point = density.start | density.write(z[0], k[0])
         assert graph.compile_logp()(point) == pytest.approx(density(z, k, {})[0])
         post = sample(model, y, covariates=x, draws=10, chains=1)
         if graph.deterministics:
@@ -173,10 +173,11 @@ def test_idata_holds_the_pointwise_log_likelihood_and_works_with_arviz():
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_a_huge_log_likelihood_is_computed_on_demand(monkeypatch):
     eager = sample(bt.BiNB(), Y).idata
+    eager.log_likelihood["y"].load()
     monkeypatch.setattr(arviz_groups, "MAX_KEPT_ENTRIES", 10)
-    calls, compute = [], arviz_groups.LogLikelihood.compute
+    calls, compute = [], arviz_groups.LogLikelihood._compute
     monkeypatch.setattr(
-        arviz_groups.LogLikelihood, "compute", lambda *a: calls.append(1) or compute(*a)
+        arviz_groups.LogLikelihood, "_compute", lambda *a: calls.append(1) or compute(*a)
     )
     lazy = sample(bt.BiNB(), Y).idata
     assert not calls

@@ -49,14 +49,13 @@ def run_chains(
             quiet=True,
             callback=lambda **_: advance(1),
             compute_convergence_checks=False,
-            return_inferencedata=False,
-        )
+        ).posterior
     shape, safe = (settings.chains, settings.draws), variable_names(problem.layout)
-    if (drawn.nchains, len(drawn)) != shape:
+    if (drawn.sizes["chain"], drawn.sizes["draw"]) != shape:
         raise KeyboardInterrupt  # PyMC swallows it and returns short chains
     splits = np.tile(states[0], (*shape, 1))
     for name, k in varies.items():
-        splits[..., k] = drawn[name].reshape(shape)
+        splits[..., k] = drawn[name].values
     if is_coded(problem):
         splits[..., THRESHOLD] = problem.cells.r_values[splits[..., THRESHOLD]]
-    return np.stack([drawn[safe[name]].reshape(shape) for name in priors.continuous], -1), splits
+    return np.stack([drawn[safe[name]].values for name in priors.continuous], axis=-1), splits

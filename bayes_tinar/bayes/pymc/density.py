@@ -47,7 +47,14 @@ def _observed_term(model: pm.Model, rv: Tensor) -> Tensor:
     # A gap after each pair keeps neighbouring pairs apart.
     spaced = np.stack(np.broadcast_arrays(*data, -1), axis=-1, dtype=np.int64).ravel()
     before, after, weights = count_pairs(spaced, int(spaced.max(initial=0)) + 1)
-    return (variables.log_probability(after, pt.as_tensor(before), *rest) * weights).sum()
+    logp = variables.log_probability(after, pt.as_tensor(before), *map(_unpadded, rest))
+    return (logp * weights).sum()
+
+
+def _unpadded(x: Tensor) -> Tensor:
+    """A parameter without the axes that PyMC adds. The graph then shows which are the same."""
+    padded = x.owner and isinstance(x.owner.op, pt.elemwise.DimShuffle)
+    return x.owner.inputs[0] if padded and x.owner.inputs[0].ndim == 0 else x
 
 
 def _log_density(model: pm.Model) -> Tensor:
@@ -159,6 +166,7 @@ class Density:
         z = np.concatenate([point[v.name] for v in self.continuous], axis=None, dtype=float)
         return z, np.array([point[v.name] for v in self.switches], np.int64)
 
-    def write(self, point: Point, z: Floats, k: Ints) -> dict[str, Tensor]:
+    def write(self, z: Floats, k: Ints) -> Point:
+        """The variables' values by name, with any leading batch axis kept."""
         names = (v.name for v in self.continuous + self.switches)
-        return {**point, **dict(zip(names, self._split(z, k), strict=True))}
+        return dict(zip(names, self._split(z, k), strict=True))

@@ -5,9 +5,10 @@ compiled. Interpreting the few nodes around it with NumPy then costs next to not
 compiling them would take longer than the whole run.
 """
 
+import gc
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import reduce
 
 import numpy as np
@@ -65,7 +66,7 @@ def _call_numpy(_: object, node: Node) -> list[Tensor] | None:
 # Simplifying a graph takes longer than it saves, and brings in nodes that NumPy lacks.
 _MODE = (
     pytensor.compile.Mode(pytensor.link.basic.PerformLinker(), "fast_compile")
-    .excluding("canonicalize")
+    .excluding("canonicalize", "useless")
     .register((_rewriting.in2out(_call_numpy), 1_000))
 )
 
@@ -74,7 +75,11 @@ _MODE = (
 def interpreted(**flags: str) -> Iterator[None]:
     """Inside, PyTensor compiles nothing, and has any other `flags`."""
     changed = pytensor.config.change_flags(mode=_MODE, cxx="", **flags)
-    with _CONFIG, changed, np.errstate(all="ignore"):
+    with _CONFIG, changed, np.errstate(all="ignore"), ExitStack() as stack:
+        # A graph is thousands of objects, which the collector would search again and again.
+        if gc.isenabled():
+            stack.callback(gc.enable)
+            gc.disable()
         yield
 
 

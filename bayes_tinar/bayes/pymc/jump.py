@@ -1,6 +1,7 @@
 """The PyMC step method for r and R."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,13 +14,18 @@ from bayes_tinar.bayes.pymc.density import Density, Point
 from bayes_tinar.bayes.pymc.user_proposal import survey
 from bayes_tinar.data.arguments import Seed, check_integer, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn
-from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.compiled import Ints
 
 _MOST_PARAMETERS_ALONE = 12  # in more dimensions an independent proposal is seldom accepted
 _LEAST_EFFICIENCY_ALONE = 0.15  # below it, even twelve jumps a draw mix worse than NUTS
-_AHEAD = 1_000  # proposals per batch: enough to hide the cost of interpreting the graph
+# Proposals per batch: enough to hide the cost of interpreting the graph. A default chain has this
+# many draws with its tuning, so it leaves none unused.
+_AHEAD = 1_030
 # Draws in a row with no move, after which a chain is stuck. A sound one moves at most draws.
 _STUCK_FROM_START, _STUCK_LATER = 10, 100
+
+# A proposal's batch and row, its log weight, and how far that may fall short of the chain's.
+_Offer = tuple[Point, int, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,69 +110,66 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
 
     def step(self, point: Point) -> tuple[dict[str, Tensor], list[dict[str, Tensor]]]:
         """One draw; PyMC calls this."""
-        z, k = self._density.read(point)
         # PyMC hands each chain a generator of its own.
         if self._chain_rng is not self.rng:
             if self._density.fingerprint() != self._fingerprint:
                 raise InputError("The model or its data have changed. Make a new ThresholdJump.")
-            self._patience = _STUCK_FROM_START
-            self._chain_rng, self._used, self._known = self.rng, 0, (b"", 0.0)
-            self._ahead = importance.Weighted(k[:0], z[None][:0], z[:0])
-            if self.tune:
-                z, k = self._begin(z, k, point)
-        z, k, accepted = (self._independent if self._alone else self._carry)(z, k, point)
+            self._chain_rng, self._patience = self.rng, _STUCK_FROM_START
+            self._ahead: list[_Offer] = []
+            self._held: tuple[Point, float] = {}, 0.0
+            point = self._begin(point) if self.tune else point
+        values, accepted = (self._independent if self._alone else self._carry)(point)
         self._patience = _STUCK_LATER if accepted else self._patience - 1
         if self._patience == 0 and self._alone and self._watched:
             cause = "A chain never moves, so its draws are wrong."
             warn(Message(cause, "frozen_chains", "Set local_moves=True."))
-        return self._density.write(point, z, k), [{"jump_rate": accepted / self._jumps}]
+        return {**point, **values}, [{"jump_rate": accepted / self._jumps}]
 
-    def _begin(self, z: Floats, k: Ints, point: Point) -> tuple[Floats, Ints]:
+    def _begin(self, point: Point) -> Point:
         """Start a chain in a likely cell, wherever the model's initial point lies."""
         state = self._plan.proposal.draw_states(1, self.rng)
-        moved, values = (
-            self._plan.proposal.place(state, np.zeros((1, len(z)))),
-            self._plan.states[state],
-        )
-        return (moved[0], values[0]) if self._density(moved, values, point)[0] > -np.inf else (z, k)
+        z = self._plan.proposal.place(state, np.zeros((1, self._density.ends[-1])))
+        k = self._plan.states[state]
+        possible = self._density(z, k, point)[0] > -np.inf
+        return {**point, **self._density.write(z[0], k[0])} if possible else point
 
     def _accepts(self, log_ratio: float) -> bool:
         return bool(log_ratio > -self.rng.standard_exponential())
 
-    def _independent(self, z: Floats, k: Ints, point: Point) -> tuple[Floats, Ints, int]:
+    def _offers(self, point: Point) -> list[_Offer]:
+        states, count = self._plan.states, min(_AHEAD, 10 * self._density.batch_size)
+        drawn = importance.Weighted.draw(
+            lambda state, z: self._density(z, states[state], point),
+            self._plan.proposal, count, self.rng,
+        )  # fmt: skip
+        batch = self._density.write(drawn.z, states[drawn.states])
+        slack = self.rng.standard_exponential(count).tolist()
+        return [(batch, row, w, slack[row]) for row, w in enumerate(drawn.log_weights.tolist())]
+
+    def _independent(self, point: Point) -> tuple[Point, int]:
         """Independence Metropolis-Hastings. Proposals do not depend on the chain, so they are
         drawn and evaluated ahead, many at a time."""
-        states, proposal = self._plan.states, self._plan.proposal
-        key, weight = self._known
-        if key != z.tobytes() + k.tobytes():
-            state, weight = self._lookup.get(k.tobytes()), -math.inf
+        (values, weight), accepted = self._held, 0
+        if not values or not all(point[n] is x or (point[n] == x).all() for n, x in values.items()):
+            (z, k), proposal = self._density.read(point), self._plan.proposal
+            values, weight = self._density.write(z, k), -math.inf
+            state = self._lookup.get(k.tobytes())
             if state is not None and proposal.state_chances[state] > 0:
                 offered = proposal.log_density(np.array([state]), z[None])
                 weight = float((self._density(z[None], k[None], point) - offered)[0])
-        accepted = 0
         for _ in range(self._jumps):
-            if self._used == len(self._ahead):
-                count = min(_AHEAD, 10 * self._density.batch_size)
-                self._used, self._ahead = (
-                    0,
-                    importance.Weighted.draw(
-                        lambda state, at: self._density(at, states[state], point),
-                        proposal,
-                        count,
-                        self.rng,
-                    ),
-                )
-            offer = float(self._ahead.log_weights[self._used])
-            if self._accepts(offer - weight):
-                z, k = self._ahead.z[self._used], states[self._ahead.states[self._used]]
+            self._ahead = self._ahead or self._offers(point)
+            batch, row, offer, slack = self._ahead.pop()
+            if offer - weight > -slack:
+                values = {name: part[row, ...] for name, part in batch.items()}
                 weight, accepted = offer, accepted + 1
-            self._used += 1
-        self._known = z.tobytes() + k.tobytes(), weight
-        return z, k, accepted
+        self._held = values, weight
+        return values, accepted
 
-    def _carry(self, z: Floats, k: Ints, point: Point) -> tuple[Floats, Ints, int]:
+    def _carry(self, point: Point) -> tuple[Point, int]:
         """Jumps that keep the point's standardised place, then a step to a neighbouring r or R."""
         states, proposal = self._plan.states, self._plan.proposal
+        z, k = self._density.read(point)
         state, accepted = self._lookup.get(k.tobytes()), 0
         if state is not None and proposal.state_chances[state] > 0:
             # Every jump keeps e, so the whole run of them can be evaluated at once.
@@ -182,8 +185,7 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
             z, k = (places[at], states[offered[at]]) if at else (z, k)
         neighbour = k.copy()
         neighbour[self.rng.integers(len(k))] += self.rng.choice((-1, 1))
-        try:
+        with suppress(IndexError):  # the neighbour is past the end of a table that k indexes
             here, there = self._density(np.stack([z, z]), np.stack([k, neighbour]), point).tolist()
-        except IndexError:  # the variable indexes a table, and the neighbour lies past its end
-            return z, k, accepted
-        return z, neighbour if self._accepts(there - here) else k, accepted
+            k = neighbour if self._accepts(there - here) else k
+        return self._density.write(z, k), accepted

@@ -111,9 +111,12 @@ def log_probability(
     logp = LogTransition()(value, code, previous, *parameters)
     if all(pt.as_tensor(x).ndim == 0 for x in (value, previous, r, R, *regimes)):
         logp = logp[0]
-    conditions = [previous >= 0, pt.eq(previous, pt.floor(previous)), pt.eq(R, 0) | pt.eq(R, 1)]
-    for _, phi, concentration, lam, shape in (regimes[:PER_REGIME], regimes[PER_REGIME:]):
+    # NumPy settles the conditions on constants now, which keeps them out of the graph.
+    previous, R, *laws = (getattr(pt.as_tensor(x), "data", x) for x in (previous, R, *regimes))
+    conditions = [previous >= 0, previous % 1 <= 0, abs(R * (R - 1)) <= 0]
+    for _, phi, concentration, lam, shape in (laws[:PER_REGIME], laws[PER_REGIME:]):
         conditions += [(phi >= 0) & (phi <= 1), lam > 0, concentration > 0, shape >= 0]
+    conditions = [x for x in conditions if isinstance(x, Tensor) or not x.all()] or [True]
     message = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
     # One joined condition is far cheaper to evaluate in batches than a stack of them.
     valid = reduce(operator.and_, map(pt.all, conditions))
