@@ -103,7 +103,7 @@ def followed(y, p, factors):
             step = np.log(1 + p["alpha"] * x)
             slope = 0.8 * slope + p["kappa"] * step
             level = centre + p["rho"] * (level - centre) + step + slope
-            centre += 0.05 * (level - centre)
+            centre += 0.05 * (level - centre if level > centre else np.exp(level - centre) - 1)
             carry = p["psi"] * (carry + np.log(1 + x) - step)
     return out
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import chi2
 
 import bayes_tinar as bt
 from bayes_tinar.bayes.pymc.density import Density
@@ -59,10 +60,28 @@ def test_fits_and_posteriors_recover_a_simulated_process():
     p |= {"lam": 200.0, "size": 10.0, "alpha": 0.15, "rho": 0.7}
     y = model.process(**p).simulate(1_200, random_seed=1)
     fit, table = quietly(bt.fit, model, y), sample(model, y, draws=100).summary()
-    for name in ("size", "psi", "omega", "sin1", "cos1"):
-        assert abs(fit.params[name] - p[name]) < 3 * fit.bse[name]
+    for name in p:
         assert abs(table["mean"][name] - p[name]) < 3 * table["sd"][name]
+    for name in ("size", "omega", "sin1", "cos1"):
+        assert abs(fit.params[name] - p[name]) < 3 * fit.bse[name]
         assert fit.bse[name] == pytest.approx(table["sd"][name], rel=0.35)
+    # The trend's rates lie on a ridge, so only the likelihood ratio judges their estimates.
+    problem = make_problem(model, y)
+    truth = problem.loglik(np.array([[*p.values()]]), problem.cells.splits)[0]
+    assert 0 < 2 * (fit.loglik - truth) < chi2.isf(0.001, len(p))
+
+
+def test_the_hessian_is_concave_and_near_the_exact_one():
+    model, p = model_of(None)
+    y = model.process(**p | {"lam": 200.0, "size": 10.0}).simulate(3_000, random_seed=1)
+    problem, theta = (
+        make_problem(model, y),
+        np.array([*(p | {"lam": 200.0, "size": 10.0}).values()]),
+    )
+    at = lambda x: expand(problem.layout.structure, problem.rows, x, problem.cells.cuts[0], 0)  # noqa: E731
+    hessian, exact = at(theta)[2], differences(lambda x: at(x)[1], theta)
+    assert np.linalg.eigvalsh(hessian).max() < 0
+    np.testing.assert_allclose(np.diag(hessian)[1:], np.diag(exact)[1:], rtol=0.25)
 
 
 def test_one_outlier_cannot_drag_the_level_but_a_shift_moves_it():
@@ -71,6 +90,13 @@ def test_one_outlier_cannot_drag_the_level_but_a_shift_moves_it():
     assert mean([5_000]) < 75
     assert mean([5_000_000]) == pytest.approx(mean([5_000]), rel=1e-3)
     assert mean([150] * 25) == pytest.approx(150, rel=0.1)
+
+
+def test_a_deep_trough_does_not_sink_the_far_forecast():
+    model, theta = bt.INAR(None, "negbinomial", memory="trend"), [1e6, 25, 0.99, 0, 0.7, 0]
+    far = Known(model, [10**6] * 20 + [10] * 15, theta).forecast(30).mean.iloc[-1]
+    # The centre loses at most 5% a step: 15 in the trough, and fewer than that on the way out.
+    assert 1e6 * 0.95**30 < far < 1e6
 
 
 def test_a_model_with_no_thinning_is_ingarch():

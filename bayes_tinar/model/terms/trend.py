@@ -5,12 +5,13 @@ With x the error of a one-step mean, over lam[t] + 1:
     step   = log(1 + alpha x)
     slope  = 0.8 slope + kappa step
     level  = centre + rho (level - centre) + step + slope
-    centre = centre + 0.05 (level - centre)
+    centre = centre + 0.05 pull(level - centre),  where pull(g) = g above 0, and exp(g) - 1 below
     carry  = psi (carry + log(1 + x) - step)
 
 This is exponential smoothing with a damped trend. The errors are what the season and covariates
 leave, so the level holds neither. Each is first drawn in to at most five standard deviations, so
-one outlier cannot drag it. The level starts where it would have foreseen the first count.
+one outlier cannot drag it. The centre falls by at most 5% a step, or the troughs of a cycle would
+pull forecasts down to 0. The level starts where it would have foreseen the first count.
 """
 
 import math
@@ -64,7 +65,8 @@ def follow(
     step = math.log1p(own[0] * x)
     state[1] = _DAMPING * state[1] + own[1] * step
     state[0] = state[3] + own[2] * (state[0] - state[3]) + step + state[1]
-    state[3] += _SETTLING * (state[0] - state[3])
+    gap = state[0] - state[3]
+    state[3] += _SETTLING * (gap if gap > 0 else math.expm1(gap))
     state[2] = own[3] * (state[2] + math.log1p(x) - step)
 
 
