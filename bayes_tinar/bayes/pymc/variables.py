@@ -116,10 +116,11 @@ def log_probability(
     conditions = [previous >= 0, previous % 1 <= 0, abs(R * (R - 1)) <= 0]
     for _, phi, concentration, lam, shape in (laws[:PER_REGIME], laws[PER_REGIME:]):
         conditions += [(phi >= 0) & (phi <= 1), lam > 0, concentration > 0, shape >= 0]
-    conditions = [x for x in conditions if isinstance(x, Tensor) or not x.all()] or [True]
+    settled = all(x.all() for x in conditions if not isinstance(x, Tensor))
+    symbolic = [x.all() for x in conditions if isinstance(x, Tensor)] if settled else []
     message = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
     # One joined condition is far cheaper to evaluate in batches than a stack of them.
-    valid = reduce(operator.and_, map(pt.all, conditions))
+    valid = reduce(operator.and_, symbolic or [pt.as_tensor(np.array(settled))])
     return pm.distributions.dist_math.check_parameters(logp, valid, msg=message)
 
 
