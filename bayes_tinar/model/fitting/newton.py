@@ -79,7 +79,8 @@ def sweep(
                 found.value[cell] += 0.5 * slope
                 found.converged[cell] = True
                 break
-            if not slope > max(rounding, _CREEP * tolerance):
+            least = max(rounding, _CREEP * tolerance)
+            if not slope > least:
                 found.converged[cell] = slope == slope
                 break
             move_within(space, z, step, share, trial[0])
@@ -92,6 +93,8 @@ def sweep(
                 if tried == 0:
                     theta = theta_tried
                     loglik, score, hessian, states, slopes = new
+                elif tried * slope < least:  # as at a kink: no shorter step is worth taking
+                    tried = -1.0
             if tried < 0:
                 # With large counts, rounding in the likelihood can hide the last tiny gain.
                 found.converged[cell] = slope < 1e-5
