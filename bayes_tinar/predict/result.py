@@ -9,11 +9,12 @@ from scipy.special import ndtri
 
 from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_integer, make_rng
 from bayes_tinar.data.errors import Message, warn
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.problem import Given, Problem
 from bayes_tinar.predict import diagnostics, onestep
-from bayes_tinar.predict.ahead import Forecaster, closing_gap
+from bayes_tinar.predict.ahead import Forecaster, Prediction, closing_gap
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture
@@ -31,6 +32,19 @@ class Inference(Protocol):
 
     @property
     def mixture(self) -> Mixture: ...
+
+
+def predict(
+    inference: Inference, history: CountSeries, steps: int, given: Given, rng: np.random.Generator
+) -> tuple[Prediction, list[Message]]:
+    """The steps after `history`, and any reason to doubt them."""
+    problem, doubts = inference.problem, []
+    inputs = continued(problem, history, steps, given)
+    if not all(history.observed[-max(problem.lags) : len(history) - closing_gap(history.values)]):
+        cause = "A count that a delay or a lag needs is missing, so the one before stands in."
+        doubts.append(Message(cause, "missing_lag"))
+    forecaster = Forecaster(inference.mixture, len(history) + steps, inputs)
+    return forecaster.after(history.values, steps, rng), doubts
 
 
 class Result(Shown):
@@ -103,19 +117,13 @@ class Result(Shown):
             Matters only where the forecast is simulated. By default a forecast repeats exactly.
         """
         steps = check_integer("The horizon (steps)", steps, 1, MAX_STEPS)
-        problem, history = self.internal.problem, self.internal.problem.series
+        history = self.internal.problem.series
         if new_values is not None:
             history = history.extended(new_values)
-        inputs = continued(
-            problem, history, steps, {"covariates": covariates, "exposure": exposure}
-        )
-        if not all(
-            history.observed[-max(problem.lags) : len(history) - closing_gap(history.values)]
-        ):
-            cause = "A count that a delay or a lag needs is missing, so the one before stands in."
-            warn(Message(cause, "missing_lag"))
-        forecaster = Forecaster(self.internal.mixture, len(history) + steps, inputs)
-        found = forecaster.after(history.values, steps, make_rng(random_seed))
+        given = {"covariates": covariates, "exposure": exposure}
+        found, doubts = predict(self.internal, history, steps, given, make_rng(random_seed))
+        for doubt in doubts:
+            warn(doubt)
         return Forecast(history, found.steps, found.why_simulated, found.paths)
 
     def _by_transition(self, values: Floats, name: str) -> pd.Series:

@@ -31,9 +31,8 @@ from bayes_tinar.data.types import CountsLike, ExposureLike, Json, PriorsLike, T
 from bayes_tinar.model.problem import Given
 from bayes_tinar.model.spec import Model
 from bayes_tinar.model.terms.exposure import Exposure
-from bayes_tinar.predict.ahead import Forecaster
 from bayes_tinar.predict.distribution import Distribution
-from bayes_tinar.predict.future import continued
+from bayes_tinar.predict.result import predict
 from bayes_tinar.predict.rough import rough_forecast
 from bayes_tinar.workflow.auto import Auto
 from bayes_tinar.workflow.estimator import Estimator
@@ -79,19 +78,12 @@ class _Job:
         except InputError as error:
             if error.kind not in _ROUGH:
                 raise
-            span, exposure = series.window(0, len(series) + self.steps), given.get("exposure")
-            needed = np.append(series.observed, np.ones(self.steps, bool))
-            scale = Exposure.align(1 if exposure is None else exposure, span, needed, None)
+            exposure = Exposure.through(given.get("exposure"), series, self.steps).to_numpy()
             why = f"The forecast is rough, from the mean alone. {message_of(error).cause}"
-            return rough_forecast(series, scale.to_numpy()[:, 0], rng), "rough", why
-        inputs = continued(result.internal.problem, series, self.steps, given)
-        forecaster = Forecaster(result.internal.mixture, len(series) + self.steps, inputs)
-        found = forecaster.after(series.values, self.steps, make_rng(0))
-        return (
-            found.steps,
-            "simulation" if found.why_simulated else "exact",
-            " ".join(result.warnings),
-        )
+            return rough_forecast(series, exposure, rng), "rough", why
+        found, doubts = predict(result.internal, series, self.steps, given, make_rng(0))
+        method = "simulation" if found.why_simulated else "exact"
+        return found.steps, method, " ".join([*result.warnings, *doubts])
 
     def _rows(
         self, name: Hashable, y: pd.Series | InputError, given: Given

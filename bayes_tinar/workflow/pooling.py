@@ -68,13 +68,10 @@ class Shape:
 
     def applied(self, series: CountSeries, steps: int, given: Given) -> Given:
         """A series' inputs, with the shape in its exposure."""
-        span = series.window(0, len(series) + steps)
-        time = _start(self.index, series) + np.arange(len(span))
+        exposure = Exposure.through(given.get("exposure"), series, steps)
+        time = _start(self.index, series) + np.arange(len(exposure))
         factor = np.exp(layout_of(self.model).design(time, {})[:, :-1] @ self.effects)
-        if given.get("exposure") is not None:
-            needed = np.append(series.observed, np.ones(steps, bool))
-            factor *= Exposure.align(given["exposure"], span, needed, None).to_numpy()[:, 0]
-        return {**given, "exposure": pd.Series(factor, span.index)}
+        return {**given, "exposure": exposure * factor}
 
 
 def _start(index: pd.Index, series: CountSeries) -> int:

@@ -57,6 +57,11 @@ def test_a_failed_series_is_listed_and_stops_nothing(index):
     assert table.date[0] == bt.fit(bt.INAR(), frame.s0).forecast().index[0]
 
 
+def test_a_forecasts_own_doubt_is_listed():
+    y = [*WIDE.s0[:-2], None, 3]
+    assert "a delay or a lag needs is missing" in many({"a": y}, bt.BiNB(delay=2)).warning[0]
+
+
 def test_a_table_of_failures_only_and_bad_options():
     assert "negative" in many({"a": [-1] * 9}).error[0]
     with pytest.raises(ValueError, match="method must be"):
