@@ -57,7 +57,7 @@ def make_groups(
     """`time` is the position in the series of each transition's value."""
     sample = {"chain": np.arange(loglik.shape[0]), "draw": np.arange(loglik.shape[1])}
     time, values = {"time": problem.times}, problem.series.values
-    pointwise = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(loglik))
+    pointwise = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(loglik))  # type: ignore[arg-type]
     attrs = {"inference_library": "bayes_tinar", "inference_library_version": __version__}
     safe = variable_names(problem.layout)
     named = {safe.get(name, name): (tuple(sample), v.copy()) for name, v in variables.items()}

@@ -45,8 +45,9 @@ class Exposure(Input):
     @classmethod
     def through(cls, given: object, series: CountSeries, steps: int) -> pd.Series:
         """From a series' start to `steps` ahead. With none given, it is 1."""
-        span, needed = series.window(0, len(series) + steps), [series.observed, [True] * steps]
-        found = cls.align(1 if given is None else given, span, np.concatenate(needed), None)
+        span = series.window(0, len(series) + steps)
+        needed = np.append(series.observed, np.ones(steps, bool))
+        found = cls.align(1 if given is None else given, span, needed, None)
         return pd.Series(found.to_numpy()[:, 0], span.index)
 
     @classmethod
