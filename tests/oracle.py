@@ -3,8 +3,9 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 from scipy import stats
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 import bayes_tinar as bt
 from bayes_tinar.model.spec import layout_of
@@ -149,3 +150,30 @@ def total_variation(exact, thresholds, r, R):
     """Between an array [R, r] and draws."""
     found = [[np.mean((r == one) & (side == R)) for one in thresholds] for side in (0, 1)]
     return np.abs(exact - found).sum() / 2 + (1 - np.sum(found)) / 2
+
+
+def delay_posterior(y, delays, thresholds, points=24):
+    """P(delay, R, r) of BiNB by Gauss quadrature, given the first max(delays) values."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    phi, lam, times = (nodes + 1) / 2, (nodes + 1) * 0.8 * y.mean(), np.arange(max(delays), len(y))
+    p, tables = {"phi": phi[:, None, None], "lam": lam[None, :, None]}, []
+    for thins, arrives in (("binomial", "poisson"), ("negbinomial", "geometric")):
+        rows = []
+        for i, j in zip(y[times - 1], y[times], strict=True):
+            m = np.arange(j + 1)
+            kept = THINNINGS[thins if i else None](m, i, p) + 0 * p["phi"]
+            rows.append(logsumexp(kept + INNOVATIONS[arrives](j - m, p), axis=-1))
+        tables.append(np.array(rows))
+    found = {}
+    for delay in delays:
+        for R in (0, 1):
+            for r in thresholds:
+                first = (y[times - delay] <= r) == (R == 0)
+                one, two = (
+                    logsumexp(t[side].sum(0), 0, weights[:, None])
+                    for t, side in zip(tables, (first, ~first), strict=True)
+                )
+                found[delay, R, r] = logsumexp(one + two - lam / y.mean(), b=weights)
+    return pd.Series(
+        softmax(list(found.values())), pd.MultiIndex.from_tuples(found, names=["delay", "R", "r"])
+    )

@@ -1,4 +1,6 @@
-"""Forecasts 12 steps ahead for many series of 144 values, with the workers' start included."""
+"""How forecasts of many series grow with their number, with the workers' start included."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,57 +11,37 @@ from tests import oracle
 from tests.benchmarks._measure import peak_megabytes, timed
 from tests.results import quietly
 
+JOBS = {
+    "BiNB by CML, 144 months": (bt.BiNB(), 144, {"method": "cml"}),
+    "Seasonal INAR, pooled, 24 months": (bt.INAR(season=12), 24, {"pool": True}),
+}
 
-def table(count):
+
+def table(count, months):
     """Half from the paper's A1 (mean 4) and half from its B3 (mean 7)."""
     rng = np.random.default_rng(1)
     columns = {
-        k: (oracle.B3 if k % 2 else oracle.A1).simulate(144, random_seed=rng) for k in range(count)
+        f"s{k}": (oracle.B3 if k % 2 else oracle.A1).simulate(months, random_seed=rng)
+        for k in range(count)
     }
-    return pd.DataFrame(columns, pd.period_range("1990-01", periods=144, freq="M")).add_prefix("s")
+    return pd.DataFrame(columns, pd.period_range("1990-01", periods=months, freq="M"))
 
 
-def run(frame, method, n_jobs=2):
+def run(model, frame, n_jobs=2, **options):
     get_reusable_executor().shutdown(wait=True)
-    return quietly(
-        bt.forecast_many,
-        bt.BiNB(),
-        frame,
-        12,
-        method=method,
-        n_jobs=n_jobs,
-        random_seed=1,
-        progressbar=False,
-    )
+    options |= {"n_jobs": n_jobs, "random_seed": 1, "progressbar": False}
+    return quietly(bt.forecast_many, model, frame, 12, **options)
 
 
 def main():
-    hundred, thousand, many = table(100), table(1_000), table(10_000)
-    for method in ("bayes", "cml"):
-        run(hundred.iloc[:, :2], method)
-    few, two, one = (
-        timed(lambda f=f, n=n: run(f, "bayes", n))[0]
-        for f, n in ((hundred, 2), (thousand, 2), (thousand, 1))
-    )
-    print(
-        f"Bayesian, 1,000 series: {two:.1f} s (120); one worker {one:.1f} s, "
-        f"{one / two:.2f} times as long (1.6)"
-    )
-    print(
-        f"  100 series: {few:.1f} s; ten times the series takes {two / few:.1f} times as long (12)"
-    )
-    small, large = (timed(lambda f=f: run(f, "cml"))[0] for f in (thousand, many))
-    print(
-        f"CML, 1,000 series: {small:.1f} s (10); 10,000: {large:.1f} s, "
-        f"{large / small:.1f} times as long (12)"
-    )
-    for frame in (thousand, many):
-        output = run(frame, "cml").memory_usage(deep=True).sum() / 1e6
-        peak = peak_megabytes(lambda frame=frame: run(frame, "cml"))
-        print(
-            f"  {frame.shape[1]:,} series: peak {peak:.0f} MB in the calling process, "
-            f"for an output of {output:.0f} MB"
-        )
+    for name, (model, months, options) in JOBS.items():
+        run(model, table(8, months), **options)
+        for count in (1_000, 10_000):
+            job = partial(run, model, table(count, months), **options)
+            seconds, peak = timed(partial(peak_megabytes, job))
+            print(f"{name}, {count:,} series: {seconds:.1f} s, {peak:.0f} MB", flush=True)
+    two, one = (timed(partial(run, bt.BiNB(), table(1_000, 144), n))[0] for n in (2, 1))
+    print(f"BiNB sampled, 1,000 series: {two:.1f} s; one worker {one:.1f} s")
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def rate(label, run):
 def main():
     y = reference.series("pittsburgh_burglary.csv", "area_55")
     baseline = rate("Plain PyMC model", lambda seed: plain(y, seed))
-    for sampler, target in (("pymc", "20, aim 50"), ("direct", "300")):
+    for sampler, target in (("pymc", 150), ("direct", 1_000)):
         ours = rate(
             sampler, lambda seed, s=sampler: sample(bt.BiNB(), y, sampler=s, random_seed=seed).idata
         )

@@ -32,16 +32,30 @@ def real(task):
 DELAYS = range(1, 1 + int(os.environ.get("DELAYS", "4")))
 
 
+def distances(sampler):
+    """Total variation from the exact posterior of (delay, R, r), on five short series."""
+    model = bt.BiNB(r=range(2, 6), delay=range(1, 4))
+    process = bt.BiNB(r=4, R=0, delay=2).process(phi1=0.4, phi2=0.3, lam=2)
+    for seed in range(5):
+        y = process.simulate(60, random_seed=seed)
+        exact = oracle.delay_posterior(y, range(1, 4), range(2, 6))
+        found = sample(model, y, sampler=sampler).threshold_probabilities()
+        yield abs(found.set_index(exact.index.names).probability.sub(exact, fill_value=0)).sum() / 2
+
+
 def main():
     runs, kinds = (
         int(os.environ.get("RUNS", "200")),
-        os.environ.get("KINDS", ",".join([*KINDS, "cost", "real"])),
+        os.environ.get("KINDS", ",".join([*KINDS, "exact", "cost", "real"])),
     )
     for kind in kinds.split(","):
         if kind in KINDS:
             found = Counter(ordered_map(verdict, [(kind, seed) for seed in range(runs)]))
             print(f"{kind}, {runs} series: {dict(sorted(found.items()))}", flush=True)
     print("Targets: 'threshold' for at most 10% of a kind with none, and 80% of a kind with one.")
+    if "exact" in kinds:
+        for sampler in ("direct", "pymc"):
+            print(f"{sampler}: total variation at most {max(distances(sampler)):.3f} (0.05)")
     if "cost" in kinds:
         y = oracle.A1.simulate(400, random_seed=1)
         for name, run in (
@@ -50,7 +64,7 @@ def main():
             ("pymc", lambda m: sample(m, y, sampler="pymc")),
         ):
             one, two, seven = (
-                timed(lambda d=d, run=run: run(bt.BiNB(delay=d)), 3)[0] for d in (1, 2, range(1, 8))
+                timed(lambda d=d, run=run: run(bt.BiNB(delay=d)), 7)[0] for d in (1, 2, range(1, 8))
             )
             print(f"{name}: 7 delays take {seven / one:.1f} times delay 1, {seven / two:.1f} of 2")
     if "real" in kinds and reference.FOLDER:

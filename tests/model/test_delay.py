@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import logsumexp, softmax
 
 import bayes_tinar as bt
 from bayes_tinar.bayes.pymc.backend import pm, pt
@@ -24,37 +23,12 @@ DEATHS = (
 )
 
 
-def exact_posterior(y, delays, thresholds, points=24):
-    """P(delay, R, r) of BiNB by Gauss quadrature, given the first max(delays) values."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    phi, lam, times = (nodes + 1) / 2, (nodes + 1) * 0.8 * y.mean(), np.arange(max(delays), len(y))
-    p, tables = {"phi": phi[:, None, None], "lam": lam[None, :, None]}, []
-    for thins, arrives in (("binomial", "poisson"), ("negbinomial", "geometric")):
-        rows = []
-        for i, j in zip(y[times - 1], y[times], strict=True):
-            m = np.arange(j + 1)
-            kept = oracle.THINNINGS[thins if i else None](m, i, p) + 0 * p["phi"]
-            rows.append(logsumexp(kept + oracle.INNOVATIONS[arrives](j - m, p), axis=-1))
-        tables.append(np.array(rows))
-    found = {}
-    for delay in delays:
-        for R in (0, 1):
-            for r in thresholds:
-                first = (y[times - delay] <= r) == (R == 0)
-                one, two = (
-                    logsumexp(t[side].sum(0), 0, weights[:, None])
-                    for t, side in zip(tables, (first, ~first), strict=True)
-                )
-                found[delay, R, r] = logsumexp(one + two - lam / y.mean(), b=weights)
-    return pd.Series(softmax(list(found.values())), pd.MultiIndex.from_tuples(found))
-
-
 @pytest.mark.parametrize("sampler", ["direct", "pymc"])
 def test_the_posterior_of_delay_r_and_R_matches_quadrature(sampler):
     y = bt.BiNB(r=4, R=0, delay=2).process(phi1=0.4, phi2=0.3, lam=2).simulate(50, random_seed=2)
     post = sample(bt.BiNB(r=range(2, 6), delay=range(1, 4)), y, sampler=sampler)
     found = post.threshold_probabilities().set_index(["delay", "R", "r"]).probability
-    exact = exact_posterior(y, [1, 2, 3], range(2, 6))
+    exact = oracle.delay_posterior(y, [1, 2, 3], range(2, 6))
     assert exact.max() < 0.8
     assert np.abs(found[exact.index].to_numpy() - exact).sum() / 2 < 0.05
     assert set(np.unique(post.idata.posterior["delay"])) <= {1, 2, 3}
