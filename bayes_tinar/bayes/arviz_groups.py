@@ -72,10 +72,8 @@ def make_groups(
 
 
 def posterior_groups(drawn: Sampled) -> dict[str, xr.Dataset]:
-    names, draw = (
-        sampled_names(drawn.problem.layout),
-        np.arange(drawn.size).reshape(drawn.u.shape[:2]),
-    )
+    names = sampled_names(drawn.problem.layout)
+    draw = np.arange(drawn.size).reshape(drawn.u.shape[:2])
     variables = drawn.variables | {
         n: drawn.u[..., k] for k, n in enumerate(names) if n not in drawn.variables
     }

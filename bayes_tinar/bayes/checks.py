@@ -80,10 +80,8 @@ def pile_up(drawn: Sampled, target: Target) -> list[Message]:
         return []  # the remedy below is in counts
     candidates = target.problem.cells.r_values[target.priors.r > 0]
     drivers = target.problem.rows.driver
-    cuts, chosen = (
-        np.unique(cut_at(drivers, candidates)),
-        cut_at(drivers, drawn.splits[..., THRESHOLD]),
-    )
+    cuts = np.unique(cut_at(drivers, candidates))
+    chosen = cut_at(drivers, drawn.splits[..., THRESHOLD])
     found, (low, high) = [], drivers[[0, -1]].tolist()
     for side, at in (("lower", 0), ("upper", -1)):
         share, end = (chosen == cuts[at]).mean(), int(candidates[at])

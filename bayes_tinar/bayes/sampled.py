@@ -42,10 +42,8 @@ class Sampled:
     @cached_property
     def variables(self) -> dict[str, np.ndarray]:
         """The (chain, draw) values of each parameter in the user's units, then the split."""
-        layout, theta = (
-            self.problem.layout,
-            self.problem.reported(self.flat[0]).reshape(self.u.shape),
-        )
+        layout = self.problem.layout
+        theta = self.problem.reported(self.flat[0]).reshape(self.u.shape)
         variables = {name: theta[..., k] for k, name in enumerate(layout.names)}
         return variables | self.problem.shown(self.splits)
 

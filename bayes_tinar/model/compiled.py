@@ -100,10 +100,8 @@ def _callee(function: _Function, from_python: _Function, *, inline: bool) -> _Fu
     # A callee would inherit the last two from its first caller.
     options = _private(no_cpython_wrapper=True, _nrt=not inline, forceinline=inline)
     dispatcher = _jit(function, entry=False, **options, **deferred_options())
-    dispatcher.__class__, dispatcher.from_python = (
-        _without_wrapper(dispatcher.__class__),
-        from_python,
-    )
+    dispatcher.__class__ = _without_wrapper(dispatcher.__class__)
+    dispatcher.from_python = from_python
     return dispatcher
 
 

@@ -33,10 +33,8 @@ def _defer(library: Any) -> None:
                 function.linkage = "available_externally"
         finish()
 
-    library.add_ir_module, library._finalize_final_module = (
-        add_without_inlining,
-        finish_without_code,
-    )
+    library.add_ir_module = add_without_inlining
+    library._finalize_final_module = finish_without_code
     library._optimize_final_module = lambda: None
 
 

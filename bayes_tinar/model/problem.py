@@ -160,10 +160,8 @@ class Problem:
 
     def design(self, length: int, inputs: Inputs) -> Floats:
         """The design at the first `length` times, which may pass the series' end."""
-        design, effects = (
-            self.layout.design(np.arange(length), inputs),
-            self.layout.structure.effects,
-        )
+        design = self.layout.design(np.arange(length), inputs)
+        effects = self.layout.structure.effects
         if self.layout.inputs:
             centre, unit = self.scaling
             design[:, :-1] = (design[:, :-1] - centre[effects:]) / unit[effects:]

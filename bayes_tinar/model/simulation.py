@@ -75,12 +75,10 @@ def advance(s: Structure, paths: Paths, design: Floats, rng: np.random.Generator
     """Move every path on by a step per row of `design`, and return the new (path, step) values."""
     out = np.empty((len(paths.recent), len(design)), np.int64)
     for path in range(len(out)):
-        theta, state, law, recent = (
-            paths.theta[path],
-            paths.state[path],
-            paths.laws[path],
-            paths.recent[path],
-        )
+        theta = paths.theta[path]
+        state = paths.state[path]
+        law = paths.laws[path]
+        recent = paths.recent[path]
         for step in range(len(design)):
             _write(s, paths, path, _regime(paths, path, design, step), design, step, law)
             thin, arrive = transitions.laws_at(paths.laws, path)

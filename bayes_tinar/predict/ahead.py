@@ -97,10 +97,8 @@ class _Outlook:
     def smoothed(self, rng: np.random.Generator) -> list[Distribution]:
         found, budget = list[Distribution](), _WORK_PER_STEP * self.weights.sum() * len(self.design)
         for moved in self.simulate(_SMOOTH_PATHS, rng):
-            laws, allowed = (
-                moved.paths.laws,
-                min(budget, 2 * budget / (len(self.design) - len(found))),
-            )
+            laws = moved.paths.laws
+            allowed = min(budget, 2 * budget / (len(self.design) - len(found)))
             both, previous = laws[:, None, None].repeat(2, axis=2), laws[:, transitions.PREVIOUS]
             step, work = _push(
                 both, moved.paths.splits, previous.astype(np.int64), moved.weights, 1, allowed

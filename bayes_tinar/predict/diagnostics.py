@@ -97,10 +97,8 @@ def free_running(mixture: Mixture, count: int, rng: np.random.Generator) -> Ints
     model = systematic(np.array([part.share for part in mixture]), count)
     for number in np.unique(model):
         part, chosen = mixture[number], model == number
-        s, design = (
-            part.problem.layout.structure,
-            part.problem.design(len(series), part.problem.inputs),
-        )
+        s = part.problem.layout.structure
+        design = part.problem.design(len(series), part.problem.inputs)
         draws = part.resampled(int(chosen.sum()))
         paths = start_paths(s, draws.theta, draws.splits, series.values[: first + 1], design)
         out[chosen, first + 1 :] = advance(s, paths, design[first + 1 :], rng)

@@ -168,11 +168,9 @@ def analyse(
         table = posterior.summary().sort_values("log_evidence", ascending=False)
         leaders = table.drop_duplicates("threshold").index
         models = posterior.members.weighted | {one: posterior.members[one] for one in leaders}
-    rivals, y, inputs = (
-        _rivals(posterior, models),
-        best.internal.problem.series,
-        best.internal.problem.inputs,
-    )
+    rivals = _rivals(posterior, models)
+    y = best.internal.problem.series
+    inputs = best.internal.problem.inputs
     problem = best.internal.problem
     r, delay = getattr(best.model, "r", None), getattr(best.model, "delay", 1)
     r = r if problem.levels is None else None

@@ -35,10 +35,8 @@ class Watch:
                 continue
             if held is not mixture:
                 held, forecaster = mixture, Forecaster(mixture, len(values), self.inputs)
-            law, count = (
-                forecaster.after(values[:t], 1, stream(self.entropy, t)).steps[0],
-                values[t],
-            )
+            law = forecaster.after(values[:t], 1, stream(self.entropy, t)).steps[0]
+            count = values[t]
             rows[t] = count, law.mean(), (limit := law.quantile(level)), law.above(count - 1)
             if count > limit:
                 values[t], last = limit, t

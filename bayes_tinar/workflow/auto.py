@@ -86,10 +86,8 @@ class Auto:
             for family, model in families.items()
             for name, extra in extras.items()
         }
-        heavy, thinned = (
-            INAR(None, "heavy", memory="trend", dispersion="moving"),
-            INAR(memory="trend"),
-        )
+        heavy = INAR(None, "heavy", memory="trend", dispersion="moving")
+        thinned = INAR(memory="trend")
         models |= {"Heavy trend": heavy, "INAR trend": thinned}
         if self.season:
             sharp: Json = season | {"harmonics": SHRUNK}

@@ -166,10 +166,8 @@ def backtest(
     every = n if refit_every is None else check_integer("refit_every", refit_every, 1)
     if not series.observed[train:].any():
         raise InputError(f"Every value after the first {train:,} is missing: nothing to score.")
-    inputs, known = (
-        align_inputs({"covariates": covariates, "exposure": exposure}, series),
-        np.ones(n, bool),
-    )
+    inputs = align_inputs({"covariates": covariates, "exposure": exposure}, series)
+    known = np.ones(n, bool)
     for table in inputs.values():
         known &= table.notna().all(axis=1).to_numpy()
     if inputs and isinstance(model, Model):

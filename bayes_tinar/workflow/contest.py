@@ -101,10 +101,8 @@ class Question:
         """The same model with a rate and a mean of its own in each regime. Where there are
         survivors, also the paper's form: calm on one side and volatile on the other."""
         assert isinstance(plain, INAR)
-        regime, options = (
-            Regime(plain.thinning, plain.innovation),
-            term_options(plain) | self.choose,
-        )
+        regime = Regime(plain.thinning, plain.innovation)
+        options = term_options(plain) | self.choose
         yield TINAR(regime, regime, shared_lam=False, **options)
         if plain.thinning == "binomial":
             yield TINAR(Regime(), Regime("negbinomial", "heavy"), R=None, **options)

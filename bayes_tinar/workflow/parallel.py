@@ -72,10 +72,8 @@ def _run(
             n_jobs = backend.effective_n_jobs(-1)
         suspects = 0  # after a death, the tasks that may have been running go one at a time
         while window := list(islice(tasks, 1 if suspects else _WINDOW_PER_WORKER * n_jobs)):
-            run, done = (
-                joblib.Parallel(n_jobs, backend=backend, return_as="generator", batch_size=1),
-                0,
-            )
+            run = joblib.Parallel(n_jobs, backend=backend, return_as="generator", batch_size=1)
+            done = 0
             try:
                 for answer in run(joblib.delayed(partial(function, task))() for task in window):
                     done += 1

@@ -30,10 +30,8 @@ def stack(models: Sequence[Screened], least: float) -> Floats:
     scores += _CHARGE * (evidence - scores.sum(axis=1))[:, None] / scores.shape[1]
     kept, weights = np.arange(len(models)), np.ones(len(models))
     while True:
-        chances, made_up = (
-            softmax(scores[kept], axis=0),
-            _MADE_UP * softmax(_POWER * evidence[kept]),
-        )
+        chances = softmax(scores[kept], axis=0)
+        made_up = _MADE_UP * softmax(_POWER * evidence[kept])
         weights = weights + 1e-3
         for _ in range(_ROUNDS):
             weights = weights * (chances @ (1 / (weights @ chances))) + made_up

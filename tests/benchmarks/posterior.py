@@ -68,11 +68,9 @@ def coverage(replications=300, n=600):
             "gamma_x": 0.04,
         }
     )
-    model, rng, covered = (
-        bt.INAR("binomial", "negbinomial", season=12, memory=True),
-        np.random.default_rng(1),
-        [],
-    )
+    model = bt.INAR("binomial", "negbinomial", season=12, memory=True)
+    rng = np.random.default_rng(1)
+    covered = []
     for _ in range(replications):
         x = pd.DataFrame({"x": rng.normal(2, 4, n)})
         y = model.process(**true).simulate(n, covariates=x, random_seed=rng)

@@ -11,19 +11,15 @@ from tests.benchmarks._measure import process, timed
 
 
 def main():
-    rng, code = (
-        np.random.default_rng(1),
-        "import sys, bayes_tinar as bt; bt.read_panel(sys.argv[1])",
-    )
+    rng = np.random.default_rng(1)
+    code = "import sys, bayes_tinar as bt; bt.read_panel(sys.argv[1])"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "counts.csv")
         path.write_text("t,a\n1,2\n2,1\n")
         fixed, _ = process("-c", code, path)[1], bt.read_panel(path)
         for rows in (100_000, 1_000_000):
-            days, hours = (
-                pd.date_range("2020", periods=1_000),
-                pd.date_range("1900", periods=rows, freq="h"),
-            )
+            days = pd.date_range("2020", periods=1_000)
+            hours = pd.date_range("1900", periods=rows, freq="h")
             long = {
                 "date": np.tile(days, rows // 1_000),
                 "id": np.arange(rows) // 1_000,

@@ -14,11 +14,9 @@ def plain(y, seed):
     """The sum over survivors written in PyTensor, sampled by PyMC's default steps on all cores."""
     x, j, m = y[:-1, None], y[1:, None], np.arange(y.max() + 1)[None]
     with pm.Model():
-        phi1, phi2, lam = (
-            pm.Beta("phi1", 1, 1),
-            pm.Beta("phi2", 1, 1),
-            pm.Exponential("lam", 1 / y.mean()),
-        )
+        phi1 = pm.Beta("phi1", 1, 1)
+        phi2 = pm.Beta("phi2", 1, 1)
+        lam = pm.Exponential("lam", 1 / y.mean())
         r = pm.DiscreteUniform("r", *np.quantile(y, [0.1, 0.9]).round().astype(int))
         R = pm.Bernoulli("R", 0.5)
         kept, new = np.minimum(m, x), np.maximum(j - m, 0)

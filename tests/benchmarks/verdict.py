@@ -44,10 +44,8 @@ def distances(sampler):
 
 
 def main():
-    runs, kinds = (
-        int(os.environ.get("RUNS", "200")),
-        os.environ.get("KINDS", ",".join([*KINDS, "exact", "cost", "real"])),
-    )
+    runs = int(os.environ.get("RUNS", "200"))
+    kinds = os.environ.get("KINDS", ",".join([*KINDS, "exact", "cost", "real"]))
     for kind in kinds.split(","):
         if kind in KINDS:
             found = Counter(ordered_map(verdict, [(kind, seed) for seed in range(runs)]))

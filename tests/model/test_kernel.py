@@ -88,10 +88,8 @@ def test_huge_shapes_tend_to_poisson_and_binomial(huge):
 @pytest.mark.parametrize(("previous", "lam"), [(0, 2.5), (7, 2.5), (900, 400)])
 @pytest.mark.slow
 def test_simulation_and_moments_match_the_pmf(laws, previous, lam):
-    p, counts = (
-        process(laws, lam=lam),
-        np.arange((20_000 if previous > 100 else 200) * (8 if "heavy" in laws else 1)),
-    )
+    p = process(laws, lam=lam)
+    counts = np.arange((20_000 if previous > 100 else 200) * (8 if "heavy" in laws else 1))
     pmf = np.exp(p.logpmf(counts, previous))
     assert pmf.sum() == pytest.approx(1, abs=1e-10)
     assert p.conditional_mean(previous) == pytest.approx(pmf @ counts)
@@ -156,10 +154,8 @@ def exact_logs(laws, i, j, m, p):
     ids=str,
 )  # fmt: skip
 def test_log_probabilities_at_millions_are_right_to_nine_decimals(laws, i):
-    p, sd = (
-        {"phi": 0.4, "lam": (0.6 if laws[0] else 1) * i, "size": 300.0, "concentration": 2.0 * i},
-        i**0.5,
-    )
+    p = {"phi": 0.4, "lam": (0.6 if laws[0] else 1) * i, "size": 300.0, "concentration": 2.0 * i}
+    sd = i**0.5
     j, stride = i + int(2 * sd), int(sd / 8)  # three times as fine as the kernel's own
     survivors = range(int(0.4 * i - 9 * sd), int(0.4 * i + 10 * sd), stride) if laws[0] else [0]
     with mpmath.workdps(50):

@@ -63,10 +63,8 @@ def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
 @pytest.mark.parametrize("laws", [("binomial", "poisson"), ("negbinomial", "heavy")], ids=str)
 def test_derivatives_hold_where_the_kernel_takes_strides(laws):
     problem = make_problem(bt.INAR(*laws), 1_000_000 + 400 * Y[:20])
-    s, theta = (
-        problem.layout.structure,
-        np.array([0.4, 601_000.0, 5_000.0])[: len(problem.layout.names)],
-    )
+    s = problem.layout.structure
+    theta = np.array([0.4, 601_000.0, 5_000.0])[: len(problem.layout.names)]
     at = lambda z: expand(s, problem.rows, theta * z, 19, 0)  # noqa: E731
     one = np.ones(len(theta))
     np.testing.assert_allclose(

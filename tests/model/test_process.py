@@ -63,10 +63,8 @@ def test_r_itself_belongs_to_the_lower_regime(R):
 def test_equal_regimes_reduce_to_inar(laws):
     values, counts = oracle.parameters_of(laws), np.arange(15)
     plain = bt.INAR(*laws).process(**values)
-    rates, regime = (
-        dict.fromkeys(["phi1", "phi2"] if laws[0] else [], values.pop("phi", 0)),
-        bt.Regime(*laws),
-    )
+    rates = dict.fromkeys(["phi1", "phi2"] if laws[0] else [], values.pop("phi", 0))
+    regime = bt.Regime(*laws)
     split = bt.TINAR(regime, regime, r=5).process(**rates, **values)
     np.testing.assert_array_equal(
         split.logpmf(counts, counts[:, None]), plain.logpmf(counts, counts[:, None])

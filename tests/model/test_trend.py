@@ -74,10 +74,8 @@ def test_fits_and_posteriors_recover_a_simulated_process():
 def test_the_hessian_is_concave_and_near_the_exact_one():
     model, p = model_of(None)
     y = model.process(**p | {"lam": 200.0, "size": 10.0}).simulate(3_000, random_seed=1)
-    problem, theta = (
-        make_problem(model, y),
-        np.array([*(p | {"lam": 200.0, "size": 10.0}).values()]),
-    )
+    problem = make_problem(model, y)
+    theta = np.array([*(p | {"lam": 200.0, "size": 10.0}).values()])
     at = lambda x: expand(problem.layout.structure, problem.rows, x, problem.cells.cuts[0], 0)  # noqa: E731
     hessian, exact = at(theta)[2], differences(lambda x: at(x)[1], theta)
     assert np.linalg.eigvalsh(hessian).max() < 0

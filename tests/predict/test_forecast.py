@@ -105,11 +105,9 @@ def test_a_closing_gap_is_forecast_through_and_dates_continue():
 
 
 def test_new_values_move_the_origin_without_a_refit():
-    y, model, theta = (
-        pd.Series(Y, MONTHS),
-        bt.INAR(season=12, memory=True),
-        [0.3, 1, 0.4, 0.6, 0.2, 0.1],
-    )
+    y = pd.Series(Y, MONTHS)
+    model = bt.INAR(season=12, memory=True)
+    theta = [0.3, 1, 0.4, 0.6, 0.2, 0.1]
     expected = Known(model, y, theta).forecast(3).pmf
     for new in (y, y[50:], Y[50:].tolist()):
         pd.testing.assert_frame_equal(

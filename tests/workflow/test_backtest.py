@@ -54,10 +54,8 @@ def test_scores_are_those_of_the_fitted_chain(refit_every):
 def test_later_values_never_change_an_origins_forecast(model, options):
     """The change moves the series' mean, which sets the default prior, and its quantiles."""
     x = pd.DataFrame({"x": np.random.default_rng(0).normal(size=90)}, Y.index)
-    changed_y, changed_x = (
-        Y.where(np.arange(90) < 84, 9 * Y + 40),
-        x.mul([1] * 86 + [3] * 4, axis=0),
-    )
+    changed_y = Y.where(np.arange(90) < 84, 9 * Y + 40)
+    changed_x = x.mul([1] * 86 + [3] * 4, axis=0)
     one, other = (
         backtest(
             model,

@@ -85,10 +85,8 @@ def test_flat_and_short_series_get_a_rough_forecast_that_says_why():
 
 
 def test_inputs_may_be_shared_or_per_series_in_any_shape():
-    months, rng = (
-        pd.period_range("2001-01", periods=63, freq="M", name="date"),
-        np.random.default_rng(0),
-    )
+    months = pd.period_range("2001-01", periods=63, freq="M", name="date")
+    rng = np.random.default_rng(0)
     x = {name: pd.DataFrame({"price": rng.normal(size=63)}, months) for name in ("s0", "s1")}
     people = pd.DataFrame(rng.uniform(1, 2, (63, 2)), months, list(x))
     long = pd.concat(x, names=["id"])

@@ -68,10 +68,8 @@ class Proposal:
         with np.errstate(divide="ignore"):
             chances = _with_floor(softmax(evidence + np.log(totals)), totals > 0)
         within = prior / np.maximum(totals, 1e-300)[cell]
-        roots, shape = (
-            cls._warped_roots(warp, modes, hessians),
-            StudentMixture.standard(modes.shape[1]),
-        )
+        roots = cls._warped_roots(warp, modes, hessians)
+        shape = StudentMixture.standard(modes.shape[1])
         proposal = cls(cell, within, chances, warp.forward(modes), roots, shape, warp)
         modes, heights, hessians, _ = map(np.array, zip(*maxima, strict=True))
         log_odds = cls.log_evidence(heights, hessians) - np.maximum(evidence, -1e300)

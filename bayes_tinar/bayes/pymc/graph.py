@@ -67,11 +67,9 @@ def is_coded(problem: Problem) -> bool:
 
 def _split(problem: Problem, priors: Priors) -> dict[str, Tensor]:
     """The distribution's r, R and any driver."""
-    candidates, delays, coded = (
-        problem.cells.r_values,
-        np.array(delays_of(problem.model)),
-        is_coded(problem),
-    )
+    candidates = problem.cells.r_values
+    delays = np.array(delays_of(problem.model))
+    coded = is_coded(problem)
     r = _discrete(
         "r_index" if coded else "r", np.arange(len(candidates)) if coded else candidates, priors.r
     )

@@ -28,11 +28,9 @@ STEP_WIDTH = 2 + 2 * PER_REGIME
 def run_chains(initial: Ints, steps: Floats, rng: np.random.Generator) -> Ints:
     """Draw (chain, step) values. `steps[chain, step]` holds r, R and both regimes."""
     out, value = np.empty(steps.shape[:2], np.int64), np.empty((1, 1), np.int64)
-    laws, slots, split = (
-        np.empty((2, 2), np.int64),
-        np.empty((2, 4), np.int64),
-        np.ones((1, 3), np.int64),
-    )
+    laws = np.empty((2, 2), np.int64)
+    slots = np.empty((2, 4), np.int64)
+    split = np.ones((1, 3), np.int64)
     s = Structure(
         laws, slots, np.empty((0, 4), np.int64), np.empty(0, np.int64), 0, STEP_WIDTH, False
     )

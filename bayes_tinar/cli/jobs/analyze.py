@@ -41,10 +41,8 @@ def run(options: Options) -> Output:
         auto = Estimator(Auto(season), "bayes", Settings("direct", progressbar=True))
         try:
             mixed = auto(data.y, data.known, make_rng(options["seed"]))
-            best, doubts = (
-                outlook_of(mixed),
-                [d for d in mixed.warnings if d.kind == "poor_weights"],
-            )
+            best = outlook_of(mixed)
+            doubts = [d for d in mixed.warnings if d.kind == "poor_weights"]
         except InputError as error:
             doubts = [within("Its forecast is left out.", error)]
         for doubt in doubts:

@@ -191,10 +191,8 @@ def expand_transition(thin: Thinning, arrive: Innovation, i: int, j: int) -> Exp
     # Each d(m) is linear in m, so the mean and variance of m are enough.
     w = _walk(thin, arrive, i, j)
     a, da = thinning.derivatives(thin, w.peak, i), thinning.ratio_derivatives(thin, w.peak, i)
-    b, db = (
-        innovation.derivatives(arrive, j - w.peak),
-        innovation.ratio_derivatives(arrive, j - w.peak),
-    )
+    b = innovation.derivatives(arrive, j - w.peak)
+    db = innovation.ratio_derivatives(arrive, j - w.peak)
     return (
         w.log_sum,
         a[0] + w.mean * da[0], 0.0, b[0] - w.mean * db[0], 0.0,

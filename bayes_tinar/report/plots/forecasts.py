@@ -133,10 +133,8 @@ def plot_alarms(backtest: Backtest, level: float = 0.99, *, ax: Axes | None = No
     table = backtest.internal.watch(check_level(level), every_step=True)
     ax, start = style.axes(ax, 9), max(table.index[0] - max(len(table) // 4, 6), 0)
     x, values = timeline.time_axis(ax, backtest.y.index), timeline.floats(backtest.y)
-    limit, raised = (
-        table["limit"].reindex(range(start, len(x))).to_numpy(float),
-        table.index[table["observed"] > table["limit"]],
-    )
+    limit = table["limit"].reindex(range(start, len(x))).to_numpy(float)
+    raised = table.index[table["observed"] > table["limit"]]
     timeline.trace(ax, x[start:], values[start:], "observed", style.INK)
     bounds, label = timeline.edges(x[start:]), f"within the {100 * level:g}% limit"
     timeline.band(ax, bounds, 0 * limit, limit, zorder=0, label=label, **_OUTER)

@@ -57,10 +57,8 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
     )
     if summaries.has_threshold(best):
         problem, splits = best.internal.problem, best.internal.mixture[0].splits
-        delay, outside = (
-            np.bincount(splits[:, DELAY]).argmax(),
-            problem.layout.driver(problem.inputs),
-        )
+        delay = np.bincount(splits[:, DELAY]).argmax()
+        outside = problem.layout.driver(problem.inputs)
         r: Any = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best, outside is None)
         driver = np.append(np.full(delay, np.nan), values)[: len(y)] if outside is None else outside
         if outside is None:

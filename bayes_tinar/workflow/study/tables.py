@@ -61,10 +61,8 @@ def estimation_table(runs: Runs) -> pd.DataFrame:
     """Bias and MSE, with r known and unknown."""
     rows = []
     for row in _printed("estimation", runs):
-        k, estimator = (
-            PARAMETERS.index(row.parameter),
-            ESTIMATORS.index((row.threshold, row.method)),
-        )
+        k = PARAMETERS.index(row.parameter)
+        estimator = ESTIMATORS.index((row.threshold, row.method))
         error = runs[row.model, row.n][:, estimator, k] - DESIGNS[row.model][k]
         for measure, values, printed in (("bias", error, row.bias), ("mse", error**2, row.mse)):
             key = row.threshold, row.model, row.n, row.method, row.parameter, measure
