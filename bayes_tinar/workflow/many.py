@@ -117,9 +117,8 @@ def _pooled(job: _Job, tasks: Iterator[Task], total: int, workers: Json) -> _Job
     """The job, with the panel's shape and priors."""
     model, chosen = job.estimator.model, islice(tasks, 0, None, -(-total // _FOR_SHAPE))
     panel = [(as_counts(y), given) for _, y, given in chosen if not isinstance(y, InputError)]
-    shape = (
-        Shape.of([series for series, _ in panel], model.season) if model.season and panel else None
-    )
+    changes = isinstance(model, Auto) or model.season
+    shape = Shape.of(panel, model.season) if changes and panel else None
     few = []
     for series, given in panel[:: -(-len(panel) // _FOR_PRIORS) or 1]:
         with suppress(InputError):  # its own forecast will give the reason
@@ -182,7 +181,7 @@ def forecast_many(
     quantiles : sequence of float, optional
         Levels for further columns, such as "q0.05".
     pool : bool
-        Learn the seasonal shape and the priors from the panel, and fit each series under them.
+        Learn the season, the drift and the priors from the panel, and fit each series under them.
         A forecast then depends on the other series.
 
     Returns

@@ -1,4 +1,4 @@
-"""What the series of a panel can borrow from each other: a seasonal shape, and priors.
+"""What the series of a panel can borrow from each other: a shape in time, and priors.
 
 Both are free of scale. A series' own level and threshold keep their default priors.
 """
@@ -22,56 +22,83 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting.maximise import local_maxima
+from bayes_tinar.model.intensity import LAM_GAIN, states_of
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Given, make_problem
 from bayes_tinar.model.spec import INAR, Model, layout_of
 from bayes_tinar.model.terms.exposure import Exposure
 from bayes_tinar.model.terms.season import SHRUNK, Periods
 
+Panel = Sequence[tuple[CountSeries, Given]]
+
 _FAMILIES = {Kind.RATE: "LogitNormal", Kind.DISPERSION: "LogNormal", Kind.EFFECT: "Normal"}
+_LONG_RUN = "rho"  # one-step errors say little of it, and it decides where a long forecast goes
 _FEWEST = 5  # fewer series say less about a prior than its default does
 _NARROWEST = 0.3  # of the default's sd: a learned prior leaves a series room to differ
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """The panel's season, as a factor on lam. Time runs from the start of `index`."""
+    """The panel's season and drift, as a factor on lam. Time runs from the start of `index`.
+
+    `drift` is the log of the total's level before each time. Its last value holds from then on.
+    """
 
     index: pd.Index
     model: Model
     effects: Floats
+    drift: Floats
 
     @classmethod
-    def of(cls, panel: Sequence[CountSeries], season: Periods) -> "Shape | None":
-        """From the panel's total, over the means of the series that are there at each time."""
-        index = min(panel, key=lambda series: calendar.as_dates(series.index[:1])[0]).index
-        starts = [_start(index, series) for series in panel]
-        sums = np.zeros(
-            (2, max(at + len(series) for at, series in zip(starts, panel, strict=True)))
+    def of(cls, panel: Panel, season: Periods) -> "Shape | None":
+        """From the panel's total, over what the series that are there at each time would give at
+        their mean rates."""
+        first = min(
+            (series for series, _ in panel), key=lambda y: calendar.as_dates(y.index[:1])[0]
         )
-        means = [series.values[series.observed].mean() for series in panel]
-        usual = np.median(means)
-        for at, series, mean in zip(starts, panel, means, strict=True):
-            # A series far above the usual size would otherwise set the shape alone.
-            weight = min(1, 3 * (usual + 1) / (mean + 1))
-            sums[:, at : at + len(series)] += (
-                weight * series.observed * np.array([series.values, np.full(len(series), mean)])
-            )
+        spans = [_start(first.index, series) + np.arange(len(series)) for series, _ in panel]
+        sums = np.zeros((2, max(span[-1] for span in spans) + 2))
+        usual = np.median([_mean(series) for series, _ in panel])
+        for span, (series, given) in zip(spans, panel, strict=True):
+            with suppress(InputError):  # its own forecast will give the reason
+                seen = series.observed
+                scale = Exposure.through(given.get("exposure"), series, 0).to_numpy()[seen]
+                expected = _mean(series) * scale / max(scale.mean(), 1e-300)
+                # A series far above the usual size would otherwise set the shape alone.
+                weight = min(1, 3 * (usual + 1) / (_mean(series) + 1))
+                sums[:, span[seen]] += weight * np.array([series.values[seen], expected])
         sums /= max(1, sums.max() / MAX_COUNT)
-        model = INAR(None, "negbinomial", memory="trend", season=season, harmonics=SHRUNK)
+        harmonics = SHRUNK if season else 1
+        model = INAR(None, "negbinomial", memory="trend", season=season, harmonics=harmonics)
         total = np.where(sums[1] > 0, sums[0].round(), np.nan)
         try:
             problem = make_problem(model, total, {"exposure": np.maximum(sums[1], 1e-9)})
-            return cls(index, model, screen(problem).theta[problem.layout.structure.effects :])
+            theta = screen(problem).theta
         except InputError:
             return None
+        s, rows = problem.layout.structure, problem.rows
+        theta[problem.layout.names.index("psi")] = 0  # what only carries over is no drift
+        gains = states_of(s, theta, rows.design, rows.values)[2:, LAM_GAIN]
+        confounded = any(doubt.kind == "few_seasons" for doubt in problem.doubts())
+        drift = np.zeros(1) if confounded else np.log(np.append(gains[0], gains))
+        return cls(first.index, model, theta[s.effects :], drift)
 
     def applied(self, series: CountSeries, steps: int, given: Given) -> Given:
-        """A series' inputs, with the shape in its exposure."""
+        """A series' inputs, with the shape in its exposure.
+
+        A series takes the drift as far as its own Poisson noise hides it. Large counts follow their
+        own level, and keep its uncertainty. With covariates it takes none: they may be its cause.
+        """
         exposure = Exposure.through(given.get("exposure"), series, steps)
         time = _start(self.index, series) + np.arange(len(exposure))
-        factor = np.exp(layout_of(self.model).design(time, {})[:, :-1] @ self.effects)
-        return {**given, "exposure": exposure * factor}
+        drift = self.drift[np.minimum(time, len(self.drift) - 1)]
+        share = (given.get("covariates") is None) / (1 + _mean(series) * self.drift.var())
+        season = layout_of(self.model).design(time, {})[:, :-1] @ self.effects
+        return {**given, "exposure": exposure * np.exp(season + share * (drift - drift.mean()))}
+
+
+def _mean(series: CountSeries) -> float:
+    return float(series.values[series.observed].mean())
 
 
 def _start(index: pd.Index, series: CountSeries) -> int:
@@ -82,7 +109,7 @@ def _start(index: pd.Index, series: CountSeries) -> int:
     return at
 
 
-def learn_priors(task: tuple[Model, Sequence[tuple[CountSeries, Given]]]) -> dict[str, Family]:
+def learn_priors(task: tuple[Model, Panel]) -> dict[str, Family]:
     """Empirical Bayes: for each parameter, the normal law of its z that best explains the panel.
 
     Each series' likelihood is taken as normal in z: its Laplace posterior, less the prior.
@@ -102,7 +129,7 @@ def learn_priors(task: tuple[Model, Sequence[tuple[CountSeries, Given]]]) -> dic
                 variances,
                 strict=True,
             ):
-                if p.kind in _FAMILIES:
+                if p.kind in _FAMILIES and p.name != _LONG_RUN:
                     low, middle, high = prior.log_density(z + np.array([-0.01, 0, 0.01]))
                     precision = max(1 / variance + (low - 2 * middle + high) / 1e-4, 0)
                     grid = np.linspace(-12, 12, 2_401)

@@ -125,6 +125,31 @@ def test_a_pool_shares_the_season_and_keeps_each_level():
     assert np.abs(errors[1][-12:]).mean() < 0.1  # the largest series are not pulled down
 
 
+def test_a_pool_gives_sparse_series_the_drift_that_their_noise_hides():
+    means = np.append(np.geomspace(1.5, 0.4, 30), [0.4] * 6)
+    frame = pd.DataFrame(np.random.default_rng(1).poisson(means[:, None], (36, 60)), MONTHS[:36])
+    alone, pooled = (many(frame, bt.INAR(season=12), pool=p)["mean"].mean() for p in (False, True))
+    assert alone > 0.6
+    assert pooled == pytest.approx(0.4, abs=0.1)
+
+
+def test_large_counts_keep_the_uncertainty_of_a_drift_that_they_share():
+    rng = np.random.default_rng(1)
+    means = 5_000 * np.exp(rng.normal(0, 0.1, 48).cumsum())
+    frame = pd.DataFrame(rng.poisson(means[:, None], (48, 6)), MONTHS[:48])
+    table = many(frame, bt.INAR(None, "negbinomial", memory="trend", season=12), pool=True)
+    third = table[table.step == 3]
+    widths = np.log(third.upper / third.lower) / (2 * 1.645 * 0.1 * 3**0.5)
+    assert widths.between(0.7, 1.4).all()
+
+
+def test_a_pool_does_not_take_the_exposure_for_a_shape():
+    hours = pd.Series(np.tile([4.0] * 3 + [1.0] * 9, 3), MONTHS[:36]) * np.linspace(1, 2, 36)
+    frame = pd.DataFrame(np.random.default_rng(1).poisson(hours.iloc[:24], (30, 24)).T, MONTHS[:24])
+    table = many(frame, bt.INAR(None, season=12), pool=True, exposure=hours)
+    assert table.groupby("step")["mean"].mean().tolist() == pytest.approx(hours[24:27], rel=0.15)
+
+
 class Fatal(pd.DataFrame):
     """Ends the worker process that unpickles it."""
 
