@@ -1,10 +1,12 @@
-"""Pooled against unpooled forecasts of three real panels, and statsforecast's where it is
-installed.
+"""Pooled and unpooled forecasts of three real panels, and statsforecast's if it is installed.
 
-The last six months are held out. SERIES sets how many series of each panel are used.
+The last six months are held out. The few Pittsburgh areas share their shocks, so one such test
+would be mostly luck: each of their last six half-years is held out in turn. SERIES sets how many
+series of each panel are used.
 """
 
 import os
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -50,38 +52,36 @@ def peers(past):
     }
 
 
-def main():
-    files = {
-        "Pittsburgh": "pittsburgh_burglary",
-        "car parts": "wide/panel_carparts",
-        "Chicago": "wide/panel_chicago_burglary",
-    }
-    for name, file in files.items():
-        panel = bt.read_panel(reference.path(f"data/{file}.csv"))
-        panel = panel.iloc[:, : int(os.environ.get("SERIES", "300"))]
-        observed, rows = panel[-STEPS:].to_numpy(float).T.ravel(), {}
-        for history in (12, 24, len(panel) - STEPS):
-            past = panel[-STEPS - history : -STEPS]
+def ours(past, pool):
+    options = {"quantiles": LEVELS, "pool": pool, "random_seed": 1, "progressbar": False}
+    table = quietly(bt.forecast_many, bt.Auto(12), past, STEPS, **options)
+    assert table["mean"].max() < 5 * past.max(axis=None)
+    return table.filter(regex="^q").to_numpy(float)
 
-            def ours(pool, past=past):
-                options = {
-                    "quantiles": LEVELS,
-                    "pool": pool,
-                    "random_seed": 1,
-                    "progressbar": False,
-                }
-                table = quietly(bt.forecast_many, bt.Auto(12), past, STEPS, **options)
-                assert table["mean"].max() < 5 * past.max(axis=None)
-                return table.filter(regex="^q").to_numpy(float)
 
-            runs = {"alone": lambda ours=ours: ours(False), "pooled": lambda ours=ours: ours(True)}
+def compare(file, tests):
+    panel = bt.read_panel(reference.path(f"data/{file}.csv"))
+    panel, rows = panel.iloc[:, : int(os.environ.get("SERIES", "300"))], []
+    for end in len(panel) - STEPS * np.arange(1, 1 + tests):
+        observed = panel[end : end + STEPS].to_numpy(float).T.ravel()
+        for history, past in (
+            ("12", panel[:end][-12:]),
+            ("24", panel[:end][-24:]),
+            ("all", panel[:end]),
+        ):
+            runs = {"alone": partial(ours, past, False), "pooled": partial(ours, past, True)}
             for method, run in (runs | (peers(past) if find_spec("statsforecast") else {})).items():
                 seconds, quantiles = timed(run)
-                rows.setdefault(method, {})[history] = (
-                    f"{loss(quantiles, observed):.4f} in {seconds:.1f} s"
-                )
-        print(f"{name}, {panel.shape[1]} series: quantile loss by length of history")
-        print(pd.DataFrame(rows).to_string(), flush=True)
+                rows.append((history, method, loss(quantiles, observed), seconds))
+    table = pd.DataFrame(rows, columns=["history", "method", "loss", "seconds"])
+    print(f"{file}, {panel.shape[1]} series")
+    print(table.pivot_table(index="history", columns="method").round(4).to_string(), flush=True)
+
+
+def main():
+    compare("pittsburgh_burglary", 6)
+    compare("wide/panel_carparts", 1)
+    compare("wide/panel_chicago_burglary", 1)
 
 
 if __name__ == "__main__":
