@@ -65,7 +65,7 @@ def test_derivatives_hold_where_the_kernel_takes_strides(laws):
     problem = make_problem(bt.INAR(*laws), 1_000_000 + 400 * Y[:20])
     s = problem.layout.structure
     theta = np.array([0.4, 601_000.0, 5_000.0])[: len(problem.layout.names)]
-    at = lambda z: expand(s, problem.rows, theta * z, 19, 0)  # noqa: E731
+    at = lambda z: expand(s, problem.rows, theta * z, len(problem.rows.value), 0)  # noqa: E731
     one = np.ones(len(theta))
     np.testing.assert_allclose(
         at(one)[1] * theta, differences(lambda z: at(z)[0], one, 1e-6), rtol=1e-4

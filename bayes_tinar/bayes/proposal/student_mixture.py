@@ -19,9 +19,13 @@ _STRETCH, _STRETCHED_DF = 2.5, 20.0
 
 
 def matrix_power(matrices: Floats, power: float, floor: float = 1e-12) -> Floats:
-    """A power of symmetric matrices whose eigenvalues are raised to `floor`."""
+    """A power of symmetric matrices whose eigenvalues are raised to `floor`.
+
+    They are also raised to the rounding error of the largest, so that a root has an inverse.
+    """
     values, vectors = np.linalg.eigh(matrices)
-    return (vectors * np.maximum(values, floor)[..., None, :] ** power) @ vectors.swapaxes(-1, -2)
+    values = np.maximum(values, np.maximum(floor, np.finfo(float).eps * values[..., -1:]))
+    return (vectors * values[..., None, :] ** power) @ vectors.swapaxes(-1, -2)
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
