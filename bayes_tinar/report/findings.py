@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from bayes_tinar.data.errors import within
 from bayes_tinar.data.types import Json
 from bayes_tinar.report import summaries
 from bayes_tinar.report.analysis import VERDICT, Analysis
@@ -140,10 +141,13 @@ def _next(analysis: Analysis) -> Finding:
 
 def doubts(analysis: Analysis) -> list[str]:
     """The posterior's warnings, and any estimate on which CML flatly disagrees with it."""
-    found, fit = list[str](analysis.posterior.warnings), analysis.fit
+    posterior, fit = analysis.posterior, analysis.fit
+    # They stand beside the verdict, which is another model's.
+    name = "Auto" if isinstance(posterior, AutoPosterior) else summaries.model_name(posterior.model)
+    found: list[str] = [within(f"{name}:", doubt) for doubt in posterior.warnings]
     if fit is None:
         return found
-    bayes = summaries.leading(analysis.posterior)[1].summary().loc[fit.params.index]
+    bayes = summaries.leading(posterior)[1].summary().loc[fit.params.index]
     apart = (fit.params - bayes["mean"]) ** 2 > _FAR_APART**2 * (fit.bse**2 + bayes["sd"] ** 2)
     if apart.any():
         found.append(

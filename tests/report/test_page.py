@@ -74,6 +74,14 @@ def test_estimates_that_flatly_disagree_are_a_reason_for_doubt():
     assert "lam lie far apart" in doubt
 
 
+def test_a_reason_for_doubt_names_its_model():
+    short_of_the_truth = bt.BiNB(r=range(7, 12))
+    post = bt.sample(short_of_the_truth, THRESHOLD, sampler="direct", random_seed=1)
+    (doubt,) = doubts(replace(with_a_threshold(), posterior=post))
+    assert doubt.startswith("BiNB: r piles up")
+    assert doubt.kind == "pile_up"
+
+
 def test_a_plain_model_is_told_of_the_threshold_and_of_its_misfit():
     found = answers(analysed(bt.INAR(), THRESHOLD))
     assert "evidence of a threshold" in found["threshold"]
