@@ -17,10 +17,11 @@ test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m $(PYTEST) -m slow $(ONLY)
 
 # Every test, on the lower bound of each dependency. It needs Python 3.11.
+# The oldest pandas cannot read the time zones of the newest dateutil.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	grep -oE '[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/(\[.*\])?>=/==/' > .venv-oldest/bounds.txt
-	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/bounds.txt -e '.[test]'
+	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/bounds.txt -e '.[test]' 'python-dateutil<3'
 	.venv-oldest/bin/python -m $(PYTEST)
 
 lint: $(VENV)/.installed-lint

@@ -113,6 +113,12 @@ def _batches(items: Iterator[Task], size: int) -> Iterator[list[Task]]:
         yield batch
 
 
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    # A batch that failed whole has empty columns, of which pandas 2 warns.
+    filled = [part.dropna(axis=1, how="all") for part in parts]
+    return pd.concat(filled, ignore_index=True).reindex(columns=parts[0].columns)
+
+
 def _pooled(job: _Job, tasks: Iterator[Task], total: int, workers: Json) -> _Job:
     """The job, with the panel's shape and priors."""
     model, chosen = job.estimator.model, islice(tasks, 0, None, -(-total // _FOR_SHAPE))
@@ -228,7 +234,7 @@ def forecast_many(
     def lost(batch: list[Task]) -> pd.DataFrame:
         """A batch that kills its worker is tried again, a series at a time."""
         if batch[1:]:
-            return pd.concat(ordered_map(job, ([task] for task in batch), lost=lost, **workers))
+            return _joined([*ordered_map(job, ([task] for task in batch), lost=lost, **workers)])
         return job([(batch[0][0], InputError("Its worker process died, twice or more."), {})])
 
     job = _pooled(job, tasks(), len(panel), workers) if pool else job
@@ -238,7 +244,7 @@ def forecast_many(
         for part in ordered_map(job, _batches(tasks(), size), lost=lost, **workers):
             advance(min(size, len(panel) - size * len(parts)))
             parts.append(part)
-    table = pd.concat(parts, ignore_index=True)
+    table = _joined(parts)
     table = table.astype({"mean": float} | dict.fromkeys(["step", *job.counts], "Int64"))
     if table["date"].dtype.kind in "fO":
         table["date"] = table["date"].infer_objects().convert_dtypes()

@@ -79,7 +79,7 @@ def sample(
     >>> import bayes_tinar as bt
     >>> y = bt.datasets.load("strikes")
     >>> post = bt.sample(bt.BiNB(), y, sampler="direct", random_seed=1, progressbar=False)
-    >>> post.threshold_probabilities().loc[0, ["R", "r"]].tolist()
+    >>> post.threshold_probabilities()[["R", "r"]].iloc[0].tolist()
     [0, 3]
     """
     if sampler is None:

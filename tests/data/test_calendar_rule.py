@@ -27,7 +27,7 @@ Y = np.random.default_rng(0).poisson(4, 1_000)
 SUNDAY_TO_THURSDAY = offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu")
 STEPS = [
     *("h", "7h", "30min", "D", "3D", "B", "W-WED", "2W-SUN", "SMS", "MS", "ME", "BME", "QS", "BQE"),
-    *("WOM-2TUE", "LWOM-FRI", "bh"),
+    *("WOM-2TUE", offsets.LastWeekOfMonth(weekday=4), "bh"),
     SUNDAY_TO_THURSDAY,
     offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar()),
     offsets.CustomBusinessDay(calendar=np.busdaycalendar("1111110", ["2021-05-03"])),

@@ -40,6 +40,8 @@ def window(index: pd.Index, start: int, length: int) -> pd.Index:
 def date_grid(first: pd.Timestamp, length: int, freq: pd.DateOffset, unit: str) -> pd.DatetimeIndex:
     """Return `length` dates from `first`."""
     try:
+        if length == 1 and freq.is_on_offset(first):  # pandas 2 cannot take 0 of some steps
+            return pd.date_range(first, first, freq=freq, unit=unit)
         return pd.date_range(first, periods=length, freq=freq, unit=unit)
     except (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
         raise InputError(

@@ -180,7 +180,7 @@ def _by_days(days: np.ndarray) -> tuple[np.ndarray, int, pd.DateOffset] | None:
     step = _step_of(numbers)
     is_open = np.bincount(weekday, minlength=7) > 0
     if 1 < is_open.sum() < 7 and np.ptp(numbers) >= 7 * _CLOSED_WEEKS:
-        ticks = np.busday_count(days[0], days, is_open)
+        ticks = np.busday_count(days[0], days, weekmask(is_open))
         if is_open.tolist() != [True] * 5 + [False] * 2 and np.median(np.diff(ticks)) == 1:
             return ticks, 1, offsets.CustomBusinessDay(weekmask=weekmask(is_open))
     over_weekend = (weekday[:-1] == 4) & (np.diff(numbers) == 3)

@@ -29,7 +29,7 @@ def test_day_numbers_follow_the_workbooks_date_system(mac, first):
     y = bt.read_counts(
         workbook([["date", "n"], *([43831 + k, k] for k in range(4))], date_1904=mac)
     )
-    assert y.index.equals(pd.date_range(first, periods=4))
+    assert y.index.tolist() == pd.date_range(first, periods=4).tolist()
 
 
 @pytest.mark.parametrize("manual", [False, True])
