@@ -115,8 +115,8 @@ def _batches(items: Iterator[Task], size: int) -> Iterator[list[Task]]:
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     # A batch that failed whole has empty columns, of which pandas 2 warns.
-    filled = [part.dropna(axis=1, how="all") for part in parts]
-    return pd.concat(filled, ignore_index=True).reindex(columns=parts[0].columns)
+    table = pd.concat([part.dropna(axis=1, how="all") for part in parts], ignore_index=True)
+    return pd.DataFrame({name: table.get(name) for name in parts[0].columns})
 
 
 def _pooled(job: _Job, tasks: Iterator[Task], total: int, workers: Json) -> _Job:

@@ -164,3 +164,9 @@ def test_a_series_that_kills_its_worker_is_named_and_the_rest_are_kept():
     assert table.series[table.error != ""].tolist() == ["26"]
     assert "worker process died" in table.error.iloc[-1]
     assert table["mean"].notna().sum() == 26 * 3
+
+
+def test_dates_are_not_taken_for_integers_when_every_series_fails():
+    table = quietly(bt.forecast_many, bt.INAR(), {"a": [-1] * 30}, method="cml", progressbar=False)
+    assert table["error"].ne("").all()
+    assert table["date"].tolist() == [None]
