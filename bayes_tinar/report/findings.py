@@ -143,7 +143,7 @@ def doubts(analysis: Analysis) -> list[str]:
     """The posterior's warnings, and any estimate on which CML flatly disagrees with it."""
     posterior, fit = analysis.posterior, analysis.fit
     # They stand beside the verdict, which is another model's.
-    name = "Auto" if isinstance(posterior, AutoPosterior) else summaries.model_name(posterior.model)
+    name = type(posterior.model).__name__
     found: list[str] = [within(f"{name}:", doubt) for doubt in posterior.warnings]
     if fit is None:
         return found
