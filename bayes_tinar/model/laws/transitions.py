@@ -27,7 +27,7 @@ def laws_at(table: Floats, row: int) -> tuple[Thinning, Innovation]:
 
 
 @inner
-def _is_possible(table: Floats, row: int, value: float) -> bool:
+def is_possible(table: Floats, row: int, value: float) -> bool:
     return (
         0 <= value < 2.0**53
         and value == math.floor(value)
@@ -53,7 +53,7 @@ def log_probabilities(table: Floats, values: Floats) -> Floats:
         held = len(values) - 1
         thin, arrive = laws_at(table, held)
         for row in range(len(values)):
-            if _is_possible(table, row, values[row]):
+            if is_possible(table, row, values[row]):
                 if not _repeats_laws(table, row, held):
                     held = row
                     thin, arrive = laws_at(table, row)
@@ -69,7 +69,7 @@ def scores(table: Floats, values: Floats) -> Floats:
     """The derivatives of log P(value) in the four local parameters; 0 where it is impossible."""
     out = np.zeros((4, len(values)))
     for row in range(len(values)):
-        if _is_possible(table, row, values[row]):
+        if is_possible(table, row, values[row]):
             thin, arrive = laws_at(table, row)
             terms = kernel.expand_transition(
                 thin, arrive, int(table[row, PREVIOUS]), int(values[row])

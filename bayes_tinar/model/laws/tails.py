@@ -1,0 +1,92 @@
+"""The log cdf and the log survival function of a transition, with their scores.
+
+    P(X <= j | i) = sum over k <= j of P(k | i),    P(X > j | i) = sum over k > j of P(k | i)
+
+The smaller tail is summed outward from j on the log scale, and the other is its complement. So
+both keep their relative precision. A tail's score is the weighted mean of its terms' scores.
+"""
+
+import math
+
+import numpy as np
+
+from bayes_tinar.model.compiled import Floats, compiled, inner
+from bayes_tinar.model.laws import innovation, kernel, thinning, transitions
+from bayes_tinar.model.laws.innovation import Innovation
+from bayes_tinar.model.laws.kernel import Expansion
+from bayes_tinar.model.laws.thinning import Thinning
+
+_LOG_NEGLIGIBLE = -40.0
+_LEAST_COMPLEMENT = 1e-4  # a smaller one would keep fewer than nine digits
+
+
+@inner
+def _is_log_concave(thin: Thinning, arrive: Innovation, i: int) -> bool:
+    simple = arrive.first == 0 and innovation.parts(arrive) == 1
+    return simple and thinning.roughness(thin, i) * innovation.roughness(arrive, 1) == 1
+
+
+@compiled
+def _log_sum(
+    thin: Thinning, arrive: Innovation, i: int, start: int, stop: int, step: int
+) -> tuple[Expansion, bool]:
+    """The log sum over range(start, stop, step) with its score, and whether the terms died out.
+
+    A pmf that is not log-concave may rise again, up to the mean when all survive.
+    """
+    unimodal = _is_log_concave(thin, arrive, i)
+    last_mode = i + max(arrive.lam, arrive.a)
+    sums, top, died_out = kernel.NOTHING, -math.inf, False
+    for k in range(start, stop, step):
+        term = kernel.expand_transition(thin, arrive, i, k)
+        if term[0] > top:
+            sums, top = kernel.add_scaled(kernel.NOTHING, math.exp(top - term[0]), sums), term[0]
+        if term[0] > -math.inf:
+            sums = kernel.add_scaled(sums, math.exp(term[0] - top), (1.0, *term[1:]))
+        if term[0] < top + _LOG_NEGLIGIBLE and (unimodal or (step > 0 and k > last_mode)):
+            died_out = True
+            break
+    score = kernel.add_scaled(kernel.NOTHING, 1 / sums[0] if sums[0] else 0.0, sums)
+    return (top + math.log(sums[0]), *score[1:]), died_out
+
+
+@inner
+def _complement(tail: Expansion) -> Expansion:
+    log_p = min(tail[0], 0.0)
+    log_rest = math.log1p(-math.exp(log_p)) if log_p < -1 else math.log(-math.expm1(log_p))
+    odds = math.exp(log_p - log_rest) if log_p < 0 else 0.0
+    return (log_rest, *kernel.add_scaled(kernel.NOTHING, -odds, tail)[1:])
+
+
+@compiled
+def _log_tail(thin: Thinning, arrive: Innovation, i: int, j: int, upper: bool) -> Expansion:
+    sd = math.sqrt(thinning.variance(thin, i) + innovation.variance(arrive))
+    central, below = j < thin.phi * i + arrive.lam + 3 * sd, kernel.NOTHING
+    if central:
+        below = _log_sum(thin, arrive, i, j, -1, -1)[0]
+    if below[0] > -_LEAST_COMPLEMENT:
+        # A tail that outlasts this many terms is not small, so the complement will do.
+        above, died_out = _log_sum(thin, arrive, i, j + 1, 50 * (j + i) + 2_000, 1)
+        if died_out:
+            return above if upper else _complement(above)
+        if not central:
+            below = _log_sum(thin, arrive, i, j, -1, -1)[0]
+    return _complement(below) if upper else below
+
+
+@compiled
+def log_tails(table: Floats, values: Floats, upper: bool) -> Floats:
+    """log P(X <= value), or log P(X > value), and its four scores: (5, row)."""
+    out = np.zeros((5, len(values)))
+    for row in range(len(values)):
+        value = values[row]
+        if not (transitions.is_possible(table, row, 0.0) and value == value):
+            out[0, row] = -math.inf
+        elif not 0 <= value < 2.0**53:
+            out[0, row] = 0.0 if upper == (value < 0) else -math.inf
+        else:
+            thin, arrive = transitions.laws_at(table, row)
+            tail = _log_tail(thin, arrive, int(table[row, transitions.PREVIOUS]), int(value), upper)
+            for k in range(5):
+                out[k, row] = tail[k]
+    return out
