@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-oldest lint docs notebooks benchmarks
+.PHONY: demo test test-slow test-extras test-oldest lint docs notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-tinar analyze --example lynx --delay 2 --horizon 12 --seed 1 --out demo-report
@@ -15,6 +15,12 @@ test: $(VENV)/.installed-test
 # The long checks. `make test-slow ONLY=tests/bayes` runs some of them.
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m $(PYTEST) -m slow $(ONLY)
+
+# pymc-extras pins PyMC, so its tests get an environment of their own.
+test-extras:
+	$(PYTHON) -m venv $(VENV)-extras
+	$(VENV)-extras/bin/python -m pip install --quiet -e . pymc-extras pytest hypothesis
+	$(VENV)-extras/bin/python -m pytest tests/bayes/test_marginalize.py
 
 # Every test, on the lower bound of each dependency. It needs Python 3.11.
 # The oldest pandas cannot read the time zones of the newest dateutil.

@@ -38,3 +38,23 @@ def wide():
     """The 55 series of the wide set by name."""
     table = pd.read_csv(path("data/wide/series.csv"))
     return {name: counts.to_numpy() for name, counts in table.groupby("series")["count"]}
+
+
+def own_model(y, lowest, highest):
+    """BiNB as a user would write it, with the priors of the reference posteriors."""
+    import bayes_tinar as bt
+    from bayes_tinar.bayes.pymc.backend import pm
+
+    with pm.Model() as model:
+        phi1, phi2 = pm.Uniform("phi1"), pm.Uniform("phi2")
+        lam = pm.Exponential("lam", 1 / y.mean())
+        r, R = pm.DiscreteUniform("r", lowest, highest), pm.Bernoulli("R", 0.5)
+        bt.MixtureThinning("y", y[:-1], phi1=phi1, phi2=phi2, lam=lam, r=r, R=R, observed=y[1:])
+    return model
+
+
+def total_variation(exact, posterior):
+    """Between rows of the reference posterior and draws."""
+    r, R = posterior["r"].values, posterior["R"].values
+    found = [((r == row.r) & (R == row.R)).mean() for row in exact.itertuples()]
+    return (exact.probability - found).abs().sum() / 2

@@ -47,3 +47,15 @@ def test_numba_draws_the_same_values():
     )
     for one, other in zip(found, expected, strict=True):
         np.testing.assert_array_equal(one, other)
+
+
+def test_numba_gives_the_same_gradient_for_censored_and_truncated_counts():
+    with pm.Model() as model:
+        given = {"phi1": pm.Beta("phi1", 2, 2), "phi2": 0.2, "lam": pm.Gamma("lam", 6, 2)}
+        step = bt.MixtureThinning.dist(Y[:-1], r=4, R=0, **given)
+        pm.Censored("capped", step, lower=2, upper=7, observed=Y[1:].clip(2, 7))
+        pm.Truncated("cut", step, lower=1, observed=Y[1:].clip(1))
+    point = model.initial_point()
+    with interpreted():
+        expected = model.compile_dlogp()(point)
+    np.testing.assert_allclose(model.compile_dlogp(mode="NUMBA")(point), expected)

@@ -7,7 +7,16 @@ from pathlib import Path
 from tests import reference
 
 NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[!_]*.py"))
-NEED_REFERENCE = {"command", "panels", "peers", "posterior", "sampling", "sparse", "wide"}
+NEED_REFERENCE = {
+    "command",
+    "own_model",
+    "panels",
+    "peers",
+    "posterior",
+    "sampling",
+    "sparse",
+    "wide",
+}
 
 for name in sys.argv[1:] or NAMES:
     print(f"\n== {name}", flush=True)

@@ -8,7 +8,8 @@ from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.pymc.backend import pm
 from bayes_tinar.bayes.pymc.evaluator import interpreted
 from bayes_tinar.bayes.pymc.graph import build, is_coded
-from bayes_tinar.bayes.pymc.jump import Plan, ThresholdJump
+from bayes_tinar.bayes.pymc.jump import ThresholdJump
+from bayes_tinar.bayes.pymc.user_proposal import Plan
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.progress import progress
 from bayes_tinar.model.compiled import Floats, Ints
@@ -35,7 +36,7 @@ def run_chains(
         free = [rv.name for rv in model.free_RVs]
         names = ("r_index" if is_coded(problem) else "r", *SPLIT_NAMES[1:])
         varies = {name: k for k, name in enumerate(names) if name in free}
-        plan = Plan(states[:, list(varies.values())], proposal, efficiency)
+        plan = Plan(states[:, list(varies.values())], proposal, efficiency, [*range(len(varies))])
         drawn = pm.sample(
             settings.draws,
             tune=_TUNE,

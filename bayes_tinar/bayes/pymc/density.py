@@ -3,25 +3,20 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise, starmap
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
-from bayes_tinar.bayes.pymc import variables
+from bayes_tinar.bayes.pymc import ops, variables
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt, pytensor
 from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
-from bayes_tinar.bayes.pymc.ops import LogTransition
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.bayes.pymc.switches import ancestors, find_switches, kernels_of
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.problem import count_pairs
+from bayes_tinar.model.rows import count_pairs
 
 Point = Mapping[str, Tensor]
 
 _BATCH_ROWS = 100_000  # keeps each temporary array of a batch under a megabyte
-
-
-def ancestors(outputs: Sequence[Tensor]) -> list[Tensor]:
-    return list(pytensor.graph.ancestors(outputs))
 
 
 def _contents(x: Tensor) -> Tensor:
@@ -43,11 +38,11 @@ def _observed_term(model: pm.Model, rv: Tensor) -> Tensor:
     data = [x.data for x in (previous, value) if isinstance(x, pt.TensorConstant)]
     countable = len(data) == 2 and all(x.dtype.kind == "i" and x.min(initial=0) >= 0 for x in data)
     if not (countable and all(all(x.broadcastable) for x in rest)):
-        return variables.log_probability(value, previous, *rest).sum()
+        return rv.owner.op.form.log_probability(value, previous, *rest).sum()
     # A gap after each pair keeps neighbouring pairs apart.
     spaced = np.stack(np.broadcast_arrays(*data, -1), axis=-1, dtype=np.int64).ravel()
     before, after, weights = count_pairs(spaced, int(spaced.max(initial=0)) + 1)
-    logp = variables.log_probability(after, pt.as_tensor(before), *map(_unpadded, rest))
+    logp = rv.owner.op.form.log_probability(after, pt.as_tensor(before), *map(_unpadded, rest))
     return (logp * weights).sum()
 
 
@@ -72,50 +67,41 @@ def without_checks(logp: Tensor) -> Tensor:
     return pytensor.graph.rewrite_graph(logp, include=(), custom_rewrite=rewrite, clone=False)
 
 
+def _spans(variables: Sequence[Tensor], start: Point) -> list[tuple[slice, tuple[int, ...], str]]:
+    """Each variable's place in a flat vector, its shape and its type."""
+    values = [np.asarray(start[v.name]) for v in variables]
+    places = starmap(slice, pairwise(accumulate((x.size for x in values), initial=0)))
+    return [(at, x.shape, v.dtype) for at, x, v in zip(places, values, variables, strict=True)]
+
+
 class Density:
-    """The density of (z, k): all continuous values in one vector, and the values of `switches`,
-    the scalar discrete variables that choose the regimes. `others` are the remaining variables."""
+    """The density of (z, k): all continuous values in one vector, and those of the `switches` in
+    another. `others` are the remaining variables.
 
-    def __init__(self, model: pm.Model) -> None:
+    With no continuous variable, z is one standard normal coordinate that the model never sees.
+    """
+
+    def __init__(
+        self, model: pm.Model, listed: Sequence[Tensor] | None = None, start: Point | None = None
+    ) -> None:
         with interpreted():
-            self.start = model.initial_point(0)
-            logp = _log_density(model)
-        kernels = [
-            x.owner for x in ancestors([logp]) if x.owner and isinstance(x.owner.op, LogTransition)
-        ]
-        if not kernels:
-            raise InputError("ThresholdJump needs a model with a MixtureThinning variable.")
-        self.kernels = kernels
+            self.start = dict(start or model.initial_point(0))
+            self._logp = _log_density(model)
+        self.kernels = kernels_of(self._logp)
         self.continuous = list(model.continuous_value_vars)
-        deciding = set(ancestors([x for node in kernels for x in (node.inputs[1], node.inputs[3])]))
-        data = set(ancestors([x for node in kernels for x in (node.inputs[0], node.inputs[2])]))
-        self.switches = [v for v in model.discrete_value_vars if v in deciding and v not in data]
-        for v in self.switches:
-            if v.ndim:
-                raise InputError(
-                    f"ThresholdJump samples one r and one R, but {v.name} is a vector."
-                )
+        self.switches, self.doubts = find_switches(model, self.kernels, self.start, listed)
         self.others = [v for v in model.discrete_value_vars if v not in self.switches]
-        if not self.continuous:
-            raise InputError(
-                "ThresholdJump needs a continuous parameter; PyMC's own steps suffice here."
-            )
-
-        values = [np.asarray(self.start[v.name]) for v in self.continuous]
-        self.ends = np.cumsum([0, *(x.size for x in values)])
-        places = starmap(slice, pairwise(self.ends.tolist()))
-        self._spans = [(at, x.shape, x.dtype) for at, x in zip(places, values, strict=True)]
-        self._logp = logp
-        rows = sum(
-            max((np.size(_contents(x)) for x in ancestors(node.inputs[:3:2])), default=1)
-            for node in kernels
-        )
+        self.z_spans = _spans(self.continuous, self.start)
+        self.k_spans = _spans(self.switches, self.start)
+        self.size = self.z_spans[-1][0].stop if self.continuous else 1
+        counts = ([node.inputs[ops.VALUE], node.inputs[ops.PREVIOUS]] for node in self.kernels)
+        rows = sum(max(np.size(_contents(x)) for x in ancestors(pair)) for pair in counts)
         self.batch_size = int(np.clip(_BATCH_ROWS // max(rows, 1), 1, 2_000))
-        self._model = model
+        self.model = model
 
     def fingerprint(self) -> str:
         """Changes when the model gains a variable, or any of its data change."""
-        digest = hashlib.sha256(bytes(len(self._model.basic_RVs + self._model.potentials)))
+        digest = hashlib.sha256(bytes(len(self.model.basic_RVs + self.model.potentials)))
         for x in ancestors([self._logp]):
             if isinstance(x, pytensor.compile.SharedVariable) and isinstance(x, Tensor):
                 digest.update(x.get_value(borrow=True).tobytes())
@@ -142,9 +128,11 @@ class Density:
 
     def _split(self, z: Floats, k: Ints) -> list[Tensor]:
         """The variables' values, with any leading batch axis kept."""
-        lead = z.shape[:-1]
-        parts = [z[..., at].reshape(lead + shape).astype(kind) for at, shape, kind in self._spans]
-        return parts + [k[..., j].astype(v.dtype) for j, v in enumerate(self.switches)]
+        return [
+            flat[..., at].reshape(flat.shape[:-1] + shape).astype(kind)
+            for flat, spans in ((z, self.z_spans), (k, self.k_spans))
+            for at, shape, kind in spans
+        ]
 
     def __call__(self, z: Floats, k: Ints, point: Point) -> Floats:
         """The log density at each row of z and k, with the other variables as in `point`."""
@@ -157,14 +145,17 @@ class Density:
 
     def with_gradient(self, z: Floats, k: Ints) -> tuple[float, Floats]:
         """The log density at one point, and its gradient in z."""
+        if not self.continuous:
+            return float(self(z[None], k[None], self.start)[0] - z @ z / 2), -z
         value, gradient = self._with_gradient(
             *self._split(z, k), *(self.start[v.name] for v in self.others)
         )
         return float(value), gradient
 
     def read(self, point: Point) -> tuple[Floats, Ints]:
-        z = np.concatenate([point[v.name] for v in self.continuous], axis=None, dtype=float)
-        return z, np.array([point[v.name] for v in self.switches], np.int64)
+        z = np.concatenate([point[v.name] for v in self.continuous] or [0], axis=None, dtype=float)
+        k = np.concatenate([[], *(point[v.name] for v in self.switches)], axis=None)
+        return z, k.astype(np.int64)
 
     def write(self, z: Floats, k: Ints) -> Point:
         """The variables' values by name, with any leading batch axis kept."""

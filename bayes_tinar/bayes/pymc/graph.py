@@ -6,7 +6,8 @@ from bayes_tinar.bayes.priors.choice import Priors, make_priors
 from bayes_tinar.bayes.priors.names import variable_names
 from bayes_tinar.bayes.priors.prior import Prior
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
-from bayes_tinar.bayes.pymc.distributions import MixtureThinning, argument_names
+from bayes_tinar.bayes.pymc.distributions import MixtureThinning
+from bayes_tinar.bayes.pymc.form import argument_names
 from bayes_tinar.bayes.pymc.ops import Added
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
@@ -73,7 +74,9 @@ def _split(problem: Problem, priors: Priors) -> dict[str, Tensor]:
     r = _discrete(
         "r_index" if coded else "r", np.arange(len(candidates)) if coded else candidates, priors.r
     )
-    found = {"r": r, "R": _discrete("R", problem.cells.R_values, priors.R)}
+    found = {"r": r}
+    if hasattr(problem.model, "R"):
+        found["R"] = _discrete("R", problem.cells.R_values, priors.R)
     if coded:
         pm.Deterministic(
             "r", pt.as_tensor(candidates if problem.levels is None else problem.levels)[r]

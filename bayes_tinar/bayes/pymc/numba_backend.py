@@ -1,7 +1,6 @@
 """The package's operations for PyTensor's Numba backend, which nutpie and PyMC 6 use."""
 
 from collections.abc import Callable
-from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from bayes_tinar.bayes.pymc.backend import Op
 from bayes_tinar.model.compiled import FINGERPRINT, Floats, Ints
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.laws.tails import log_tails
 
 _PREVIOUS, _PHI, _CONCENTRATION, _LAM, _SHAPE = ops.COLUMNS[1:]
 
@@ -52,20 +52,33 @@ def _as_table(
 
 
 def _log_transition(op: Op) -> Callable[..., object]:
+    upper = op.event == ops.SURVIVAL
+
+    def log_tail(*inputs: Floats) -> Floats:
+        laws, values, shape = _as_table(*inputs)
+        return log_tails(laws, values, upper)[0].reshape(shape)
+
     def log_transition(*inputs: Floats) -> Floats:
         laws, values, shape = _as_table(*inputs)
         return transitions.log_probabilities(laws, values).reshape(shape)
 
-    return log_transition
+    return log_transition if op.event == ops.PMF else log_tail
 
 
 def _scores(op: Op) -> Callable[..., object]:
+    upper = op.event == ops.SURVIVAL
+
+    def tail_scores(*inputs: Floats) -> tuple[Floats, ...]:
+        laws, values, shape = _as_table(*inputs)
+        d = log_tails(laws, values, upper)
+        return d[1].reshape(shape), d[2].reshape(shape), d[3].reshape(shape), d[4].reshape(shape)
+
     def scores(*inputs: Floats) -> tuple[Floats, ...]:
         laws, values, shape = _as_table(*inputs)
         d = transitions.scores(laws, values)
         return d[0].reshape(shape), d[1].reshape(shape), d[2].reshape(shape), d[3].reshape(shape)
 
-    return scores
+    return scores if op.event == ops.PMF else tail_scores
 
 
 def _added(op: Op) -> Callable[..., object]:
@@ -84,25 +97,29 @@ def _added(op: Op) -> Callable[..., object]:
 
 @numba.njit
 def _chain(
-    rng: np.random.Generator, initial: Floats, parameters: tuple[Floats, ...], length: int
+    rng: np.random.Generator, form: Ints, initial: Floats, arguments: tuple[Floats, ...], n: int
 ) -> np.ndarray:
-    steps, column = np.empty((1, length, variables.STEP_WIDTH)), 0
-    for x in literal_unroll(parameters):
-        _spread(x, (length,), steps[0, :, column])
+    steps, column = np.empty((1, n, len(arguments))), 0
+    for x in literal_unroll(arguments):
+        _spread(x, (n,), steps[0, :, column])
         column += 1  # noqa: SIM113 - Numba cannot enumerate an unrolled tuple
-    return variables.run_chains(np.full(1, int(np.asarray(initial).item())), steps, rng)[0]
+    start = np.full(1, int(np.asarray(initial).item()))
+    return variables.run_chains(form.copy(), start, steps, rng)[0]
 
 
-# The slices turn star arguments into plain tuples, which Numba can unroll.
-def _step(rng: np.random.Generator, previous: Floats, *parameters: Floats) -> np.ndarray:
-    return _chain(rng, previous, parameters[:1] + parameters[1:], 1)[0]
+def _draws(op: Op) -> Callable[..., object]:
+    form = op.form.table
+
+    # The slices turn star arguments into plain tuples, which Numba can unroll.
+    def step(rng: np.random.Generator, previous: Floats, *given: Floats) -> np.ndarray:
+        return _chain(rng, form, previous, given[:1] + given[1:], 1)[0]
+
+    def path(rng: np.random.Generator, initial: Floats, *given: Floats) -> np.ndarray:
+        return _chain(rng, form, initial, given[:1] + given[1:], len(given[0]))
+
+    return path if op.ndim_supp else step
 
 
-def _path(rng: np.random.Generator, initial: Floats, *parameters: Floats) -> np.ndarray:
-    return _chain(rng, initial, parameters[:1] + parameters[1:], len(parameters[0]))
-
-
-@cache
 def register() -> None:
     """Tell PyTensor about them. Its cache of compiled graphs is keyed by this package's source."""
     from pytensor.link.numba.dispatch import basic, random
@@ -119,7 +136,6 @@ def register() -> None:
         basic.register_funcify_default_op_cache_key(op_type)(
             lambda op, make=make, **_: (basic.numba_njit(make(op)), key)
         )
-    for rv_type, core in ((variables.StepRV, _step), (variables.PathRV, _path)):
-        random.numba_core_rv_funcify.register(rv_type)(
-            lambda op, node, core=core: (basic.numba_njit(core), key)
-        )
+    random.numba_core_rv_funcify.register(variables.ThinningRV)(
+        lambda op, node: (basic.numba_njit(_draws(op)), key)
+    )

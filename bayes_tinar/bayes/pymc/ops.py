@@ -10,6 +10,7 @@ from bayes_tinar.bayes.pymc.backend import Node, Op, Tensor, pt, pytensor
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.intensity import LAM_GAIN, Structure, gain_slopes, states_of
 from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.laws.tails import log_tails
 from bayes_tinar.model.terms import recursions
 
 Tensors = Sequence[Tensor]
@@ -41,11 +42,20 @@ COLUMNS = (
 )
 
 
+# Which probability of a value an operation gives: that of X = value, X <= value or X > value.
+PMF, CDF, SURVIVAL = range(3)
+# The positions of an operation's inputs.
+VALUE, CODE, PREVIOUS, PHI = range(4)
+
+
 class _Elementwise(Op):
     """A function of (value, code, previous, phi, concentration, lam, shape), which broadcast."""
 
-    __props__ = ()
+    __props__ = ("event",)
     outputs = 1
+
+    def __init__(self, event: int = PMF) -> None:
+        self.event = event
 
     def make_node(self, *given: Tensor) -> Tensor:
         inputs = [pt.as_tensor(x) for x in given]
@@ -58,11 +68,16 @@ class _Elementwise(Op):
     def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
         shape = np.broadcast_shapes(*(x.shape for x in inputs))
         values, laws = np.empty(shape), np.empty((*shape, transitions.WIDTH))
-        values[...] = inputs[0]
-        for column, x in zip(COLUMNS, inputs[1:], strict=True):
+        values[...] = inputs[VALUE]
+        for column, x in zip(COLUMNS, inputs[CODE:], strict=True):
             laws[..., column] = x
-        kernel = transitions.log_probabilities if self.outputs == 1 else transitions.scores
-        results = kernel(decode(laws.reshape(-1, transitions.WIDTH)), values.ravel())
+        rows = decode(laws.reshape(-1, transitions.WIDTH)), values.ravel()
+        if self.event != PMF:
+            tail = log_tails(*rows, self.event == SURVIVAL)
+            results = tail[0] if self.outputs == 1 else tail[1:]
+        else:
+            kernel = transitions.log_probabilities if self.outputs == 1 else transitions.scores
+            results = kernel(*rows)
         for slot, result in zip(storage, results.reshape(self.outputs, *shape), strict=True):
             slot[0] = result
 
@@ -84,14 +99,14 @@ class Scores(_Elementwise):
 
 @with_gradient
 class LogTransition(_Elementwise):
-    """log P(value | previous)."""
+    """log P(event | previous)."""
 
     def connection_pattern(self, node: Node) -> list[list[bool]]:
-        return [[False]] * 3 + [[True]] * 4
+        return [[k >= PHI] for k in range(len(node.inputs))]
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        gradients = [pytensor.gradient.disconnected_type() for _ in range(3)]
-        for x, score in zip(inputs[3:], Scores()(*inputs), strict=True):
+        gradients = [pytensor.gradient.disconnected_type() for _ in range(PHI)]
+        for x, score in zip(inputs[PHI:], Scores(self.event)(*inputs), strict=True):
             gradients.append(_gathered(cotangents[0] * score, x))
         return gradients
 

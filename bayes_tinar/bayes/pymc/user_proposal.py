@@ -1,97 +1,96 @@
-"""The proposal for a user's own PyMC model: its (r, R) states, and a Laplace fit in each cell."""
+"""The proposals for a user's own PyMC model: its states, and a Laplace fit in each cell."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
+from bayes_tinar.bayes.proposal import importance
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.proposal.transforms import Plain, Roots
-from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt, pytensor
-from bayes_tinar.bayes.pymc.density import Density, ancestors, without_checks
-from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
+from bayes_tinar.bayes.pymc.backend import pm
+from bayes_tinar.bayes.pymc.candidates import Candidates, candidates_of
+from bayes_tinar.bayes.pymc.density import Density
 from bayes_tinar.bayes.pymc.modes import find_modes
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.bayes.pymc.switches import ancestors
+from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.model.compiled import Floats, Ints
 
-_WIDEST_WINDOW = 4_000_000  # a prior on r that reaches past this many values is taken as endless
-# Up to this many values each get a fit, since they may be an index and no threshold.
-_MOST_UNGROUPED = 64
-_MOST_CELLS = 5_000  # each takes a fit of some tens of milliseconds
+_MOST_CELLS = 12_000  # each is evaluated at some tens of modes
+_MOST_STATES = 20_000_000
+_MOST_PARAMETERS_ALONE = 12  # in more dimensions an independent proposal is seldom accepted
+_LEAST_EFFICIENCY_ALONE = 0.15  # below it, even twelve jumps a draw mix worse than NUTS
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidates:
-    """One switch's values, their log prior, and groups that split the data alike."""
+class Plan:
+    """A proposal whose states give the `columns` of k the values `states`. Its importance
+    efficiency is 0 where jumps alone could not reach the whole posterior."""
 
-    values: Ints
-    log_prior: Floats
-    group: Ints
-    complete: bool
+    states: Ints
+    proposal: Proposal
+    efficiency: float
+    columns: list[int]
 
+    def state_of(self, k: Ints) -> int | None:
+        """The state of k, if it is one that can be proposed."""
+        found = np.flatnonzero((self.states == k[self.columns]).all(axis=1))
+        return int(found[0]) if len(found) and self.proposal.state_chances[found[0]] > 0 else None
 
-def _candidates(model: pm.Model, density: Density, switch: Tensor, previous: Floats) -> _Candidates:
-    others = [v for v in model.value_vars if v is not switch]
-    window = pt.vector(dtype=switch.dtype)
-    with interpreted():
-        logp = without_checks(model.logp(vars=[model.values_to_rvs[switch]]))
-        prior = evaluator([window, *others], pytensor.graph.vectorize_graph(logp, {switch: window}))
-    reach = max(1_024, 2 * int(previous[-1]))
-    while True:
-        values = np.arange(-min(reach, 1_024), reach)
-        log_prior = prior(values, *(density.start[v.name] for v in others))
-        covered = logsumexp(log_prior) > -1e-5  # PyMC may hold a prior's parameters as float32
-        if covered or reach > _WIDEST_WINDOW:
-            break
-        reach *= 16
-    possible = log_prior > log_prior.max() - 600
-    values = values[possible]
-    if not len(values):
-        raise InputError(f"The prior of {switch.name} gives no weight to any plausible value.")
-    group = np.arange(len(values))
-    if len(values) > _MOST_UNGROUPED:
-        group = np.unique(previous.searchsorted(values, side="right"), return_inverse=True)[1]
-    fixed = not set(others) & set(ancestors([logp]))
-    return _Candidates(values, log_prior[possible], group, bool(covered and fixed))
+    def placed(self, states: Ints, k: Ints) -> Ints:
+        """k in each of some states."""
+        rows = np.tile(k, (len(states), 1))
+        rows[:, self.columns] = self.states[states]
+        return rows
 
 
-def _held(model: pm.Model, density: Density) -> np.ndarray:
+def _held(density: Density) -> np.ndarray:
     """The coordinates of hierarchical scales. A joint mode would send them to 0 or far out, so
     the fit holds them at their start and leaves them to the local sampler."""
-    held = np.zeros(density.ends[-1], bool)
+    model, held = density.model, np.zeros(density.size, bool)
     parents = set(ancestors([x for rv in model.free_RVs for x in rv.owner.inputs]))
-    for v, start, stop in zip(density.continuous, density.ends[:-1], density.ends[1:], strict=True):
+    for v, (at, *_) in zip(density.continuous, density.z_spans, strict=True):
         rv = model.values_to_rvs[v]
-        held[start:stop] = rv in parents and model.rvs_to_transforms[rv] is not None
+        held[at] = rv in parents and model.rvs_to_transforms[rv] is not None
     return held
 
 
-def _masks(model: pm.Model, density: Density, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _masks(density: Density, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The free coordinates of variables that are bounded on both sides, and of positive ones."""
-    bounded, positive, kinds = [], [], pm.logprob.transforms
-    for v in density.continuous:
+    model, kinds = density.model, pm.logprob.transforms
+    bounded, positive = np.zeros((2, density.size), bool)
+    for v, (at, *_) in zip(density.continuous, density.z_spans, strict=True):
         rv = model.values_to_rvs[v]
         transform = model.rvs_to_transforms[rv]
         interval = isinstance(transform, kinds.IntervalTransform)
         both = interval and all(end is not None for end in transform.args_fn(*rv.owner.inputs))
-        bounded.append(both or isinstance(transform, kinds.LogOddsTransform))
-        positive.append(isinstance(transform, kinds.LogTransform))
-    sizes = np.diff(density.ends)
-    return np.repeat(bounded, sizes) & free, np.repeat(positive, sizes) & free
+        bounded[at] = both or isinstance(transform, kinds.LogOddsTransform)
+        positive[at] = isinstance(transform, kinds.LogTransform)
+    return bounded & free, positive & free
 
 
-def survey(model: pm.Model, density: Density) -> tuple[Ints, list[Proposal], bool]:
-    """The states' values, proposals for them, and whether those cover the whole posterior."""
-    inputs = [node.inputs[2].ravel() for node in density.kernels]
-    seen = evaluator(model.value_vars, inputs)(*(density.start[v.name] for v in model.value_vars))
-    previous = np.unique(np.concatenate(seen))
-    switches = [_candidates(model, density, v, previous) for v in density.switches]
-    if np.prod([float(s.group.max() + 1) for s in switches]) > _MOST_CELLS:
-        names = ", ".join(v.name for v in density.switches)
-        raise InputError(
-            f"{names} split the data in over {_MOST_CELLS:,} ways. Narrow their priors."
-        )
+def _blocks(every: list[Candidates]) -> list[list[int]]:
+    """The columns of k that jump together: all, if their cells are few enough. Otherwise the
+    scalars, then the vectors' elements at each position, such as one series' r and R."""
 
+    def fits(block: list[int]) -> bool:
+        states = math.prod(len(every[j].values) for j in block)
+        return math.prod(every[j].groups for j in block) <= _MOST_CELLS and states <= _MOST_STATES
+
+    columns = sorted(range(len(every)), key=lambda j: (every[j].position, every[j].groups))
+    if fits(columns):
+        return [sorted(columns)]
+    blocks = [columns[:1]]
+    for j in columns[1:]:
+        if every[j].position == every[blocks[-1][0]].position and fits([*blocks[-1], j]):
+            blocks[-1].append(j)
+        else:
+            blocks.append([j])
+    return blocks
+
+
+def _product(switches: list[Candidates]) -> tuple[Ints, Floats, Ints]:
+    """The values, log prior and cell of every state."""
     states, log_prior, cell = np.empty((1, 0), np.int64), np.zeros(1), np.zeros(1, np.int64)
     # The switch with most values varies fastest, so that each fit starts next to its answer.
     order = sorted(range(len(switches)), key=lambda j: len(switches[j].values))
@@ -100,15 +99,44 @@ def survey(model: pm.Model, density: Density) -> tuple[Ints, list[Proposal], boo
             [states.repeat(len(s.values), axis=0), np.tile(s.values, len(states))]
         )
         log_prior = np.add.outer(log_prior, s.log_prior).ravel()
-        cell = np.add.outer(cell * (s.group.max() + 1), s.group).ravel()
-    states = states[:, np.argsort(order)]
+        cell = np.add.outer(cell * s.groups, s.group).ravel()
+    return states[:, np.argsort(order)], log_prior, cell
 
-    free = ~_held(model, density)
-    rates, means = _masks(model, density, free)
-    by_prior = np.lexsort((-log_prior, cell))
-    leaders = by_prior[np.unique(cell[by_prior], return_index=True)[1]]
-    maxima = find_modes(density, states[leaders], free, rates)
-    maxima = [found._replace(value=found.value - log_prior[leaders]) for found in maxima]
-    warps = Roots(rates, np.zeros_like(means)), Plain(rates, means)
-    complete = all(s.complete for s in switches) and free.all() and not density.others
-    return states, [Proposal.laplace(cell, log_prior, maxima, w) for w in warps], bool(complete)
+
+def _tuned(density: Density, states: Ints, proposals: list[Proposal]) -> Plan:
+    # The proposal is part of the method, not of a run, so it does not depend on the run's seed.
+    proposal, pilot = importance.tune(
+        lambda state, z: density(z, states[state], density.start), proposals, make_rng(0)
+    )
+    good = pilot.efficiency >= _LEAST_EFFICIENCY_ALONE
+    return Plan(states, proposal, pilot.efficiency * good, list(range(states.shape[1])))
+
+
+def make_plans(density: Density, local_moves: bool) -> list[Plan]:
+    """One for each block. A block is fitted with those before it at their best values."""
+    every, free = candidates_of(density, _MOST_CELLS), ~_held(density)
+    (z, k), (rates, means), blocks = (
+        density.read(density.start),
+        _masks(density, free),
+        _blocks(every),
+    )
+    alone = all(s.complete for s in every) and free.all() and not (density.others or blocks[1:])
+    alone &= bool(density.continuous) and density.size <= _MOST_PARAMETERS_ALONE and not local_moves
+    plans = []
+    for columns in blocks:
+        states, log_prior, cell = _product([every[j] for j in columns])
+        by_prior = np.lexsort((-log_prior, cell))
+        leaders = by_prior[np.unique(cell[by_prior], return_index=True)[1]]
+        cells = np.tile(k, (len(leaders), 1))
+        cells[:, columns] = states[leaders]
+        maxima = find_modes(density, cells, z, free, None if blocks[1:] else rates)
+        z, k = maxima[0].z[maxima[0].value.argmax()], cells[maxima[0].value.argmax()]
+        maxima = [found._replace(value=found.value - log_prior[leaders]) for found in maxima]
+        warps = [Roots(rates, np.zeros_like(means)), Plain(rates, means)][: 1 + alone]
+        proposals = [Proposal.laplace(cell, log_prior, maxima, warp) for warp in warps]
+        plans.append(
+            _tuned(density, states, proposals)
+            if alone
+            else Plan(states, proposals[0], 0.0, columns)
+        )
+    return plans

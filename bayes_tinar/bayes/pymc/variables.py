@@ -1,128 +1,135 @@
 """The random variables behind the two PyMC distributions.
 
-Both take (previous or initial value, r, R), then (code, phi, concentration, lam, shape) for each
-regime.
+Their inputs are the previous or initial count and then the user's own arguments, so that PyMC
+prints those.
 """
 
-import math
-import operator
-from collections.abc import Sequence
-from functools import reduce
+from typing import ClassVar
 
 import numpy as np
 
-from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
-from bayes_tinar.bayes.pymc.ops import CODES, LogTransition
+from bayes_tinar.bayes.pymc.backend import Node, Tensor, pm, pt, pytensor
+from bayes_tinar.bayes.pymc.form import SLOTS, SPLIT, Form
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints, compiled
-from bayes_tinar.model.intensity import Structure
-from bayes_tinar.model.laws.transitions import WIDTH
+from bayes_tinar.model.intensity import ABSENT, Structure, write_regime
+from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.regimes import is_above, regime_on
-from bayes_tinar.model.simulation import Paths, advance
 
-PER_REGIME = 5
-STEP_WIDTH = 2 + 2 * PER_REGIME
+_shapes = pm.distributions.shape_utils
 
 
 @compiled
-def run_chains(initial: Ints, steps: Floats, rng: np.random.Generator) -> Ints:
-    """Draw (chain, step) values. `steps[chain, step]` holds r, R and both regimes."""
-    out, value = np.empty(steps.shape[:2], np.int64), np.empty((1, 1), np.int64)
-    laws = np.empty((2, 2), np.int64)
-    slots = np.empty((2, 4), np.int64)
-    split = np.ones((1, 3), np.int64)
-    s = Structure(
-        laws, slots, np.empty((0, 4), np.int64), np.empty(0, np.int64), 0, STEP_WIDTH, False
-    )
-    constant, made = np.empty((1, 0)), np.empty((1, WIDTH))
+def run_chains(form: Ints, initial: Ints, steps: Floats, rng: np.random.Generator) -> Ints:
+    """Draw (chain, step) values. `steps[chain, step]` holds the arguments of a `Form.table`."""
+    out, law = np.empty(steps.shape[:2], np.int64), np.empty((1, transitions.WIDTH))
+    laws, slots = form[:, :SLOTS].copy(), form[:, SLOTS:SPLIT].copy()
+    s = Structure(laws, slots, np.empty((0, 4), np.int64), np.empty(0, np.int64), 0, 0, False)
+    r, R, driver, no_state = form[0, SPLIT], form[0, SPLIT + 1], form[0, SPLIT + 2], np.empty(0)
     for chain in range(len(out)):
-        value[0, 0] = initial[chain]
+        value = initial[chain]
         for step in range(out.shape[1]):
             given = steps[chain, step]
-            split[0, 0], split[0, 1] = math.floor(given[0]), given[1] != 0
-            for regime, at in enumerate((2, 2 + PER_REGIME)):
-                laws[regime, 0], laws[regime, 1] = divmod(int(given[at]), CODES)
-                for k in range(4):
-                    slots[regime, k] = at + 1 + k
-                valid = 0 <= given[at + 1] <= 1 and given[at + 2] > 0 and given[at + 4] >= 0
-                if not (valid and value[0, 0] >= 0 and given[at + 3] > 0):
-                    raise InputError(
-                        "A draw needs previous >= 0, phi from 0 to 1, lam > 0 and valid shapes."
-                    )
-            path = Paths(given.reshape(1, STEP_WIDTH), split, value, constant, made)
-            out[chain, step] = advance(s, path, constant, rng)[0, 0]
+            above = r != ABSENT and is_above(value if driver == ABSENT else given[driver], given[r])
+            regime = regime_on(above, 0 if R == ABSENT else int(given[R]))
+            write_regime(s, given, int(regime), no_state, 1.0, law[0])
+            law[0, transitions.PREVIOUS] = value
+            shapes = law[0, transitions.CONCENTRATION] > 0 and law[0, transitions.SHAPE] >= 0
+            if not (shapes and transitions.is_possible(law, 0, 0.0)):
+                raise InputError(
+                    "A draw needs previous >= 0, phi from 0 to 1, lam > 0 and valid shapes."
+                )
+            thin, arrive = transitions.laws_at(law, 0)
+            value = out[chain, step] = transitions.draw_next(thin, arrive, value, rng)
     return out
 
 
-def _draw(
-    rng: np.random.Generator, initial: Tensor, parameters: Sequence[Tensor], shape: tuple[int, ...]
-) -> Ints:
-    """Chains of `shape`, whose last axis is time."""
-    steps = np.stack([np.broadcast_to(x, shape) for x in parameters], axis=-1, dtype=float)
-    start = np.broadcast_to(initial, shape[:-1]).astype(np.int64).ravel()
-    chains = np.ascontiguousarray(steps.reshape(len(start), shape[-1], STEP_WIDTH))
-    return run_chains(start, chains, rng).reshape(shape)
+class ThinningRV(pt.random.op.RandomVariable):
+    """Steps of the chain: one, or with a `core` of "(t)" a run of them along the last axis."""
+
+    __props__ = (*pt.random.op.RandomVariable.__props__, "form")
+    name, dtype = "MixtureThinning", "int64"
+    core: ClassVar[str] = "(t)"
+    ndim_supp: int | None
+
+    def __init__(self, form: Form, **props: object) -> None:
+        self.form, self.ndim_supp = form, None  # PyTensor takes it from the signature
+        signature = ",".join(["()"] + [self.core] * len(form.names)) + f"->{self.core}"
+        super().__init__(**props | {"signature": signature})
+
+    def draw(self, *inputs: Tensor, size: Tensor = None, rng: Tensor = None) -> Tensor:
+        rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
+        return self.make_node(rng, size, *inputs).default_output()
+
+    def rng_fn(self, rng: np.random.Generator, initial: Tensor, *rest: Tensor) -> Ints:
+        *arguments, size = rest
+        arguments = arguments if self.ndim_supp else [np.asarray(x)[..., None] for x in arguments]
+        shape = np.broadcast_shapes((*np.shape(initial), 1), *map(np.shape, arguments))
+        shape = shape if size is None else (*size, shape[-1])
+        steps = np.stack([np.broadcast_to(x, shape) for x in arguments], axis=-1, dtype=float)
+        start = np.broadcast_to(initial, shape[:-1]).astype(np.int64).ravel()
+        chains = np.ascontiguousarray(steps.reshape(len(start), *steps.shape[-2:]))
+        drawn = run_chains(self.form.table, start, chains, rng)
+        return drawn.reshape(shape if self.ndim_supp else shape[:-1])
 
 
-class StepRV(pt.random.op.RandomVariable):
-    name = "mixture_thinning"
-    signature = ",".join(["()"] * (1 + STEP_WIDTH)) + "->()"
-    dtype = "int64"
+class StepRV(ThinningRV):
+    core, ndim_supp = "()", 0
     _print_name = ("MixtureThinning", "\\operatorname{MixtureThinning}")
 
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, previous: Tensor, *rest: Tensor) -> Ints:
-        *parameters, size = rest
-        shape = (
-            np.broadcast_shapes(*map(np.shape, (previous, *parameters))) if size is None else size
-        )
-        return _draw(rng, previous, [np.asarray(x)[..., None] for x in parameters], (*shape, 1))[
-            ..., 0
-        ]
 
+class PathRV(pm.distributions.distribution.SymbolicRandomVariable):
+    """Its inputs are the initial count, the arguments, the length, the size and the generator.
 
-class PathRV(pt.random.op.RandomVariable):
-    name = "mixture_thinning_path"
-    signature = ",".join(["()"] + ["(t)"] * STEP_WIDTH) + "->(t)"
-    dtype = "int64"
+    With `random_start`, the initial count is a distribution: that of the path's own first value.
+    """
+
+    name = "MixtureThinningPath"
     _print_name = ("MixtureThinningPath", "\\operatorname{MixtureThinningPath}")
+    extended_signature = "[rng]->[rng],(t)"  # each instance has its own inputs
+    # For pymc-extras: the log probability keeps its time axis, which is still to be summed.
+    support_axes = ((),)
+    form: Form
+    random_start: bool
 
     @classmethod
-    def rng_fn(cls, rng: np.random.Generator, initial: Tensor, *rest: Tensor) -> Ints:
-        *parameters, size = rest
-        shape = np.broadcast_shapes((*np.shape(initial), 1), *map(np.shape, parameters))
-        return _draw(rng, initial, parameters, shape if size is None else (*size, shape[-1]))
+    def build(
+        cls, form: Form, random_start: bool, initial: Tensor, *rest: Tensor,
+        size: Tensor = None, rng: Tensor = None,
+    ) -> Tensor:  # fmt: skip
+        arguments, length = [pt.atleast_1d(x) for x in rest[:-1]], pt.as_tensor(rest[-1]).copy()
+        length = rest[-1] if isinstance(rest[-1], pt.TensorConstant) else length
+        size = pt.random.utils.normalize_size_param(size)
+        rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
+        if random_start:
+            batch = size
+            if _shapes.rv_size_is_none(size):
+                shapes = [tuple(initial.shape), *(tuple(x.shape)[:-1] for x in arguments)]
+                batch = pt.broadcast_shape(*shapes, arrays_are_shapes=True)
+            initial = _shapes.change_dist_size(initial, batch)
+
+        first, *inner = (x.type() for x in (initial, *arguments))
+        in_time = [(x + pt.zeros((length,), x.dtype))[..., int(random_start) :] for x in inner]
+        next_rng, path = ThinningRV(form).draw(first, *in_time, size=size, rng=rng).owner.outputs
+        if random_start:
+            path = pt.concatenate([first[..., None], path], axis=-1)
+        cores = "".join(f"(t{k})," for k in range(len(arguments)))
+        op = cls(
+            [first, *inner, length, size, rng],
+            [next_rng, path],
+            extended_signature=f"(),{cores}(),[size],[rng]->[rng],(t)",
+        )
+        op.form, op.random_start = form, random_start
+        return op(initial, *arguments, length, size, rng)
+
+    def rv_op(self, *inputs: Tensor, **options: Tensor) -> Tensor:
+        """The same kind of path on other inputs."""
+        return self.build(self.form, self.random_start, *inputs, **options)
+
+    def dist_params(self, node: Node) -> list[Tensor]:
+        """What PyMC prints. The length mostly comes from the data."""
+        return list(node.inputs[:-3])
 
 
-def _in_use(previous: Tensor, r: Tensor, R: Tensor, regimes: Sequence[Tensor]) -> list[Tensor]:
-    """The code and parameters of the regime that each previous count falls in."""
-    second = regime_on(is_above(pt.as_tensor(previous), r), R)
-    pairs = zip(regimes[:PER_REGIME], regimes[PER_REGIME:], strict=True)
-    return [a if a is b else pt.switch(second, b, a) for a, b in pairs]
-
-
-def log_probability(
-    value: Tensor, previous: Tensor, r: Tensor, R: Tensor, *regimes: Tensor
-) -> Tensor:
-    """log P(value | previous), for each element."""
-    code, *parameters = _in_use(previous, r, R, regimes)
-    logp = LogTransition()(value, code, previous, *parameters)
-    if all(pt.as_tensor(x).ndim == 0 for x in (value, previous, r, R, *regimes)):
-        logp = logp[0]
-    # NumPy settles the conditions on constants now, which keeps them out of the graph.
-    previous, R, *laws = (getattr(pt.as_tensor(x), "data", x) for x in (previous, R, *regimes))
-    conditions = [previous >= 0, previous % 1 <= 0, abs(R * (R - 1)) <= 0]
-    for _, phi, concentration, lam, shape in (laws[:PER_REGIME], laws[PER_REGIME:]):
-        conditions += [(phi >= 0) & (phi <= 1), lam > 0, concentration > 0, shape >= 0]
-    settled = all(x.all() for x in conditions if not isinstance(x, Tensor))
-    symbolic = [x.all() for x in conditions if isinstance(x, Tensor)] if settled else []
-    message = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
-    # One joined condition is far cheaper to evaluate in batches than a stack of them.
-    valid = reduce(operator.and_, symbolic or [pt.as_tensor(np.array(settled))])
-    return pm.distributions.dist_math.check_parameters(logp, valid, msg=message)
-
-
-def typical_value(previous: Tensor, r: Tensor, R: Tensor, *regimes: Tensor) -> Tensor:
-    """The conditional mean, rounded down."""
-    _, phi, _, lam, _ = _in_use(previous, r, R, regimes)
-    return pt.floor(phi * previous + lam).astype("int64")
+class WholePathRV(PathRV):
+    """A path with one log probability for all of its time points."""
