@@ -131,10 +131,12 @@ def test_a_named_initial_value_comes_before_the_path():
 
 
 def test_a_path_follows_new_data_and_survives_cloning_and_pickling():
+    from pymc.model.transform.optimization import freeze_dims_and_data
+
     with pm.Model(coords={"t": range(12)}) as model:
         lam = pm.Data("lam", np.full(12, 3.0), dims="t")
         bt.MixtureThinningPath("y", pm.Data("first", Y[0]), dims="t", **A1 | {"lam": lam})
-    frozen = pm.model.transform.optimization.freeze_dims_and_data(pm.observe(model, {"y": Y[1:]}))
+    frozen = freeze_dims_and_data(pm.observe(model, {"y": Y[1:]}))
     assert frozen.logp().eval() == pytest.approx(oracle.A1.logpmf(Y[1:], Y[:-1]).sum())
     pm.set_data({"lam": np.full(3, 900.0)}, coords={"t": range(3)}, model=model)
     assert model.initial_point()["y"].shape == (3,)

@@ -76,7 +76,8 @@ def test_it_takes_only_what_is_its_own():
     with own_model():
         assert assigned(other) == {"Metropolis": {"r"}, "NUTS": {"lam"}}
     with own_model() as model, interpreted():
-        assert set(assigned(model, pm.Metropolis([model["r"], model["R"]]))) == {"NUTS"}
+        steps = [pm.Metropolis([model["r"]]), pm.BinaryGibbsMetropolis([model["R"]])]
+        assert set(assigned(model, steps)) == {"NUTS"}
         assert assigned(model, pm.Slice([model["lam"]]))["ThresholdJump"] == {"r", "R"}
 
 

@@ -35,7 +35,7 @@ class Assignment:
         model = given.get("model") or pm.Model.get_context(error_if_none=False)
         if model is None or rv not in model.rvs_to_values:
             return None
-        steps = given.get("step") or []
+        steps = given.get("provided_steps") or given.get("step") or []
         steps = steps if isinstance(steps, list | tuple) else [steps]
         taken = {v for step in steps for v in step.vars}
         # With no options in sight, NUTS must stay: PyMC refuses options for a step that it lacks.
