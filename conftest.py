@@ -20,7 +20,8 @@ def pytest_collection_modifyitems(items):
     # Two workers start at the first item and at the middle one. The first gets the tests that need
     # no compiled code, and then finds in the cache what the second has compiled meanwhile.
     plain, rest = (
-        [i for i in items if ("tests/data" in i.nodeid) is side] for side in (True, False)
+        [i for i in items if i.nodeid.startswith(("tests/data", "tests/files")) is side]
+        for side in (True, False)
     )
     room = max(len(items) // 2 - len(plain), 0)
     items[:] = plain + rest[len(rest) - room :] + rest[: len(rest) - room]

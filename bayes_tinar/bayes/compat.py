@@ -1,4 +1,4 @@
-"""Every difference between the two stacks: PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1.
+"""Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1.
 
 ArviZ is imported inside the functions, because importing it takes seconds.
 """

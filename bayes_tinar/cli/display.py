@@ -11,7 +11,7 @@ from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.predict.result import Result, headline
 from bayes_tinar.report.summaries import leading, likely_thresholds, threshold_table
 from bayes_tinar.report.wording import number
-from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.selection.auto import AutoPosterior
 
 
 def plain(value: Any) -> Any:

@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, cast
+from dataclasses import replace
+from typing import Any, cast
 
 import click
 import numpy as np
@@ -15,29 +16,17 @@ from bayes_tinar.data import calendar, datasets
 from bayes_tinar.data.arguments import MAX_STEPS, check_choice, check_integer
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, Message, ResultWarning, message_of, warn
-from bayes_tinar.data.reading import read_counts, read_covariates
-from bayes_tinar.data.reading.readers import read_counts_beside, read_table_with
-from bayes_tinar.data.reading.source import opened
-from bayes_tinar.data.series import as_counts
+from bayes_tinar.data.inputs import align
+from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.files import read_covariates
+from bayes_tinar.files.readers import read_counts_beside, read_table_with
+from bayes_tinar.files.source import opened
 from bayes_tinar.model.terms import INPUTS
 
-
-class Data(NamedTuple):
-    """A series, and any inputs by keyword. Those start with it and may run past its end."""
-
-    y: pd.Series
-    inputs: dict[str, pd.DataFrame]
-
-    @property
-    def known(self) -> dict[str, pd.DataFrame]:
-        return {name: table.iloc[: len(self.y)] for name, table in self.inputs.items()}
-
-    @property
-    def future(self) -> dict[str, pd.DataFrame]:
-        return {name: table.iloc[len(self.y) :] for name, table in self.inputs.items()}
+Columns = dict[str, list[str]]
 
 
-def input_columns(options: Options) -> dict[str, list[str]]:
+def input_columns(options: Options) -> Columns:
     """The columns that the options name for each input."""
     return {name: options[name] for name in INPUTS if options[name]}
 
@@ -73,15 +62,21 @@ def _told(series: list[pd.Series]) -> Iterator[None]:
         warn(doubt)
 
 
-def _without_future(y: pd.Series) -> pd.Series:
-    return y.iloc[: np.flatnonzero(y.notna())[-1] + 1]
+def _with_inputs(y: pd.Series, table: pd.DataFrame | None, columns: Columns) -> CountSeries:
+    """With inputs, the empty counts that end a file are its future, not gaps."""
+    series = as_counts(y)
+    if table is None or not columns:
+        return series
+    series = align(series.head(series.end), {k: table[v] for k, v in columns.items()})
+    rows = table.loc[y.index[0] :]
+    return replace(series, inputs={name: rows[chosen] for name, chosen in columns.items()})
 
 
-def read_many(options: Options) -> dict[str, Data | InputError]:
+def read_many(options: Options) -> dict[str, CountSeries | InputError]:
     """Every series of FILE, or that of --example."""
     if options["example"] is not None:
-        data = read_data(options)
-        return {str(data.y.name): data}
+        series = read_data(options)
+        return {str(series.name): series}
     columns, seen = input_columns(options), list[pd.Series]()
     names = list(dict.fromkeys(name for names in columns.values() for name in names))
     id = options["id"] and [name.strip() for name in options["id"].split(",")]
@@ -90,39 +85,30 @@ def read_many(options: Options) -> dict[str, Data | InputError]:
             options["file"], id, options["column"], names, cast(Any, reader_options(options))
         )
         seen += [y for y in found.values() if isinstance(y, pd.Series)]
-    return {
-        name: y
-        if isinstance(y, InputError)
-        else Data(
-            _without_future(y) if names else y,
-            {k: tables[name].loc[y.index[0] :, v] for k, v in columns.items()},
-        )
-        for name, y in found.items()
-    }
+
+    def checked(name: str, y: pd.Series | InputError) -> CountSeries | InputError:
+        try:
+            return y if isinstance(y, InputError) else _with_inputs(y, tables.get(name), columns)
+        except InputError as error:
+            return error
+
+    return {name: checked(name, y) for name, y in found.items()}
 
 
-def read_file(path: str, options: Options, columns: dict[str, list[str]]) -> Data:
-    with _told(seen := list[pd.Series]()):
-        data = _read_file(path, options, columns)
-        seen.append(data.y)
-    return data
-
-
-def _read_file(path: str, options: Options, columns: dict[str, list[str]]) -> Data:
-    """With inputs, the empty counts that end a file are its future, not gaps."""
+def read_file(path: str, options: Options, columns: Columns) -> CountSeries:
     how, names = reader_options(options), [name for names in columns.values() for name in names]
-    if not names:
-        return Data(read_counts(path, options["column"], **how), {})
-    with opened(path) as (file, _):  # a pipe can be read only once
-        table = read_covariates(file, list(dict.fromkeys(names)), **how)
+    with _told(seen := list[pd.Series]()), opened(path) as (file, _):  # a pipe is read only once
+        table = read_covariates(file, list(dict.fromkeys(names)), **how) if names else None
         file.seek(0)
         y = read_counts_beside(file, options["column"], names, **how)
-    if str(y.name).casefold() in map(str.casefold, names):
-        raise InputError(f"{y.name!r} holds the counts, so it cannot also be a covariate.")
-    return Data(_without_future(y), {name: table[chosen] for name, chosen in columns.items()})
+        if str(y.name).casefold() in map(str.casefold, names):
+            raise InputError(f"{y.name!r} holds the counts, so it cannot also be a covariate.")
+        series = _with_inputs(y, table, columns)
+        seen.append(series.to_pandas())
+    return series
 
 
-def read_data(options: Options) -> Data:
+def read_data(options: Options) -> CountSeries:
     """The series of FILE or --example."""
     columns = input_columns(options)
     if options["example"] is None:
@@ -131,8 +117,13 @@ def read_data(options: Options) -> Data:
         raise click.UsageError("Give a FILE or --example, not both.")
     refuse_given(f"{READING} id", "to --example")
     y = datasets.load(check_choice("--example", options["example"], datasets.names()))
-    table, series = datasets.covariates(y.name) if columns else None, as_counts(y)
-    return Data(y, {k: align_covariates(table, series, columns=v) for k, v in columns.items()})
+    names = [name for names in columns.values() for name in names]
+    table = (
+        align_covariates(datasets.covariates(y.name), as_counts(y), columns=names)
+        if names
+        else None
+    )
+    return _with_inputs(y, table, columns)
 
 
 def read_horizon(options: Options) -> int:
@@ -141,17 +132,17 @@ def read_horizon(options: Options) -> int:
     return HORIZON if given is None else check_integer("--horizon", given, 1, MAX_STEPS)
 
 
-def reachable(options: Options, data: Data, *, needed: bool) -> int:
+def reachable(options: Options, data: CountSeries, *, needed: bool) -> int:
     """The horizon. Unless --horizon is given, it stops where the future inputs do."""
     horizon = read_horizon(options)
     if not data.inputs:
         return horizon
-    future = pd.concat(data.future.values(), axis=1)
+    future = pd.concat(data.inputs.values(), axis=1).iloc[len(data) :]
     lacking = np.vstack([future.isna().to_numpy(), np.ones(future.shape[1], bool)])
     reach = int(lacking.any(axis=1).argmax())
     if reach >= horizon:
         return horizon
-    date = calendar.label(calendar.window(data.y.index, len(data.y) + reach, 1), 0)
+    date = calendar.label(calendar.window(data.index, len(data) + reach, 1), 0)
     cause = (
         f"The file has no value of {', '.join(map(repr, future.columns[lacking[reach]]))} "
         f"for {date}. Future values go in rows with an empty count."

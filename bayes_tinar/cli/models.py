@@ -6,16 +6,16 @@ from dataclasses import fields
 import pandas as pd
 
 from bayes_tinar.bayes.settings import Settings
-from bayes_tinar.cli.inputs import Data
 from bayes_tinar.cli.shell import Options, refuse_given
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.spec import INAR, NBTINAR, RCTINAR, SETINAR, BiNB, Model
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.result import Result
-from bayes_tinar.workflow.auto import Auto
-from bayes_tinar.workflow.estimator import Estimator
+from bayes_tinar.selection.auto import Auto
+from bayes_tinar.selection.estimator import Estimator
 
 CLASSES: dict[str, type[Model | Auto]] = {
     kind.__name__.lower(): kind for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, Auto)
@@ -81,9 +81,9 @@ def read_estimator(options: Options, model: Model | Auto, *, progressbar: bool =
     return Estimator(model, method, settings)
 
 
-def estimate(options: Options, model: Model | Auto, data: Data) -> Result:
+def estimate(options: Options, model: Model | Auto, data: CountSeries) -> Result:
     """Fit or sample, and issue the result's doubts."""
-    result = read_estimator(options, model)(data.y, data.known, make_rng(options["seed"]))
+    result = read_estimator(options, model)(data, make_rng(options["seed"]))
     for doubt in result.warnings:
         warn(doubt)
     return result

@@ -18,6 +18,7 @@ from bayes_tinar.data.values import MISSING, count_values
 
 Grid = tuple[pd.Index, np.ndarray]
 """A regular index, and the position of each row in it."""
+FEWEST_FOR_STEP = 6  # fewer dates may be evenly spaced by chance
 
 
 class DatedTable:
@@ -130,8 +131,35 @@ class DatedTable:
             raise timeline.bad_date(self.table, self.time_columns, row)
         labels = self.labels[self._label_of_row[rows]]
         if self._last is None or not self._last[0].equals(labels):
-            self._last = labels, self._new_grid(labels, rows)
+            self._last = labels, self._own_or_shared(labels, rows)
         return self._last[1]
+
+    @cached_property
+    def _shared(self) -> Grid | None:
+        """The grid of all rows together, if they have one."""
+        assert self.labels is not None
+        codes, distinct = self.labels.factorize()
+        try:
+            index, positions = timeline.regular_index(distinct.set_names(self.labels.names))
+        except InputError:
+            return None
+        return index, positions[codes]
+
+    def _own_or_shared(self, labels: pd.Index, rows: np.ndarray) -> Grid:
+        """Rows that are too few or too sparse to show a step of their own take the table's."""
+        part, own = len(rows) < len(self.rows) and labels.is_unique, None
+        try:
+            own = self._new_grid(labels, rows)
+        except InputError as error:
+            if not (part and error.kind == "uneven" and self._shared):
+                raise
+        if own and not (
+            part and len(rows) < max(FEWEST_FOR_STEP, len(own[0]) / 2) and self._shared
+        ):
+            return own
+        assert self._shared
+        index, positions = self._shared[0], self._shared[1][self._label_of_row[rows]]
+        return index[positions.min() : positions.max() + 1], positions - positions.min()
 
     def series(
         self, column: int, numbers: np.ndarray | pd.Series, rows: np.ndarray, grid: Grid

@@ -1,16 +1,18 @@
 """Split a wide or long table into its series."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.data import calendar
-from bayes_tinar.data.dated import DatedTable
+from bayes_tinar.data.dated import FEWEST_FOR_STEP, DatedTable
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.frames import dates_to_index, to_pandas, type_name
-from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.data.series import CountSeries, as_counts, on_grid
 from bayes_tinar.data.tables.names import find_column, fold, listed, role_of
 from bayes_tinar.data.tables.table import FrameTable, Table
 from bayes_tinar.data.tables.timeline import DateOption
@@ -43,20 +45,56 @@ class Panel(Iterator[Item]):
         self._make = make
         self._numbers = iter(range(len(names)))
 
-    def again(self) -> "Panel":
-        return Panel(self.names, self._make, self.rows)
-
     def __len__(self) -> int:
         return len(self.names)
 
     def __next__(self) -> Item:
         number = next(self._numbers)
-        name = self.names[number]
+        name, y = self.names[number], self.series(number)
+        return name, y if isinstance(y, InputError) else from_first_count(y).to_pandas().rename(
+            name
+        )
+
+    def _checked(self, number: int) -> CountSeries | InputError:
         try:
-            return name, _from_first_count(self._make(number), name)
+            return self._make(number)
         except InputError as error:
-            # A new error, since the traceback would keep the whole table alive.
-            return name, InputError(*error.args)
+            return InputError(*error.args)  # its traceback would keep the whole table alive
+
+    @cached_property
+    def calendar(self) -> pd.Index | None:
+        """The regular index that spans all series, if they have one."""
+        every = (
+            y.index for y in map(self._checked, range(len(self))) if isinstance(y, CountSeries)
+        )
+        first, *rest = {(x[0], x[-1], len(x)): x for x in every}.values() or [pd.RangeIndex(1)]
+        try:
+            return (
+                calendar.make_regular(first.append(rest).unique().sort_values())[0]
+                if rest
+                else first
+            )
+        except (InputError, TypeError, ValueError):
+            return None
+
+    def series(self, number: int) -> CountSeries | InputError:
+        """One series with any leading gap. If it is too short to show its own step, it takes the
+        panel's."""
+        y = self._checked(number)
+        if isinstance(y, InputError) or len(y) >= FEWEST_FOR_STEP or self.calendar is None:
+            return y
+        positions = calendar.locate(self.calendar, y.index)
+        if positions.min() < 0:
+            return y
+        index = self.calendar[positions[0] : positions[-1] + 1]
+        return replace(on_grid(y.values, index, positions - positions[0], y.name), inputs=y.inputs)
+
+    def clock(self, series: CountSeries) -> int | None:
+        """The place of a series' first value on the calendar, if it keeps to that calendar."""
+        if self.calendar is None:
+            return None
+        places = calendar.locate(self.calendar, series.index[:2])
+        return int(places[0]) if places[0] >= 0 and (np.diff(places) == 1).all() else None
 
 
 def split_series(
@@ -223,9 +261,8 @@ def _long(dated: DatedTable, ids: int, counts: int | None) -> Panel:
     return Panel(names, make, lambda k: order[ends[k] : ends[k + 1]])
 
 
-def _from_first_count(series: CountSeries, name: Hashable) -> pd.Series:
-    start = int(np.argmax(series.observed))
-    return CountSeries(series.values[start:], series.index[start:]).to_pandas().rename(name)
+def from_first_count(series: CountSeries) -> CountSeries:
+    return series.since(int(series.observed.argmax()))
 
 
 def by_series(

@@ -1,6 +1,7 @@
-"""One checked count series."""
+"""One checked count series, with its inputs and its clock."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ __all__ = ["MISSING", "CountSeries", "as_counts"]
 
 @dataclass(frozen=True, eq=False)
 class CountSeries:
-    """Counts at evenly spaced times, oldest first. Make one with `as_counts`.
+    """Counts at evenly spaced times, oldest first. `inputs.align` makes one; all else slices it.
 
     Attributes
     ----------
@@ -29,6 +30,10 @@ class CountSeries:
         Where each of the user's rows lies, if sorting or a skipped date moved any.
     skipped : int
         For a `window`, the number of steps before it.
+    inputs : mapping of DataFrame
+        By keyword, a row for each step from the first. They may run past the last count.
+    clock : int
+        The time t of the first value: 0, or its place on a panel's calendar.
     """
 
     values: np.ndarray
@@ -36,6 +41,8 @@ class CountSeries:
     name: str | None = None
     placed: np.ndarray | None = None
     skipped: int = 0
+    inputs: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    clock: int = 0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -45,6 +52,11 @@ class CountSeries:
         """True where the count is known."""
         return self.values != MISSING
 
+    @property
+    def end(self) -> int:
+        """The length without any closing gap."""
+        return len(self) - int(self.observed[::-1].argmax())
+
     def to_pandas(self) -> pd.Series:
         """Return a copy as a Series: int64, or Int64 with NA if there are gaps."""
         values, gaps = self.values.copy(), ~self.observed
@@ -52,9 +64,15 @@ class CountSeries:
         return pd.Series(data, index=self.index.copy(), name=self.name, copy=False)
 
     def head(self, n: int) -> "CountSeries":
-        """Return the first `n` values."""
+        """Return the first `n` values. The later inputs are then those of the steps ahead."""
         n = check_integer("n", n, 1)
-        return CountSeries(self.values[:n].copy(), self.index[:n], self.name)
+        return replace(self, values=self.values[:n].copy(), index=self.index[:n], placed=None)
+
+    def since(self, start: int) -> "CountSeries":
+        """Return the values and inputs from position `start` on."""
+        inputs = {name: table.iloc[start:] for name, table in self.inputs.items()}
+        values, index = self.values[start:], self.index[start:]
+        return replace(self, values=values, index=index, inputs=inputs, placed=None)
 
     def window(self, start: int, length: int) -> "CountSeries":
         """Return only the labels of `length` steps from `start`, which may pass the end."""
@@ -131,7 +149,9 @@ class CountSeries:
                 f"but the series has {known[at]} there. To revise a value, fit the model again."
             )
         merged[positions[given]] = values[given]
-        return CountSeries(merged, calendar.window(self.index, 0, length), self.name)
+        return replace(
+            self, values=merged, index=calendar.window(self.index, 0, length), placed=None
+        )
 
 
 def as_counts(y: object) -> CountSeries:

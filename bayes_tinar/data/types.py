@@ -11,12 +11,16 @@ class _Array(Protocol):
     def __array__(self) -> np.ndarray: ...
 
 
+class _Convertible(Protocol):
+    def to_pandas(self) -> pd.Series: ...
+
+
 class _Arrow(Protocol):
     def __arrow_c_stream__(self) -> object: ...
 
 
 TableLike = pd.DataFrame | pd.Series | _Arrow
-CountsLike = Sequence[float | None] | _Array | TableLike
+CountsLike = Sequence[float | None] | _Array | TableLike | _Convertible
 ExposureLike = CountsLike | float
 PriorsLike = Mapping[str, object]
 # What `json` reads and writes, which has no type.

@@ -14,7 +14,7 @@ from bayes_tinar.model.fitting.coordinates import Space, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import score_products
 from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
 from bayes_tinar.model.fitting.newton import sweep
-from bayes_tinar.model.intensity import ABSENT
+from bayes_tinar.model.intensity import ABSENT, CONCENTRATION, PHI
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import sides
 
@@ -38,7 +38,7 @@ class Peak(NamedTuple):
 
 def search(problem: Problem, space: Space) -> Peak:
     """Maximise roughly in every cell, then to full precision in those that might be best."""
-    s, rows = problem.layout.structure, problem.rows
+    structure, rows = problem.layout.structure, problem.rows
     # An effect or a logarithm can run off to infinity, and only a search to the end shows that.
     tolerance = 0.0 if problem.layout.terms or any(space.link.tolist()) else _FINE
     alone = len(problem.cells.cuts) * len(problem.cells.R_values) == 1
@@ -48,7 +48,7 @@ def search(problem: Problem, space: Space) -> Peak:
     best = -1
     for cell in problem.cells.leaders(loglik, _CLOSE):
         cut, R = problem.cells.locate(cell)
-        fine = sweep(s, rows, space, z[cell], np.array([cut]), R, tolerance)
+        fine = sweep(structure, rows, space, z[cell], np.array([cut]), R, tolerance)
         z[cell], loglik[cell], hessian[cell], converged[cell] = (part[0] for part in fine)
         if best < 0 or loglik[cell] > loglik[best] + _TIE:
             best = cell
@@ -58,8 +58,8 @@ def search(problem: Problem, space: Space) -> Peak:
 def estimate(problem: Problem, sandwich: bool) -> Estimate:
     """The CML estimate, with the inverse Hessian or the sandwich of Theorem 3.2 as covariance."""
     layout, space = problem.layout, likelihood_space(problem)
-    peak, s = search(problem, space), layout.structure
-    theta, size = to_theta(s, space, peak.z[None])[0], len(peak.z)
+    peak, structure = search(problem, space), layout.structure
+    theta, size = to_theta(structure, space, peak.z[None])[0], len(peak.z)
     split, (cut, R) = problem.cells.split_of(peak.cell), problem.cells.locate(peak.cell)
     if not (peak.converged and math.isfinite(peak.hessian.sum())):
         doubt = "The optimiser did not converge, so the estimates may be wrong and have no errors."
@@ -76,10 +76,14 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
     covariance, flat = _covariance(-peak.hessian, peak.z, free)
     reasons |= dict.fromkeys(flat, "the likelihood is flat in its direction")
     if layout.shares or any(space.link.tolist()):
-        jacobian = pull_back(s, space, peak.z, theta, np.zeros(size), np.zeros((size, size)))[2]
+        jacobian = pull_back(
+            structure, space, peak.z, theta, np.zeros(size), np.zeros((size, size))
+        )[2]
         covariance = jacobian @ covariance @ jacobian.T
     if sandwich:
-        covariance = covariance @ score_products(s, problem.rows, theta, cut, R) @ covariance
+        covariance = (
+            covariance @ score_products(structure, problem.rows, theta, cut, R) @ covariance
+        )
 
     flags, doubts = [""] * size, []
     for k, parameter in enumerate(layout.parameters):
@@ -111,13 +115,13 @@ def _without_effect(
             and not previous[-1]
             and not previous.any()
             and layout.lams
-            and slots[regime][0] != ABSENT
+            and slots[regime][PHI] != ABSENT
         ):
-            found[slots[regime][0]] = (
+            found[slots[regime][PHI]] = (
                 "every previous count in its regime is 0, so nothing is thinned"
             )
-    for shape in {regime[1] for regime in slots} - {ABSENT}:
-        rates = [regime[0] for regime in slots if regime[1] == shape]
+    for shape in {regime[CONCENTRATION] for regime in slots} - {ABSENT}:
+        rates = [regime[PHI] for regime in slots if regime[CONCENTRATION] == shape]
         if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 for k in rates):
             found[shape] = "its thinning keeps nothing or everything"
     return found

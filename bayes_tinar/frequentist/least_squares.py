@@ -9,7 +9,7 @@ from bayes_tinar.frequentist.linear import Regression, regress
 from bayes_tinar.frequentist.variance import variance_criterion
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting.maximise import EDGE
-from bayes_tinar.model.intensity import ABSENT
+from bayes_tinar.model.intensity import ABSENT, LAM, PHI
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import sides
 
@@ -20,7 +20,7 @@ def check_linear(problem: Problem) -> None:
     """Refuse a model that is more than a rate and a mean in each regime."""
     layout = problem.layout
     slots = layout.structure.slots.tolist()
-    linear = {k for regime in slots for k in (regime[0], regime[2])}
+    linear = {k for regime in slots for k in (regime[PHI], regime[LAM])}
     others = [name for k, name in enumerate(layout.names) if k not in linear]
     others += [
         f"the {term.name}"
@@ -41,8 +41,8 @@ def regress_mean(problem: Problem, cut: int, R: int) -> Regression:
     rows, slots = problem.rows, problem.layout.structure.slots.tolist()
     design = np.zeros((len(problem.layout.parameters), len(rows.value)))
     for regime, side in sides(cut, R):
-        design[slots[regime][0], side] = rows.previous[side]
-        design[slots[regime][2], side] = 1.0
+        design[slots[regime][PHI], side] = rows.previous[side]
+        design[slots[regime][LAM], side] = 1.0
     return regress(design, rows.value, rows.weight)
 
 
@@ -75,7 +75,7 @@ def _best_lam(sums: Floats, shared: bool) -> Floats:
 
 def shares_lam(problem: Problem) -> bool:
     slots = problem.layout.structure.slots
-    return bool(slots[0, 2] == slots[1, 2] != ABSENT)
+    return bool(slots[0, LAM] == slots[1, LAM] != ABSENT)
 
 
 def mean_criterion(problem: Problem) -> Floats:

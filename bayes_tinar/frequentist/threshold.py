@@ -26,7 +26,7 @@ from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
 from bayes_tinar.model.intensity import ABSENT
 from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import INAR, BiNB, Delays, Thresholds, layout_of
+from bayes_tinar.model.spec import INAR, BiNB, Delays, Thresholds
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.display import Shown
 
@@ -74,7 +74,7 @@ def _best_null(split: Problem) -> tuple[Problem, Floats]:
     for model in _NULLS:
         if not split.timeless:
             model = replace(model, season=split.model.season, lags=split.lags[1:])
-        problem = Problem(model, split.series, {}, layout_of(model))
+        problem = Problem(model, split.series)
         space = likelihood_space(problem)
         z, loglik, _, converged = maximise(problem, space, 1e-6)
         if converged[0] and np.isfinite(loglik[0]):
@@ -164,7 +164,7 @@ def threshold_test(
     null, doubts = fit_problem(chosen), split.doubts()
 
     def measure(series: CountSeries) -> float:
-        return _measure(Problem(split.model, series, {}, split.layout))[0]
+        return _measure(Problem(split.model, series))[0]
 
     simulated, more = over_replicates(
         null.internal, measure, replications, random_seed, progressbar

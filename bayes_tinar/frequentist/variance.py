@@ -14,8 +14,9 @@ from bayes_tinar.frequentist.linear import regress
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.fitting.coordinates import Space
 from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
+from bayes_tinar.model.intensity import LAM, PHI
 from bayes_tinar.model.laws import transitions
-from bayes_tinar.model.parameter_names import Layout
+from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.problem import Problem
 
 # The criterion often has several minima, so Newton also starts near each corner of the rates.
@@ -67,7 +68,7 @@ def _expand(grams: Floats, slots: Ints, z: Floats, gradient: Floats, hessian: Fl
     """Return the criterion at z, and write the derivatives of its negative."""
     gradient[:], hessian[:], value = 0.0, 0.0, 0.0
     for regime in range(2):
-        i, j = slots[regime, 0], slots[regime, 2]
+        i, j = slots[regime, PHI], slots[regime, LAM]
         a, b = z[i], z[j]
         powers = (1.0, a, b, a * a, a * b, b * b)
         by_a, by_b = (0.0, 1.0, 0.0, 2 * a, b, 0.0), (0.0, 0.0, 1.0, 0.0, a, 2 * b)

@@ -22,6 +22,9 @@ NO_SCALE = 1e-30
 # before the first), and the gains on lam and on the size that applied to that count.
 LAST, LAM_GAIN, SIZE_GAIN = range(3)
 FOLLOWED = 3
+# The columns of `Structure.slots`, and of `Structure.laws`.
+PHI, CONCENTRATION, LAM, SHAPE = range(4)
+THINNING, INNOVATION = range(2)
 
 
 class Structure(NamedTuple):
@@ -43,12 +46,12 @@ class Structure(NamedTuple):
 
 
 @inner
-def factor_at(s: Structure, theta: Floats, design: Floats, t: int) -> float:
+def factor_at(structure: Structure, theta: Floats, design: Floats, t: int) -> float:
     """The factor that the columns put on lam."""
     total = 0.0
-    for k in range(len(theta) - s.effects):
-        total += design[t, k] * theta[s.effects + k]
-    return math.exp(total) if len(theta) > s.effects else 1.0
+    for k in range(len(theta) - structure.effects):
+        total += design[t, k] * theta[structure.effects + k]
+    return math.exp(total) if len(theta) > structure.effects else 1.0
 
 
 @inner
@@ -57,84 +60,96 @@ def scale_at(design: Floats, t: int) -> float:
 
 
 @inner
-def begin(s: Structure, state: Floats, design: Floats, values: Ints) -> None:
+def begin(structure: Structure, state: Floats, design: Floats, values: Ints) -> None:
     """The state before the series, which takes its first count for the usual one."""
     state[:] = 0.0
-    if s.follows:
+    if structure.follows:
         state[LAST] = -1.0
     for t in range(len(values)):
         if values[t] >= 0:
             scale = scale_at(design, t)
-            recursions.begin(s.recursions, state, values[t] / (scale if scale > NO_SCALE else 1))
+            recursions.begin(
+                structure.recursions, state, values[t] / (scale if scale > NO_SCALE else 1)
+            )
             break
 
 
 @inner
-def _mean_of(s: Structure, theta: Floats, column: int) -> float:
+def _mean_of(structure: Structure, theta: Floats, column: int) -> float:
     """A local parameter's mean over the regimes; 0 in one that lacks it."""
-    one, other = s.slots[0, column], s.slots[1, column]
+    one, other = structure.slots[0, column], structure.slots[1, column]
     return 0.5 * (theta[one] * (one != ABSENT) + theta[other] * (other != ABSENT))
 
 
 @inner
-def _common_lam(s: Structure, theta: Floats, state: Floats, factor: float) -> float:
-    return (_mean_of(s, theta, 2) + recursions.added(s.recursions, theta, state)) * factor
+def _common_lam(structure: Structure, theta: Floats, state: Floats, factor: float) -> float:
+    return (
+        _mean_of(structure, theta, LAM) + recursions.added(structure.recursions, theta, state)
+    ) * factor
 
 
 @inner
-def _follow(s: Structure, theta: Floats, state: Floats, factor: float, value: int) -> None:
+def _follow(structure: Structure, theta: Floats, state: Floats, factor: float, value: int) -> None:
     """The errors are those of the mean over both regimes, so that no state depends on r or R."""
-    state[LAM_GAIN] = recursions.gain_on_lam(s.recursions, state)
-    lam = _common_lam(s, theta, state, factor * state[LAM_GAIN])
-    state[SIZE_GAIN] = recursions.gain_on_size(s.recursions, theta, state, lam)
+    state[LAM_GAIN] = recursions.gain_on_lam(structure.recursions, state)
+    lam = _common_lam(structure, theta, state, factor * state[LAM_GAIN])
+    state[SIZE_GAIN] = recursions.gain_on_size(structure.recursions, theta, state, lam)
     first, extra = state[LAST] < 0, 0.0
     if first and value < 0:
         return
     for regime in range(2):
-        size = theta[s.slots[regime, 3]] * state[SIZE_GAIN]
-        extra += 0.5 * lam * lam * innovation.usual_excess(s.laws[regime, 1], size)
-    mean = _mean_of(s, theta, 0) * (value if first else state[LAST]) + lam
+        size = theta[structure.slots[regime, SHAPE]] * state[SIZE_GAIN]
+        extra += 0.5 * lam * lam * innovation.usual_excess(structure.laws[regime, INNOVATION], size)
+    mean = _mean_of(structure, theta, PHI) * (value if first else state[LAST]) + lam
     state[LAST] = value if value >= 0 else mean
     if value >= 0 and factor > NO_SCALE**0.5:
-        recursions.follow(s.recursions, theta, state, value - mean, lam, mean, extra, first)
+        recursions.follow(structure.recursions, theta, state, value - mean, lam, mean, extra, first)
 
 
 @inner
-def observe(s: Structure, theta: Floats, state: Floats, design: Floats, t: int, value: int) -> None:
+def observe(
+    structure: Structure, theta: Floats, state: Floats, design: Floats, t: int, value: int
+) -> None:
     """Move the state past time t. A scale of 0 is a gap to the recursions."""
-    if s.follows:
-        _follow(s, theta, state, factor_at(s, theta, design, t) * scale_at(design, t), value)
-    if s.states:
+    if structure.follows:
+        _follow(
+            structure,
+            theta,
+            state,
+            factor_at(structure, theta, design, t) * scale_at(design, t),
+            value,
+        )
+    if structure.states:
         known = value >= 0 and scale_at(design, t) > NO_SCALE
         recursions.update(
-            s.recursions, theta, state, value / scale_at(design, t) if known else -1.0
+            structure.recursions, theta, state, value / scale_at(design, t) if known else -1.0
         )
 
 
 @compiled
-def states_of(s: Structure, theta: Floats, design: Floats, values: Ints) -> Floats:
+def states_of(structure: Structure, theta: Floats, design: Floats, values: Ints) -> Floats:
     """The state before each time. With no recursion it has no columns."""
-    out = np.empty((len(values) + 1, s.states))
-    if s.states:
-        begin(s, out[0], design, values)
+    out = np.empty((len(values) + 1, structure.states))
+    if structure.states:
+        begin(structure, out[0], design, values)
         for t in range(len(values)):
-            for k in range(s.states):
+            for k in range(structure.states):
                 out[t + 1, k] = out[t, k]
-            observe(s, theta, out[t + 1], design, t, values[t])
+            observe(structure, theta, out[t + 1], design, t, values[t])
     return out
 
 
 @compiled
 def gain_slopes(
-    s: Structure, theta: Floats, design: Floats, values: Ints, states: Floats
+    structure: Structure, theta: Floats, design: Floats, values: Ints, states: Floats
 ) -> Floats:
     """The derivatives of the logs of both gains, (time, gain, theta), by finite differences."""
-    out = np.empty((len(values) if s.follows else 0, 2, len(theta)))
+    out = np.empty((len(values) if structure.follows else 0, 2, len(theta)))
     for k in range(len(theta) if len(out) else 0):
         moved = theta.copy()
         step = 1e-7 * max(abs(theta[k]), 0.01) * (1 if theta[k] < 0.5 else -1)
         moved[k] += step
-        other = states_of(s, moved, design, values)
+        other = states_of(structure, moved, design, values)
         for t in range(len(values)):
             for g in range(2):
                 out[t, g, k] = (other[t + 1, LAM_GAIN + g] / states[t + 1, LAM_GAIN + g] - 1) / step
@@ -143,35 +158,40 @@ def gain_slopes(
 
 @inner
 def write_regime(
-    s: Structure, theta: Floats, regime: int, state: Floats, factor: float, out: Floats
+    structure: Structure, theta: Floats, regime: int, state: Floats, factor: float, out: Floats
 ) -> None:
     """Fill a row of a table with one regime's laws; the caller sets the previous count."""
-    out[transitions.THINNING], out[transitions.INNOVATION] = s.laws[regime, 0], s.laws[regime, 1]
+    out[transitions.THINNING], out[transitions.INNOVATION] = (
+        structure.laws[regime, THINNING],
+        structure.laws[regime, INNOVATION],
+    )
     for k in range(4):
-        slot = s.slots[regime, k]
+        slot = structure.slots[regime, k]
         out[transitions.PHI + k] = theta[slot] if slot != ABSENT else 1.0 * (k > 0)
-    if s.follows:
-        factor *= recursions.gain_on_lam(s.recursions, state)
-        if innovation.has_size(s.laws[regime, 1]):
-            lam = _common_lam(s, theta, state, factor)
-            out[transitions.SHAPE] *= recursions.gain_on_size(s.recursions, theta, state, lam)
+    if structure.follows:
+        factor *= recursions.gain_on_lam(structure.recursions, state)
+        if innovation.has_size(structure.laws[regime, INNOVATION]):
+            lam = _common_lam(structure, theta, state, factor)
+            out[transitions.SHAPE] *= recursions.gain_on_size(
+                structure.recursions, theta, state, lam
+            )
     lam = out[transitions.LAM]
-    if s.slots[regime, 2] == ABSENT:
+    if structure.slots[regime, LAM] == ABSENT:
         lam = max(out[transitions.SHAPE] * out[transitions.PHI], 1e-300)
-    out[transitions.LAM] = (lam + recursions.added(s.recursions, theta, state)) * factor
+    out[transitions.LAM] = (lam + recursions.added(structure.recursions, theta, state)) * factor
 
 
 @compiled
-def conditional_laws(s: Structure, theta: Floats, splits: Ints, rows: Rows) -> Floats:
+def conditional_laws(structure: Structure, theta: Floats, splits: Ints, rows: Rows) -> Floats:
     """The table, (draw, row, column), of the count in each of `rows`."""
     out = np.empty((len(theta), len(rows.previous), transitions.WIDTH))
     for draw in range(len(theta)):
         _write_rows(
-            s,
+            structure,
             theta[draw],
             splits[draw],
             rows,
-            states_of(s, theta[draw], rows.design, rows.values),
+            states_of(structure, theta[draw], rows.design, rows.values),
             out[draw],
         )
     return out
@@ -179,12 +199,12 @@ def conditional_laws(s: Structure, theta: Floats, splits: Ints, rows: Rows) -> F
 
 @inner
 def _write_rows(
-    s: Structure, theta: Floats, split: Ints, rows: Rows, states: Floats, out: Floats
+    structure: Structure, theta: Floats, split: Ints, rows: Rows, states: Floats, out: Floats
 ) -> None:
     for row in range(len(out)):
         t = rows.time[row]
-        factor = factor_at(s, theta, rows.design, t) * scale_at(rows.design, t)
+        factor = factor_at(structure, theta, rows.design, t) * scale_at(rows.design, t)
         delayed = split[DELAY] > 0 and len(rows.values) > 0
         driver = rows.values[t - split[DELAY]] if delayed else rows.driver[row]
-        write_regime(s, theta, regime_of(driver, split), states[t], factor, out[row])
+        write_regime(structure, theta, regime_of(driver, split), states[t], factor, out[row])
         out[row, transitions.PREVIOUS] = rows.previous[row]

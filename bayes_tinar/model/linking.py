@@ -4,7 +4,8 @@ Numba optimises and translates each function, and then again within each caller,
 callers of those. With calls six deep, that is two thirds of the time to compile. Here a callee
 stays in LLVM's intermediate form until a function that Python calls links it in.
 
-This rests on private names of Numba. On a release that it was not tested with, it is left off.
+This rests on private names of Numba. It is left off on a release that it was not tested with, and
+a function is compiled the usual way if one of those names is missing or takes other arguments.
 """
 
 from typing import Any
@@ -40,9 +41,14 @@ def _defer(library: Any) -> None:
 
 class _Deferring(Compiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
-        _defer(self.state.library)
-        return super().compile_extra(function)
+        state = self.state
+        given = state.args, state.return_type, state.flags, state.locals
+        try:
+            state.library = state.targetctx.codegen().create_library(function.__qualname__)
+            _defer(state.library)
+            return super().compile_extra(function)
+        except (AttributeError, TypeError):
+            return Compiler(state.typingctx, state.targetctx, None, *given).compile_extra(function)
 
 
 def deferred_options() -> dict[str, type]:

@@ -6,16 +6,16 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-import pandas as pd
 
 from bayes_tinar.data.calendar import label
 from bayes_tinar.data.errors import InputError, Message
-from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.data.inputs import Inputs, align
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
 from bayes_tinar.model.compiled import Floats, Ints, compiled
-from bayes_tinar.model.intensity import conditional_laws
+from bayes_tinar.model.intensity import THINNING, conditional_laws
 from bayes_tinar.model.laws import thinning, transitions
-from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
+from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.parameters import Family
 from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SPLIT_NAMES, is_above, regime_on
 from bayes_tinar.model.rows import Rows, count_pairs, timed_rows, timeless_rows, transition_times
@@ -27,7 +27,6 @@ from bayes_tinar.model.spec import (
     layout_of,
     thresholds_of,
 )
-from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.model.thresholds import (
     Cells,
     DelayedCells,
@@ -35,9 +34,6 @@ from bayes_tinar.model.thresholds import (
     default_range,
     make_cells,
 )
-
-Given = Mapping[str, object]
-"""The inputs as the user gave them, by keyword. None stands for one that is absent."""
 
 # With fewer, even three parameters are mostly their priors.
 _FEW_TRANSITIONS = 20
@@ -50,25 +46,36 @@ class Problem:
     """Everything that an estimator needs. Make one with `make_problem`.
 
     theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
-    `idle` effects are those that these data cannot show, and their columns are 0. To compare it
-    with another model on the same transitions, those lacking a count `also` steps back are left
-    out, as are the times `omitted`. `learned` priors take the place of the defaults.
+    columns of `unidentified_effects` are 0. To share its transitions with another model, it drops
+    those that lack a count at `extra_lags`, and the times `omitted`. `learned` priors replace the
+    defaults, and `candidates` the model's r.
     """
 
     model: Model
     series: CountSeries
-    inputs: Inputs
-    layout: Layout
-    idle: tuple[int, ...] = ()
-    also: tuple[int, ...] = ()
+    unidentified_effects: tuple[int, ...] = ()
+    extra_lags: tuple[int, ...] = ()
     omitted: tuple[int, ...] = ()
     learned: Mapping[str, Family] | None = None
+    candidates: np.ndarray | None = None
+
+    @property
+    def inputs(self) -> InputTables:
+        return self.series.inputs
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.model, self.inputs)
+
+    @property
+    def _r(self) -> object:
+        return thresholds_of(self.model)[0] if self.candidates is None else self.candidates
 
     @cached_property
     def lags(self) -> tuple[int, ...]:
         """How far back the counts lie that a transition needs."""
         own = (lag for term in self.layout.terms for lag in term.lags)
-        return tuple(sorted({1, *self.also, *delays_of(self.model), *own} - {0}))
+        return tuple(sorted({1, *self.extra_lags, *delays_of(self.model), *own} - {0}))
 
     @cached_property
     def timeless(self) -> bool:
@@ -80,7 +87,7 @@ class Problem:
         """The candidates for r, where a covariate picks the regime."""
         if (driver := self.layout.driver(self.inputs)) is None:
             return None
-        seen, name, r = driver[self.times], driver_of(self.model), thresholds_of(self.model)[0]
+        seen, name, r = driver[self.times], driver_of(self.model), self._r
         if (low := seen.min()) == (high := seen.max()):
             raise InputError(
                 f"The covariate {name!r} is always {low:g}, so it cannot pick a regime."
@@ -104,10 +111,10 @@ class Problem:
     @cached_property
     def by_delay(self) -> list["Problem"]:
         """One for each of several delays, all with the same transitions and candidates."""
-        delays, r = delays_of(self.model), thresholds_of(self.model)[0]
+        delays, r = delays_of(self.model), self._r
         r = default_range(self.rows.driver, self.series.values) if r is None else r
         models = (replace(self.model, r=r, delay=delay) for delay in delays)  # type: ignore[call-arg]
-        return [replace(self, model=model, also=self.lags) for model in models]
+        return [replace(self, model=model, extra_lags=self.lags) for model in models]
 
     def each_delay(self) -> list["Problem"]:
         return self.by_delay if delays_of(self.model)[1:] else [self]
@@ -155,12 +162,13 @@ class Problem:
             design, at = layout.design(self.times, self.inputs), layout.standardised
             x = design[:, [k - layout.structure.effects for k in at]]
             centre[at], unit[at], unit[layout.lams] = x.mean(0), x.std(0), design[:, -1].mean()
-            unit[list(self.idle)] = np.inf
+            unit[list(self.unidentified_effects)] = np.inf
         return centre, unit
 
-    def design(self, length: int, inputs: Inputs) -> Floats:
-        """The design at the first `length` times, which may pass the series' end."""
-        design = self.layout.design(np.arange(length), inputs)
+    def design(self, series: CountSeries, steps: int = 0) -> Floats:
+        """The design of a series that starts as this one does, up to `steps` ahead."""
+        length, inputs = len(series) + steps, series.inputs
+        design = self.layout.design(np.arange(length), inputs, series.clock)
         effects = self.layout.structure.effects
         if self.layout.inputs:
             centre, unit = self.scaling
@@ -183,7 +191,7 @@ class Problem:
         values = self.series.values
         if self.timeless:
             return timeless_rows(*count_pairs(values, self.highest + 1))
-        design, delay = self.design(len(values), self.inputs), delays_of(self.model)[0]
+        design, delay = self.design(self.series), delays_of(self.model)[0]
         driver = (
             values[self.times - delay] if delay else design[self.times, CODE_COLUMN].astype(int)
         )
@@ -203,10 +211,10 @@ class Problem:
     def cells(self) -> Cells:
         if not self.layout.has_threshold:
             return Cells(np.array([NO_THRESHOLD]), np.zeros(1, np.int64), self.rows.driver)
-        (r, R), (delay, *others) = thresholds_of(self.model), delays_of(self.model)
+        R, (delay, *others) = thresholds_of(self.model)[1], delays_of(self.model)
         if others:
             return DelayedCells([part.cells for part in self.by_delay])
-        r = r if self.levels is None else range(len(self.levels))
+        r = self._r if self.levels is None else range(len(self.levels))
         return make_cells(r, R, self.rows.driver, self.series.values, delay)
 
     def laws(self, theta: Floats, splits: Ints) -> Floats:
@@ -265,7 +273,7 @@ class Problem:
     def doubts(self) -> list[Message]:
         """What is wrong with the data for any estimator, short of an error."""
         found, size = [], self.layout.unshrunk
-        for name in map(self._label, self.idle):
+        for name in map(self._label, self.unidentified_effects):
             cause = (
                 f"The covariate {name!r} does not yet vary on its own, so it is given no effect."
             )
@@ -281,7 +289,7 @@ class Problem:
     def spare_effect(self) -> tuple[int, str] | None:
         """The first effect of an input that cannot be estimated, and why."""
         (centre, unit), first = self.scaling, self.layout.structure.effects
-        active = [k for k in range(first, len(unit)) if k not in self.idle]
+        active = [k for k in range(first, len(unit)) if k not in self.unidentified_effects]
         for k in self.layout.standardised:
             if unit[k] <= 1e-12 * abs(centre[k]):
                 why = "is constant over the fitted values, so its effect cannot be told from lam"
@@ -307,44 +315,33 @@ def _summarise(values: Ints) -> tuple[float, float, int]:
     return mean, squares / number, highest
 
 
-def align_inputs(given: Given | None, series: CountSeries) -> dict[str, pd.DataFrame]:
-    """The user's inputs on the series' index, complete wherever a fit reads them."""
-    present = (
-        (name, kind) for name, kind in INPUTS.items() if given and given.get(name) is not None
-    )
-    return {
-        name: kind.align((given or {})[name], series, kind.needed(series), None)
-        for name, kind in present
-    }
-
-
 def make_problem(
     model: Model,
-    y: CountsLike | CountSeries,
-    given: Given | None = None,
+    y: CountsLike,
+    given: Inputs | None = None,
     *,
     partial: bool = False,
-    also: tuple[int, ...] = (),
+    extra_lags: tuple[int, ...] = (),
 ) -> Problem:
     """Check a series and its inputs against a model.
 
     The series is `partial` if it is the start of one whose covariates may vary only later.
     """
-    model, series = check_model(model), as_counts(y)
-    inputs = align_inputs(given, series)
+    model, series = check_model(model), align(y, given)
+    inputs = series.inputs
     if (driver := driver_of(model)) is not None and driver not in (
         names := list(inputs.get("covariates", ()))
     ):
         listed = f"The covariates are {', '.join(map(repr, names))}" if names else "There are none"
         raise InputError(f"threshold_on={driver!r} names no covariate. {listed}.")
-    problem = Problem(model, series, inputs, layout_of(model, inputs), also=also)
+    problem = Problem(model, series, extra_lags=extra_lags)
     _check_series(problem)
     if inputs:
         check_scale(problem)
     while problem.layout.standardised and (spare := problem.spare_effect()):
         if not partial:
             raise InputError(f"{spare[1]} Leave it out.")
-        problem = replace(problem, idle=(*problem.idle, spare[0]))
+        problem = replace(problem, unidentified_effects=(*problem.unidentified_effects, spare[0]))
     return problem
 
 
@@ -378,14 +375,17 @@ def check_scale(problem: Problem) -> None:
         shut = times[np.broadcast_to(term.scale(times, problem.inputs), times.shape) == 0]
         if len(shut) == len(times):
             raise InputError(f"The {term.name} is 0 throughout, so lam cannot be estimated.")
-        if len(grown := shut[values[shut] > values[shut - 1]]):
+        if len(positive := shut[values[shut] > 0]):
             r, R, delay = problem.cells.splits.T[:, :, None]
             coded = problem.levels is not None
-            driver = problem.rows.design[grown, CODE_COLUMN] if coded else values[grown - delay]
-            laws = problem.layout.structure.laws[regime_on(is_above(driver, r), R) * 1, 0]
-            impossible = (laws != thinning.NEGBINOMIAL) | (values[grown - 1] == 0)
+            driver = (
+                problem.rows.design[positive, CODE_COLUMN] if coded else values[positive - delay]
+            )
+            laws = problem.layout.structure.laws[regime_on(is_above(driver, r), R) * 1, THINNING]
+            most = np.where(laws == thinning.NONE, 0, values[positive - 1])
+            impossible = (values[positive] > most) & ((laws != thinning.NEGBINOMIAL) | (most == 0))
             if impossible.any(axis=1).all():
-                t = grown[impossible[impossible.sum(axis=1).argmin()].argmax()]
+                t = positive[impossible[impossible.sum(axis=1).argmin()].argmax()]
                 raise InputError(
                     f"The {term.name} at {label(problem.series.index, t)} is 0, so nothing arrives "
                     f"there, and thinning cannot take the count from {values[t - 1]:,} to "

@@ -18,12 +18,13 @@ from bayes_tinar.data.arguments import (
     make_rng,
 )
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.inputs import ALIGNERS
 from bayes_tinar.data.series import as_counts
 from bayes_tinar.data.types import ExposureLike, TableLike
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.intensity import conditional_laws
 from bayes_tinar.model.laws import propagation, transitions
-from bayes_tinar.model.parameter_names import Inputs, Layout, with_floor
+from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD, THRESHOLD, cut_at
 from bayes_tinar.model.rows import timeless_rows
 from bayes_tinar.model.simulation import advance, start_paths
@@ -151,21 +152,21 @@ class Process:
         """
         n, rng = check_integer("n", n, 1, MAX_LENGTH), make_rng(random_seed)
         layout, inputs = self._with_inputs({"covariates": covariates, "exposure": exposure}, n)
-        s, design = layout.structure, self._design(layout, np.arange(n), inputs)
+        structure, design = layout.structure, self._design(layout, np.arange(n), inputs)
         cycle = design if layout.standardised else layout.cycle()
         persistence = _persistence(layout, self._theta[0], cycle)
-        if initial is None and s.follows:  # a level that wanders has no stationary start
+        if initial is None and structure.follows:  # a level that wanders has no stationary start
             initial = min(round(self._theta[0, layout.lams[0]] / (1 - persistence)), MAX_COUNT)
         start = 0 if initial is None else check_integer("initial", initial, 0, MAX_COUNT)
-        paths = start_paths(s, self._theta, self._split, np.array([start]), design)
+        paths = start_paths(structure, self._theta, self._split, np.array([start]), design)
         if initial is None:
             burn = min(
                 100 + math.ceil(35 * max(self._split[0, DELAY], 1) / (1 - persistence)),
                 _MAX_BURN_IN,
             )
             held = {name: table.iloc[np.zeros(burn, int)] for name, table in inputs.items()}
-            advance(s, paths, self._design(layout, np.arange(-burn, 0), held), rng)
-        values = advance(s, paths, design, rng)[0]
+            advance(structure, paths, self._design(layout, np.arange(-burn, 0), held), rng)
+        values = advance(structure, paths, design, rng)[0]
         if values.max() >= transitions.RUNAWAY:
             raise InputError(
                 f"{self!r} gives counts past {transitions.RUNAWAY:,}; check its parameters."
@@ -207,7 +208,7 @@ class Process:
             ahead = matrix @ ahead
         return covariances / covariances[0]
 
-    def _design(self, layout: Layout, time: Ints, inputs: Inputs) -> Floats:
+    def _design(self, layout: Layout, time: Ints, inputs: InputTables) -> Floats:
         driver = layout.driver(inputs)
         return with_floor(
             layout.design(time, inputs), None if driver is None else driver[time] > self._r
@@ -248,7 +249,7 @@ class Process:
             "for a matrix. Use simulate."
         )
 
-    def _with_inputs(self, given: Mapping[str, object], n: int) -> tuple[Layout, Inputs]:
+    def _with_inputs(self, given: Mapping[str, object], n: int) -> tuple[Layout, InputTables]:
         """An input with no parameter of its own joins the layout here."""
         terms, inputs = dict(self._layout.terms), {}
         labels = {term.name: term.labels for term in self._layout.inputs}
@@ -259,7 +260,9 @@ class Process:
                 )
             if table is not None:
                 steps, kind = as_counts(np.zeros(n, np.int64)), INPUTS[name]
-                inputs[name] = kind.align(table, steps, np.ones(n, bool), labels.get(name))
+                inputs[name] = ALIGNERS[name](
+                    table, steps, columns=labels.get(name), needed=steps.observed
+                )
                 term = kind(tuple(inputs[name].columns))
                 if name in labels:
                     continue

@@ -25,28 +25,33 @@ class Paths(NamedTuple):
         return Paths._make(part[chosen] for part in self)
 
 
-def start_paths(s: Structure, theta: Floats, splits: Ints, known: Ints, design: Floats) -> Paths:
+def start_paths(
+    structure: Structure, theta: Floats, splits: Ints, known: Ints, design: Floats
+) -> Paths:
     """Paths that all stand at the last of the `known` values, which is no gap."""
-    state, laws = np.empty((len(theta), s.states)), np.empty((len(theta), transitions.WIDTH))
+    state, laws = (
+        np.empty((len(theta), structure.states)),
+        np.empty((len(theta), transitions.WIDTH)),
+    )
     recent = np.empty((len(theta), splits[:, DELAY].max(initial=1)), np.int64)
     paths = Paths(theta, splits, recent, state, laws)
-    follow(s, paths, known, design, 0)
+    follow(structure, paths, known, design, 0)
     return paths
 
 
 @compiled
-def follow(s: Structure, paths: Paths, known: Ints, design: Floats, start: int) -> None:
+def follow(structure: Structure, paths: Paths, known: Ints, design: Floats, start: int) -> None:
     """Take every path along the `known` values from time `start` on.
 
     Among the recent values, the count before a gap stands in for it.
     """
     for path in range(len(paths.recent)):
         theta, state = paths.theta[path], paths.state[path]
-        if s.states:
+        if structure.states:
             if start == 0:
-                begin(s, state, design, known)
+                begin(structure, state, design, known)
             for t in range(start, len(known)):
-                observe(s, theta, state, design, t, known[t])
+                observe(structure, theta, state, design, t, known[t])
         for back in range(paths.recent.shape[1]):
             t = len(known) - 1 - back
             while t >= 0 and known[t] < 0:
@@ -63,15 +68,15 @@ def _regime(paths: Paths, path: int, design: Floats, t: int) -> int:
 
 @inner
 def _write(
-    s: Structure, paths: Paths, path: int, regime: int, design: Floats, t: int, out: Floats
+    structure: Structure, paths: Paths, path: int, regime: int, design: Floats, t: int, out: Floats
 ) -> None:
-    factor = factor_at(s, paths.theta[path], design, t) * scale_at(design, t)
-    write_regime(s, paths.theta[path], regime, paths.state[path], factor, out)
+    factor = factor_at(structure, paths.theta[path], design, t) * scale_at(design, t)
+    write_regime(structure, paths.theta[path], regime, paths.state[path], factor, out)
     out[transitions.PREVIOUS] = paths.recent[path, 0]
 
 
 @compiled
-def advance(s: Structure, paths: Paths, design: Floats, rng: np.random.Generator) -> Ints:
+def advance(structure: Structure, paths: Paths, design: Floats, rng: np.random.Generator) -> Ints:
     """Move every path on by a step per row of `design`, and return the new (path, step) values."""
     out = np.empty((len(paths.recent), len(design)), np.int64)
     for path in range(len(out)):
@@ -80,18 +85,18 @@ def advance(s: Structure, paths: Paths, design: Floats, rng: np.random.Generator
         law = paths.laws[path]
         recent = paths.recent[path]
         for step in range(len(design)):
-            _write(s, paths, path, _regime(paths, path, design, step), design, step, law)
+            _write(structure, paths, path, _regime(paths, path, design, step), design, step, law)
             thin, arrive = transitions.laws_at(paths.laws, path)
             value = transitions.draw_next(thin, arrive, recent[0], rng)
             for back in range(len(recent) - 1, 0, -1):
                 recent[back] = recent[back - 1]
             recent[0] = out[path, step] = value
-            observe(s, theta, state, design, step, value)
+            observe(structure, theta, state, design, step, value)
     return out
 
 
 @compiled
-def regime_laws(s: Structure, paths: Paths, design: Floats) -> Floats:
+def regime_laws(structure: Structure, paths: Paths, design: Floats) -> Floats:
     """Both regimes' laws, (path, step, regime, column), with each path's state held as it is.
 
     Where the last count is not the driver, both are those of the regime that applies next.
@@ -102,5 +107,5 @@ def regime_laws(s: Structure, paths: Paths, design: Floats) -> Floats:
             for regime in range(2):
                 known = paths.splits[path, DELAY] != 1
                 chosen = _regime(paths, path, design, step) if known else regime
-                _write(s, paths, path, chosen, design, step, out[path, step, regime])
+                _write(structure, paths, path, chosen, design, step, out[path, step, regime])
     return out

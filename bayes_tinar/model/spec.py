@@ -18,7 +18,7 @@ from bayes_tinar.data.arguments import (
 )
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.laws import innovation, thinning
-from bayes_tinar.model.parameter_names import Inputs, Laws, Layout, make_layout
+from bayes_tinar.model.layout import InputTables, Laws, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
 from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
 from bayes_tinar.model.terms.covariates import PREFIX, Covariates
@@ -207,7 +207,7 @@ def laws_of(model: Model) -> Laws:
     return model._form[0]  # noqa: SLF001
 
 
-def layout_of(model: Model, inputs: Inputs | None = None) -> Layout:
+def layout_of(model: Model, inputs: InputTables | None = None) -> Layout:
     laws, lam, terms = model._form  # noqa: SLF001
     if inputs:
         terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.laws import propagation, transitions
-from bayes_tinar.model.parameter_names import Inputs
 from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.model.simulation import Paths, advance, follow, regime_laws, start_paths
 from bayes_tinar.predict.distribution import Distribution
@@ -43,27 +43,29 @@ _FEWEST_RAW, _RAW_VALUES = 40_000, 480_000  # long horizons share this many valu
 class _Outlook:
     """One model's weighted paths at the last count. `design` has a row per step from there."""
 
-    s: Structure
+    structure: Structure
     paths: Paths
     weights: Floats
     design: Floats
 
     def resampled(self, count: int) -> "_Outlook":
         paths, share = self.paths.take(systematic(self.weights, count)), self.weights.sum()
-        return _Outlook(self.s, paths, np.full(count, share / count), self.design)
+        return _Outlook(self.structure, paths, np.full(count, share / count), self.design)
 
     def spread_over(self, count: int) -> "_Outlook":
         """`count` of the draws, taken evenly along their means for the next step."""
         if count >= len(self.weights):
             return self
-        laws = regime_laws(self.s, self.paths, self.design[:1])[:, 0]
+        laws = regime_laws(self.structure, self.paths, self.design[:1])[:, 0]
         order = transitions.means(laws).sum(axis=1).argsort()
         return replace(self, paths=self.paths.take(order), weights=self.weights[order]).resampled(
             count
         )
 
     def pushed(self, steps: int, budget: float) -> tuple[list[Distribution], float]:
-        laws = regime_laws(self.s, self.paths, self.design[: steps if self.design.shape[1] else 1])
+        laws = regime_laws(
+            self.structure, self.paths, self.design[: steps if self.design.shape[1] else 1]
+        )
         return _push(
             laws, self.paths.splits, self.paths.recent[:, 0].copy(), self.weights, steps, budget
         )
@@ -86,7 +88,7 @@ class _Outlook:
         count = self.weights.sum() * min(most, _MAX_CELLS / len(self.design))
         moving = self.resampled(max(math.ceil(count), 100))
         for step in range(len(self.design)):
-            values = advance(self.s, moving.paths, self.design[step : step + 1], rng)
+            values = advance(self.structure, moving.paths, self.design[step : step + 1], rng)
             if values.max() >= transitions.RUNAWAY:
                 raise InputError(
                     f"The forecast passes {transitions.RUNAWAY:,} at step {step + 1}. Check that "
@@ -116,7 +118,7 @@ class _Outlook:
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""
         steps = len(self.design)
-        memory = self.s.states > 0 or (self.paths.splits[:, DELAY] != 1).any()
+        memory = self.structure.states > 0 or (self.paths.splits[:, DELAY] != 1).any()
         found = self.exact(1 if memory else steps)
         if len(found) == steps:
             return found, ""
@@ -131,7 +133,7 @@ class _Outlook:
         """log P(value) at a step, exact for the first. It has no truncation in the tails."""
         if step == 0:
             paths, weights = self.paths.take(np.arange(len(self.weights))), self.weights
-            advance(self.s, paths, self.design[:1], rng)
+            advance(self.structure, paths, self.design[:1], rng)
         else:
             moved = next(m for at, m in enumerate(self.simulate(_SMOOTH_PATHS, rng)) if at == step)
             paths, weights = moved.paths, moved.weights
@@ -155,11 +157,6 @@ def _push(
     return [], math.inf
 
 
-def closing_gap(values: Ints) -> int:
-    """The number of missing values that end a series."""
-    return int((values[::-1] >= 0).argmax())
-
-
 class Prediction:
     """What some models expect of the steps after a `gap` of missing values."""
 
@@ -174,7 +171,9 @@ class Prediction:
         shares = np.array([outlook.weights.sum() for outlook in self._outlooks])
         numbers = np.bincount(systematic(shares, count, rng.random()), minlength=len(shares))
         parts = [
-            advance(o.s, o.paths.take(systematic(o.weights, n, rng.random())), o.design, rng)
+            advance(
+                o.structure, o.paths.take(systematic(o.weights, n, rng.random())), o.design, rng
+            )
             for o, n in zip(self._outlooks, numbers.tolist(), strict=True)
             if n
         ]
@@ -192,22 +191,22 @@ class Prediction:
 class Forecaster:
     """Takes a mixture of draws along a series, and predicts from one origin after another."""
 
-    def __init__(self, mixture: Mixture, length: int, inputs: Inputs) -> None:
-        self._parts = [(part, part.problem.design(length, inputs)) for part in mixture]
+    def __init__(self, mixture: Mixture, series: CountSeries, steps: int = 0) -> None:
+        self._parts = [(part, part.problem.design(series, steps)) for part in mixture]
         self._paths: list[Paths] = []
         self._seen = 0
 
     def after(self, history: Ints, steps: int, rng: np.random.Generator) -> Prediction:
         """Each `history` must continue the one before."""
-        gap, outlooks = closing_gap(history), []
+        gap, outlooks = int((history[::-1] >= 0).argmax()), []
         known = history[: len(history) - gap]
         for k, (part, design) in enumerate(self._parts):
-            s = part.problem.layout.structure
+            structure = part.problem.layout.structure
             if self._seen:
-                follow(s, self._paths[k], known, design, self._seen)
+                follow(structure, self._paths[k], known, design, self._seen)
             else:
-                self._paths.append(start_paths(s, part.theta, part.splits, known, design))
+                self._paths.append(start_paths(structure, part.theta, part.splits, known, design))
             ahead = design[len(known) : len(history) + steps]
-            outlooks.append(_Outlook(s, self._paths[k], part.weights, ahead))
+            outlooks.append(_Outlook(structure, self._paths[k], part.weights, ahead))
         self._seen = len(known)
         return Prediction(outlooks, gap, rng)

@@ -97,11 +97,13 @@ def free_running(mixture: Mixture, count: int, rng: np.random.Generator) -> Ints
     model = systematic(np.array([part.share for part in mixture]), count)
     for number in np.unique(model):
         part, chosen = mixture[number], model == number
-        s = part.problem.layout.structure
-        design = part.problem.design(len(series), part.problem.inputs)
+        structure = part.problem.layout.structure
+        design = part.problem.design(series)
         draws = part.resampled(int(chosen.sum()))
-        paths = start_paths(s, draws.theta, draws.splits, series.values[: first + 1], design)
-        out[chosen, first + 1 :] = advance(s, paths, design[first + 1 :], rng)
+        paths = start_paths(
+            structure, draws.theta, draws.splits, series.values[: first + 1], design
+        )
+        out[chosen, first + 1 :] = advance(structure, paths, design[first + 1 :], rng)
     return rng.permutation(out)
 
 

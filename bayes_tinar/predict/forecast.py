@@ -66,6 +66,10 @@ class Forecast(Shown):
         self.method = "simulation" if why_simulated else "exact"
         self.note = f"Simulated, because {why_simulated}." if why_simulated else "Exact."
 
+    @property
+    def internal(self) -> tuple[CountSeries, list[Distribution], Simulator]:
+        return self._history, self._steps, self._simulate
+
     def __len__(self) -> int:
         return len(self._steps)
 

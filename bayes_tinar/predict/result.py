@@ -9,17 +9,17 @@ from scipy.special import ndtri
 
 from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_integer, make_rng
 from bayes_tinar.data.errors import Message, warn
+from bayes_tinar.data.inputs import Inputs, continued
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.problem import Given, Problem
+from bayes_tinar.model.problem import Problem
 from bayes_tinar.predict import diagnostics, onestep
-from bayes_tinar.predict.ahead import Forecaster, Prediction, closing_gap
+from bayes_tinar.predict.ahead import Forecaster
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture
 from bayes_tinar.predict.forecast import Forecast
-from bayes_tinar.predict.future import continued
 
 _MAX_REPLICATED_VALUES = 50_000_000  # 400 MB
 
@@ -35,16 +35,15 @@ class Inference(Protocol):
 
 
 def predict(
-    inference: Inference, history: CountSeries, steps: int, given: Given, rng: np.random.Generator
-) -> tuple[Prediction, list[Message]]:
-    """The steps after `history`, and any reason to doubt them."""
-    problem, doubts = inference.problem, []
-    inputs = continued(problem, history, steps, given)
-    if not all(history.observed[-max(problem.lags) : len(history) - closing_gap(history.values)]):
+    inference: Inference, history: CountSeries, steps: int, rng: np.random.Generator
+) -> tuple[Forecast, list[Message]]:
+    """The steps after `history`, whose inputs reach that far, and any reason to doubt them."""
+    doubts, lags = [], max(part.problem.lags[-1] for part in inference.mixture)
+    if not history.observed[: history.end][-lags:].all():
         cause = "A count that a delay or a lag needs is missing, so the one before stands in."
         doubts.append(Message(cause, "missing_lag"))
-    forecaster = Forecaster(inference.mixture, len(history) + steps, inputs)
-    return forecaster.after(history.values, steps, rng), doubts
+    found = Forecaster(inference.mixture, history, steps).after(history.values, steps, rng)
+    return Forecast(history, found.steps, found.why_simulated, found.paths), doubts
 
 
 class Result(Shown):
@@ -121,10 +120,7 @@ class Result(Shown):
         if new_values is not None:
             history = history.extended(new_values)
         given = {"covariates": covariates, "exposure": exposure}
-        found, doubts = predict(self.internal, history, steps, given, make_rng(random_seed))
-        for doubt in doubts:
-            warn(doubt)
-        return Forecast(history, found.steps, found.why_simulated, found.paths)
+        return forecast_from(self, history, steps, given, random_seed)
 
     def _by_transition(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(
@@ -187,6 +183,18 @@ class Result(Shown):
             count = min(1_000, max(_MAX_REPLICATED_VALUES // 5 // len(values), 5))
         paths = self.replicates(count, random_seed=random_seed).to_numpy().T
         return diagnostics.predictive_check(values, paths)
+
+
+def forecast_from(
+    result: Result, history: CountSeries, steps: int, given: Inputs, random_seed: Seed = 0
+) -> Forecast:
+    """`Result.forecast` after a series that continues the fitted one."""
+    fed = {name for part in result.internal.mixture for name in part.problem.layout.fed}
+    history = continued(history, steps, given, fed, len(result.internal.problem.series))
+    forecast, doubts = predict(result.internal, history, steps, make_rng(random_seed))
+    for doubt in doubts:
+        warn(doubt)
+    return forecast
 
 
 def headline(result: Result) -> list[str]:

@@ -25,13 +25,13 @@ from bayes_tinar.model.spec import INAR, BiNB, Delays, Model, Thresholds, term_o
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.result import Result
-from bayes_tinar.report.rivals import simpler_models
 from bayes_tinar.report.summaries import Outlook, has_threshold, leading, model_name
-from bayes_tinar.workflow.auto import AutoPosterior
-from bayes_tinar.workflow.compare import compare
-from bayes_tinar.workflow.contest import Question
-from bayes_tinar.workflow.estimator import Estimator
-from bayes_tinar.workflow.evidence import ThresholdEvidence, judge
+from bayes_tinar.selection.auto import AutoPosterior
+from bayes_tinar.selection.candidates import simpler_models
+from bayes_tinar.selection.compare import compare
+from bayes_tinar.selection.contest import Question
+from bayes_tinar.selection.estimator import Estimator
+from bayes_tinar.selection.evidence import ThresholdEvidence, judge
 
 _Part = TypeVar("_Part")
 VERDICT = "The verdict"
@@ -117,6 +117,7 @@ def _loo(models: dict[str, Posterior]) -> pd.DataFrame:
 def _bootstrap(
     y: CountSeries, r: Thresholds, delay: Delays, rng: np.random.Generator
 ) -> ThresholdTest:
+    y = replace(y, inputs={})
     plain = make_problem(INAR(), y)
     work = len(plain.rows.value) * math.sqrt(plain.mean + 1) + len(y) / 100
     work *= 1 if delay == 1 else 4 * np.size(delay)
@@ -147,7 +148,7 @@ def verdict_on(
     model, problem = result.model, result.internal.problem
     own = model.season or season, getattr(model, "delay", 1), getattr(model, "threshold_on", None)
     try:
-        return judge(Question.of(problem.series, problem.inputs, *own), make_rng(seed))
+        return judge(Question.of(problem.series, *own), make_rng(seed))
     except InputError as error:
         return error
 
@@ -170,7 +171,6 @@ def analyse(
         models = posterior.members.weighted | {one: posterior.members[one] for one in leaders}
     rivals = _rivals(posterior, models)
     y = best.internal.problem.series
-    inputs = best.internal.problem.inputs
     problem = best.internal.problem
     r, delay = getattr(best.model, "r", None), getattr(best.model, "delay", 1)
     r = r if problem.levels is None else None
@@ -181,7 +181,7 @@ def analyse(
         for number, (label, rival) in enumerate(rivals.items(), 2):
             rng = stream(entropy, number)
             work = partial(
-                Estimator(rival, "bayes", _RIVAL_SETTINGS, also=problem.lags), y, inputs, rng
+                Estimator(rival, "bayes", _RIVAL_SETTINGS, extra_lags=problem.lags), y, rng
             )
             if (found := parts.attempt(label, work)) is not None:
                 models[label] = cast(Posterior, found)
@@ -192,7 +192,7 @@ def analyse(
             partial(_bootstrap, y, r, delay, stream(entropy, 0)),
         )
         wald = {
-            what: parts.attempt(f"The Wald test of the {what}", partial(run, y, r))
+            what: parts.attempt(f"The Wald test of the {what}", partial(run, y.to_pandas(), r))
             for what, run in (("mean", wald_mean), ("variance", wald_variance))
         }
         check = parts.attempt(

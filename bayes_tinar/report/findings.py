@@ -8,7 +8,7 @@ from bayes_tinar.data.types import Json
 from bayes_tinar.report import summaries
 from bayes_tinar.report.analysis import VERDICT, Analysis
 from bayes_tinar.report.wording import p_value, percent, span
-from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.selection.auto import AutoPosterior
 
 _LEVEL = 0.05  # the customary level of one test
 _POSITIVE = math.log(3)  # Kass and Raftery's (1995) bound for "positive" evidence

@@ -12,7 +12,7 @@ from bayes_tinar.report.advice import as_flags
 from bayes_tinar.report.analysis import Analysis
 from bayes_tinar.report.findings import doubts, findings
 from bayes_tinar.report.pictures import pictures
-from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.selection.auto import AutoPosterior
 
 _MOST_STEPS = 60  # about two screens of rows
 

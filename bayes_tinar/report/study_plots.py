@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.workflow.study import Study
-from bayes_tinar.workflow.study.designs import ESTIMATION, PARAMETERS
+from bayes_tinar.study import Study
+from bayes_tinar.study.designs import ESTIMATION, PARAMETERS
 
 _BLUE, _ORANGE = "#0072B2", "#E69F00"
 _BOXES = {"cls": {"facecolor": "white", "hatch": "///"}, "cml": {"facecolor": "#56B4E9"}}

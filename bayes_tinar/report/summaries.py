@@ -9,12 +9,12 @@ import pandas as pd
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years
+from bayes_tinar.evaluation.backtest import Backtest
 from bayes_tinar.model.compiled import Ints
 from bayes_tinar.model.spec import INAR, Model
 from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.predict.result import Result
-from bayes_tinar.workflow.auto import AutoPosterior
-from bayes_tinar.workflow.backtest import Backtest
+from bayes_tinar.selection.auto import AutoPosterior
 
 _MOST_PAIRS = 10  # a table that is read at a glance
 _ENOUGH = 0.99  # the rest would each print as about 0

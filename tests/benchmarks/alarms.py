@@ -3,7 +3,7 @@
 import numpy as np
 
 import bayes_tinar as bt
-from bayes_tinar.workflow.parallel import ordered_map
+from bayes_tinar.panel.workers import ordered_map
 from tests.results import quietly
 
 SERIES, TRAIN, WATCHED = 40, 156, 52

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, xlog1py, xlogy
 
 import bayes_tinar as bt
-from bayes_tinar.workflow.study.designs import DESIGNS
+from bayes_tinar.study.designs import DESIGNS
 from tests import reference
 
 SERIES = 5

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 import bayes_tinar as bt
-from bayes_tinar.workflow.parallel import ordered_map
-from bayes_tinar.workflow.study.designs import DESIGNS, ESTIMATION
+from bayes_tinar.panel.workers import ordered_map
+from bayes_tinar.study.designs import DESIGNS, ESTIMATION
 
 BLOCK = 50
 OVERDISPERSED = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 import bayes_tinar as bt
-from bayes_tinar.workflow.parallel import ordered_map
+from bayes_tinar.panel.workers import ordered_map
 from tests import reference
 from tests.benchmarks._scores import one_step
 from tests.results import sample

@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 import bayes_tinar as bt
-from bayes_tinar.workflow.parallel import ordered_map
+from bayes_tinar.panel.workers import ordered_map
 from tests import oracle, reference
 from tests.benchmarks._measure import timed
 from tests.results import quietly, sample

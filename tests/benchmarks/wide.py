@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_tinar as bt
-from bayes_tinar.workflow.parallel import ordered_map
+from bayes_tinar.panel.workers import ordered_map
 from tests import reference
 from tests.benchmarks._scores import ahead, one_step
 from tests.results import sample

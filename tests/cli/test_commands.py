@@ -7,7 +7,7 @@ import pytest
 
 import bayes_tinar as bt
 from bayes_tinar.cli import main
-from bayes_tinar.workflow.study import run_study
+from bayes_tinar.study import run_study
 
 STRIKES = bt.datasets.load("strikes")
 

@@ -1,5 +1,6 @@
-import runpy
+import os
 import subprocess
+import sys
 
 import pytest
 
@@ -19,8 +20,10 @@ def test_only_a_first_run_has_a_second_process_and_it_ends_with_the_command(firs
     assert [process.poll() is not None for process in started] == [True] * first_run
 
 
-@pytest.mark.filterwarnings("ignore:The series is very short")
-def test_the_second_process_fills_the_cache():
-    runpy.run_path(module.__file__, run_name="__main__")
-    assert not module.awaits_compiling("propagate")
-    assert module.awaits_compiling("no_such_function")
+@pytest.mark.slow
+def test_the_second_process_fills_an_empty_cache_and_leaves_the_optimiser(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-m", module.__name__], env=environment, check=True)
+    cached = {path.name.split(".")[1].partition("-")[0] for path in tmp_path.rglob("*.nbi")}
+    assert {"propagate", "advance", "log_probabilities"} <= cached
+    assert "sweep" not in cached

@@ -293,7 +293,7 @@ def test_bad_options_are_named(options, message):
 
 def test_fitting_and_testing_import_neither_pymc_nor_scipy_stats():
     code = (
-        "import sys, bayes_tinar as bt, bayes_tinar.workflow.study;"
+        "import sys, bayes_tinar as bt, bayes_tinar.study;"
         f"y = {binb(100).tolist()}; repr(bt.fit(bt.BiNB(), y)); bt.wald_mean(y, 4, 0);"
         "bt.threshold_test(y, replications=19);"
         "print({'pymc', 'pytensor', 'arviz', 'scipy.stats'} & set(sys.modules))"

@@ -4,6 +4,7 @@ import sys
 
 import numba
 import platformdirs
+import pytest
 
 from bayes_tinar.model import compiled, linking
 
@@ -53,3 +54,15 @@ def test_code_compiles_without_numbas_unofficial_options(monkeypatch):
         double = compiled.inner(lambda x: 2 * x)
         more = compiled.compiled(lambda x: double(x) + 1)
     assert (double(3), more(3)) == (6, 7)
+
+
+@pytest.mark.parametrize("fault", ["missing", "changed"])
+def test_code_compiles_if_the_linkers_private_names_fail(fault, monkeypatch):
+    def defer(library):
+        library._optimize_final_module = library.gone if fault == "missing" else lambda extra: None
+
+    monkeypatch.setattr(compiled, "_CACHE", None)
+    monkeypatch.setattr(linking, "_defer", defer)
+    monkeypatch.setattr(linking, "_TESTED", ((0, 1), (99, 0)))
+    double = compiled.inner(lambda x: 2 * x)
+    assert compiled.compiled(lambda x: double(x) + 1)(3) == 7

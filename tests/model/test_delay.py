@@ -144,3 +144,12 @@ def test_a_users_own_model_samples_a_delay():
 def test_mistakes_name_their_cause(call, message):
     with pytest.raises(bt.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("closing", [0, 2])
+def test_a_missing_lag_warns_also_before_a_closing_gap(closing):
+    model = bt.INAR(lags=[2])
+    y = model.process(phi=0.3, lam=2, lag2=0.4).simulate(150, random_seed=1)
+    fit = bt.fit(model, [*y, np.nan, 5, *[np.nan] * closing])
+    with pytest.warns(bt.ResultWarning, match="stands in"):
+        fit.forecast(1)

@@ -155,3 +155,10 @@ def test_survivors_that_multiply_can_grow_without_exposure():
 def test_other_mistakes_are_refused(call, cause):
     with pytest.raises(bt.InputError, match=cause):
         quietly(call)
+
+
+def test_with_no_thinning_any_count_at_zero_exposure_is_refused():
+    y, exposure = np.random.default_rng(0).poisson(6, 80), np.ones(80)
+    y[39], y[40], exposure[40] = 9, 4, 0
+    with pytest.raises(bt.InputError, match="exposure at 40 is 0"):
+        bt.fit(bt.INAR(None, "negbinomial"), y, exposure=exposure)

@@ -16,7 +16,7 @@ from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.spec import delays_of
-from bayes_tinar.model.terms.term import Seen
+from bayes_tinar.model.terms.term import PriorContext
 
 Reader = Callable[[object], UserPrior]
 
@@ -36,8 +36,8 @@ def default_families(problem: Problem) -> list[Family]:
     families = {p.name: by_kind.get(p.kind) for p in layout.parameters}
     for term, at in layout.terms.items():
         columns = slice(max(at.start - first, 0), max(at.stop - first, 0))
-        seen = Seen(mean, problem.variance, problem.rows.design[problem.times, columns])
-        families |= term.priors(seen)
+        context = PriorContext(mean, problem.variance, problem.rows.design[problem.times, columns])
+        families |= term.priors(context)
     families |= problem.learned or {}
     return [cast(Family, families[name]) for name in layout.names]
 
@@ -72,7 +72,9 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
         multiple = k in layout.standardised or (k in layout.lams and not layout.standardised)
         key = own if own in left and multiple else name
         if key in left:
-            unit = 1.0 if key == name or k in problem.idle else problem.scaling[1][k]
+            unit = (
+                1.0 if key == name or k in problem.unidentified_effects else problem.scaling[1][k]
+            )
             continuous[name] = read(left.pop(key)).continuous(key, kind, unit)
         elif own in left:
             raise InputError(

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Collection
 
-from bayes_tinar.model.parameter_names import Layout
+from bayes_tinar.model.layout import Layout
 
 
 def _unused(name: str, taken: Collection[str]) -> str:

@@ -131,12 +131,12 @@ def _with_terms(problem: Problem, theta: list[Tensor]) -> list[Tensor]:
     layout, rows, theta, added = problem.layout, problem.rows, list(theta), 0.0
     if not layout.terms:
         return theta
-    s, design = layout.structure, rows.design[problem.times]
+    structure, design = layout.structure, rows.design[problem.times]
     factor = _factor(problem, theta, design) * design[:, -1]
-    if s.states:
-        moved = Added.of(s, pt.stack(theta), rows.design, rows.values)[problem.times]
+    if structure.states:
+        moved = Added.of(structure, pt.stack(theta), rows.design, rows.values)[problem.times]
         added = moved[:, 0]
-    if s.follows:
+    if structure.follows:
         factor *= pt.exp(moved[:, 1])
         if "size" in layout.names:
             theta[layout.names.index("size")] *= pt.exp(moved[:, 2])

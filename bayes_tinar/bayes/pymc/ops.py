@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -123,35 +124,40 @@ def _gathered(gradient: Tensor, x: Tensor) -> Tensor:
     return gradient
 
 
-@pytensor.graph.replace._vectorize_node.register(_Elementwise)
 def _vectorize(op: _Elementwise, node: Node, *inputs: Tensor) -> Tensor:
     return op.make_node(*inputs)
 
 
 @compiled
-def added_rows(s: Structure, theta: Floats, design: Floats, values: Ints, order: int) -> Floats:
+def added_rows(
+    structure: Structure, theta: Floats, design: Floats, values: Ints, order: int
+) -> Floats:
     """What the recursions add to lam, and the logs of their gains on lam and on the size, as
     (draw, time, 3, 1); or the derivatives of these, as (draw, time, 3, theta)."""
     size = theta.shape[1]
     out = np.zeros((len(theta), len(values), 3, size if order else 1))
     for draw in range(len(theta)):
-        states = states_of(s, theta[draw], design, values)
-        slopes = gain_slopes(s, theta[draw], design, values[: len(values) * order], states)
-        _write_added(s, theta[draw], states, slopes, order, out[draw], np.empty((size, size)))
+        states = states_of(structure, theta[draw], design, values)
+        slopes = gain_slopes(structure, theta[draw], design, values[: len(values) * order], states)
+        _write_added(
+            structure, theta[draw], states, slopes, order, out[draw], np.empty((size, size))
+        )
     return out
 
 
 @inner
 def _write_added(
-    s: Structure, theta: Floats, states: Floats, slopes: Floats, order: int, out: Floats,
+    structure: Structure, theta: Floats, states: Floats, slopes: Floats, order: int, out: Floats,
     unused: Floats,
 ) -> None:  # fmt: skip
     for t in range(len(out)):
         if order:
-            recursions.differentiate(s.recursions, theta, states[t], 1.0, 0.0, out[t, 0], unused)
+            recursions.differentiate(
+                structure.recursions, theta, states[t], 1.0, 0.0, out[t, 0], unused
+            )
         else:
-            out[t, 0, 0] = recursions.added(s.recursions, theta, states[t])
-        for g in range(2 * s.follows):
+            out[t, 0, 0] = recursions.added(structure.recursions, theta, states[t])
+        for g in range(2 * structure.follows):
             for k in range(out.shape[2]):
                 found = slopes[t, g, k] if order else math.log(states[t + 1, LAM_GAIN + g])
                 out[t, 1 + g, k] = found
@@ -168,8 +174,8 @@ class Added(Op):
         self.sizes, self.order = sizes, order
 
     @classmethod
-    def of(cls, s: Structure, theta: Tensor, design: Floats, values: Ints) -> Tensor:
-        return cls(s[4:], 0)(theta, design, values, *s[:4])[..., 0]
+    def of(cls, structure: Structure, theta: Tensor, design: Floats, values: Ints) -> Tensor:
+        return cls(structure[4:], 0)(theta, design, values, *structure[:4])[..., 0]
 
     def make_node(self, *given: Tensor) -> Node:
         inputs = [pt.as_tensor(x) for x in given]
@@ -192,4 +198,13 @@ class Added(Op):
         return [slope, *(pytensor.gradient.disconnected_type() for _ in inputs[1:])]
 
 
-pytensor.graph.replace._vectorize_node.register(Added)(_vectorize)
+def register() -> None:
+    """The operations take batches as they are. The hook for saying so is private: without it, or
+    if it takes other rules, PyTensor loops over a batch, which is slower."""
+    with suppress(AttributeError, TypeError):
+        hook, x, batch = pytensor.graph.replace._vectorize_node, pt.dvector(), pt.dmatrix()
+        probe = type("Probe", (LogTransition,), {})
+        hook.register(probe)(_vectorize)
+        pytensor.graph.vectorize_graph(probe()(*[x] * (1 + len(COLUMNS))), {x: batch})
+        for kind in (_Elementwise, Added):
+            hook.register(kind)(_vectorize)

@@ -24,7 +24,9 @@ def run_chains(form: Ints, initial: Ints, steps: Floats, rng: np.random.Generato
     """Draw (chain, step) values. `steps[chain, step]` holds the arguments of a `Form.table`."""
     out, law = np.empty(steps.shape[:2], np.int64), np.empty((1, transitions.WIDTH))
     laws, slots = form[:, :SLOTS].copy(), form[:, SLOTS:SPLIT].copy()
-    s = Structure(laws, slots, np.empty((0, 4), np.int64), np.empty(0, np.int64), 0, 0, False)
+    structure = Structure(
+        laws, slots, np.empty((0, 4), np.int64), np.empty(0, np.int64), 0, 0, False
+    )
     r, R, driver, no_state = form[0, SPLIT], form[0, SPLIT + 1], form[0, SPLIT + 2], np.empty(0)
     for chain in range(len(out)):
         value = initial[chain]
@@ -32,7 +34,7 @@ def run_chains(form: Ints, initial: Ints, steps: Floats, rng: np.random.Generato
             given = steps[chain, step]
             above = r != ABSENT and is_above(value if driver == ABSENT else given[driver], given[r])
             regime = regime_on(above, 0 if R == ABSENT else int(given[R]))
-            write_regime(s, given, int(regime), no_state, 1.0, law[0])
+            write_regime(structure, given, int(regime), no_state, 1.0, law[0])
             law[0, transitions.PREVIOUS] = value
             shapes = law[0, transitions.CONCENTRATION] > 0 and law[0, transitions.SHAPE] >= 0
             if not (shapes and transitions.is_possible(law, 0, 0.0)):

@@ -5,34 +5,32 @@ from functools import partial
 import pandas as pd
 
 from bayes_tinar.cli import display, files, inputs, models
-from bayes_tinar.cli.inputs import Data
 from bayes_tinar.cli.shell import Options, Output
 from bayes_tinar.data.errors import InputError, Message, ResultWarning, ignoring, warn
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import Json
+from bayes_tinar.evaluation.backtest import backtest, limits
+from bayes_tinar.panel.workers import ordered_map
 from bayes_tinar.report.summaries import date_column
-from bayes_tinar.workflow.backtest import backtest
-from bayes_tinar.workflow.parallel import ordered_map
 
 _COLUMNS = ["series", "date", "observed", "expected", "limit", "tail_probability"]
 
 
 def _check(
-    how: Json, last: int, level: float, data: Data | InputError
+    how: Json, last: int, level: float, data: CountSeries | InputError
 ) -> tuple[list[Json], str, str]:
     """A series' alarms, its first doubt, and the reason if it cannot be checked."""
     try:
         if isinstance(data, InputError):
             raise data
-        if len(data.y) <= last:
-            raise InputError(f"It has only {len(data.y)} values, and --last is {last}.")
+        if len(data) <= last:
+            raise InputError(f"It has only {len(data)} values, and --last is {last}.")
         with ignoring(category=ResultWarning):
-            test = backtest(
-                y=data.y, train=len(data.y) - last, progressbar=False, **data.known, **how
-            )
+            test = backtest(y=data, train=len(data) - last, progressbar=False, **how)
     except InputError as error:
         return [], "", str(error)
-    found = test.internal.watch(level).query("observed > limit")
-    dates = date_column(data.y.index)
+    found = limits(test, level).query("observed > limit")
+    dates = date_column(data.index)
     doubts = [doubt for doubt in test.warnings if doubt.kind != "too_short"]
     return (
         found.assign(date=[dates[at] for at in found.index]).to_dict("records"),
@@ -44,7 +42,9 @@ def _check(
 def run(options: Options) -> Output:
     files.check_file(options["out"], options)
     panel = inputs.read_many(options)
-    model = models.read_model(options, *(d.y.index for d in panel.values() if isinstance(d, Data)))
+    model = models.read_model(
+        options, *(d.index for d in panel.values() if isinstance(d, CountSeries))
+    )
     method = models.read_estimator(options | {"sampler": "direct", "chains": 1}, model).method
     how = {
         "model": model,

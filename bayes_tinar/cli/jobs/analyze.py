@@ -16,31 +16,31 @@ from bayes_tinar.data.errors import InputError, warn, within
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.analysis import analyse, verdict_on
 from bayes_tinar.report.summaries import Outlook
-from bayes_tinar.workflow.auto import Auto
-from bayes_tinar.workflow.estimator import Estimator
-from bayes_tinar.workflow.evidence import ThresholdEvidence
+from bayes_tinar.selection.auto import Auto
+from bayes_tinar.selection.estimator import Estimator
+from bayes_tinar.selection.evidence import ThresholdEvidence
 
 FILES = ("forecast.csv", "posterior.nc", "report.html")
 
 
 def run(options: Options) -> Output:
     data = read_data(options)
-    model = read_model(options, data.y.index)
+    model = read_model(options, data.index)
     horizon = reachable(options, data, needed=False)
     files.check_folder(options["out"], options, *FILES)
     posterior = estimate(options | {"method": "bayes"}, model, data)
 
     def outlook_of(result: Result) -> Outlook | None:
-        forecast = result.forecast(horizon, **data.future) if horizon else None
+        forecast = result.forecast(horizon) if horizon else None
         return Outlook(forecast, options["level"], options["exceed"]) if forecast else None
 
-    outlook, season = outlook_of(posterior), calendar.season_of(data.y.index)
+    outlook, season = outlook_of(posterior), calendar.season_of(data.index)
     season = None if options["season"] == "none" else posterior.model.season or season
     best = None
     if horizon and not was_given("model"):
         auto = Estimator(Auto(season), "bayes", Settings("direct", progressbar=True))
         try:
-            mixed = auto(data.y, data.known, make_rng(options["seed"]))
+            mixed = auto(data, make_rng(options["seed"]))
             best = outlook_of(mixed)
             doubts = [d for d in mixed.warnings if d.kind == "poor_weights"]
         except InputError as error:
@@ -95,7 +95,7 @@ def _write(
     # These load Matplotlib, Jinja and HDF5, which a run without --out has no use for.
     from bayes_tinar.report.findings import findings
     from bayes_tinar.report.page import render
-    from bayes_tinar.workflow.storage import save
+    from bayes_tinar.storage import save
 
     folder, file = options["out"], options["file"]
     table, saved, page = (folder / name for name in FILES)

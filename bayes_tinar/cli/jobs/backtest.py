@@ -11,15 +11,15 @@ from bayes_tinar.cli.models import read_estimator, read_model
 from bayes_tinar.cli.shell import Options, Output, tell
 from bayes_tinar.data.arguments import MAX_STEPS, check_integer
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.evaluation.backtest import Backtest, backtest, describe
 from bayes_tinar.report.summaries import date_column, score_positions
-from bayes_tinar.workflow.backtest import Backtest, backtest, describe
 
 _PICTURES = (".png", ".svg", ".pdf")
 
 
 def run(options: Options) -> Output:
     data = read_data(options)
-    model = read_model(options, data.y.index)
+    model = read_model(options, data.index)
     settings = read_estimator(options, model).settings
     for path in (options["out"], options["plot"]):
         files.check_file(path, options)
@@ -27,12 +27,11 @@ def run(options: Options) -> Output:
         raise InputError(f"--plot must end in one of {', '.join(_PICTURES)}.")
     result = backtest(
         model,
-        data.y,
+        data,
         train=options["train"],
         steps=check_integer("--horizon", options["horizon"], 1, MAX_STEPS),
         refit_every=options["refit_every"],
         method=options["method"],
-        **data.known,
         level=options["level"],
         draws=settings.draws,
         chains=settings.chains,

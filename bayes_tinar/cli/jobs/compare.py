@@ -14,11 +14,11 @@ from bayes_tinar.data.errors import InputError, warn, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.model.spec import Model, layout_of
 from bayes_tinar.predict.result import Result
-from bayes_tinar.report.rivals import simpler_models
 from bayes_tinar.report.summaries import model_name
 from bayes_tinar.report.wording import number
-from bayes_tinar.workflow.auto import Auto
-from bayes_tinar.workflow.compare import compare
+from bayes_tinar.selection.auto import Auto
+from bayes_tinar.selection.candidates import simpler_models
+from bayes_tinar.selection.compare import compare
 
 _NOTES = {
     "bayes": "Ranked by LOO, which measures one-step fit. probability comes from the evidence, "
@@ -64,20 +64,20 @@ def run(options: Options) -> Output:
     data = read_data(options)
     estimators = {
         name: models.read_estimator(options, model, progressbar=False)
-        for name, model in _candidates(options, data.y.index).items()
+        for name, model in _candidates(options, data.index).items()
     }
     # Every model is fitted to the transitions that all of them can use.
-    also = (*np.ravel(options["delay"] or 1).tolist(), *(options["lags"] or ()))
-    if also != (1,) and "Auto" in estimators:
+    extra_lags = (*np.ravel(options["delay"] or 1).tolist(), *(options["lags"] or ()))
+    if extra_lags != (1,) and "Auto" in estimators:
         raise InputError(
             "Auto takes no delay or lags, so it cannot be compared with models that do."
         )
-    estimators = {name: replace(one, also=also) for name, one in estimators.items()}
+    estimators = {name: replace(one, extra_lags=extra_lags) for name, one in estimators.items()}
     entropy, results, refusals = make_entropy(options["seed"]), {}, {}
     with progress("Fitting", len(estimators), True) as advance:
         for key, (name, estimator) in enumerate(estimators.items()):
             try:
-                results[name] = estimator(data.y, data.known, stream(entropy, key))
+                results[name] = estimator(data, stream(entropy, key))
             except InputError as error:
                 if options["model"]:
                     raise

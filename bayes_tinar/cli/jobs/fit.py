@@ -9,10 +9,10 @@ from bayes_tinar.cli.shell import Options, Output, tell
 def run(options: Options) -> Output:
     method = options["method"] or ("bayes" if options["model"] == "auto" else "cml")
     data = read_data(options)
-    model = read_model(options, data.y.index)
+    model = read_model(options, data.index)
     files.check_file(options["save"], options)
     if options["save"]:
-        from bayes_tinar.workflow.storage import check_target, save
+        from bayes_tinar.storage import check_target, save
 
         check_target(options["save"])
     result = estimate(options | {"method": method}, model, data)

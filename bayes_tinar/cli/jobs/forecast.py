@@ -1,25 +1,23 @@
 """`bayes-tinar forecast`. Whatever it is given, it makes the table of `forecast_many`."""
 
-from typing import cast
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.cli import display, files, inputs, models
-from bayes_tinar.cli.inputs import Data
 from bayes_tinar.cli.options import READING
 from bayes_tinar.cli.shell import Options, Output, refuse_given
 from bayes_tinar.data import calendar
-from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, warn
-from bayes_tinar.data.types import Json
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.terms import INPUTS
+from bayes_tinar.panel.many import forecast_many
 from bayes_tinar.predict.distribution import HUB_LEVELS
 from bayes_tinar.predict.hub import hub_table
-from bayes_tinar.predict.result import Result
+from bayes_tinar.predict.result import Result, forecast_from
 from bayes_tinar.report.summaries import Outlook, date_column
-from bayes_tinar.workflow.many import forecast_many
-from bayes_tinar.workflow.storage import is_saved_result, load
+from bayes_tinar.storage import is_saved_result, load
 
 _FITTING = " ".join(
     ["example id covariates model method draws jobs scheduler pool", *models.SETTINGS]
@@ -72,10 +70,8 @@ def _text(table: pd.DataFrame, options: Options) -> str:
     return "\n".join(lines)
 
 
-def _table(
-    result: Result, options: Options, horizon: int, **given: pd.Series | pd.DataFrame
-) -> pd.DataFrame:
-    forecast = result.forecast(horizon, **given)
+def _table(result: Result, options: Options, series: CountSeries, horizon: int) -> pd.DataFrame:
+    forecast = forecast_from(result, series, horizon, {})
     if options["hub"]:
         return forecast.to_hubverse(
             options["hub"], reference_date=options["reference_date"], levels=_levels(options)
@@ -96,25 +92,32 @@ def _from_saved(options: Options) -> pd.DataFrame:
         data = _extended(result, inputs.read_file(options["new"], options, columns))
     else:
         refuse_given(" ".join([READING, *INPUTS]), "to a saved result without --new")
-        data = Data(result.y, {})
-    horizon = inputs.reachable(options, data, needed=True)
-    table = _table(result, options, horizon, new_values=data.y, **data.inputs)
+        data = result.internal.problem.series
+    needed = options["new"] is not None
+    horizon = (
+        inputs.reachable(options, data, needed=True) if needed else inputs.read_horizon(options)
+    )
+    table = _table(result, options, data, horizon)
     for doubt in result.warnings:
         warn(doubt)
     return table
 
 
-def _extended(result: Result, new: Data) -> Data:
-    """The saved series with the new values, and the new inputs on the same index."""
-    known, undated = result.internal.problem.series, calendar.is_positional(new.y.index)
+def _extended(result: Result, new: CountSeries) -> CountSeries:
+    """The saved series with the new values and inputs."""
+    known, undated = result.internal.problem.series, calendar.is_positional(new.index)
     # A bare column that is shorter than the series follows it. A longer one must repeat it.
-    start = len(known) if undated and len(new.y) < len(known) else 0
-    series, placed = known.extended(new.y.to_numpy(float, na_value=np.nan) if start else new.y), {}
+    start, y = len(known) if undated and len(new) < len(known) else 0, new.to_pandas()
+    series = known.extended(y.to_numpy(float, na_value=np.nan) if start else y)
+    start = start if undated else int(calendar.locate(series.index, new.index[:1])[0])
+    tables = {}
     for name, table in new.inputs.items():
-        span = series.window(0, len(series) + len(table))
-        dated = table.set_axis(span.index[start : start + len(table)]) if undated else table
-        placed[name] = align_covariates(dated, span, needed=span.observed)
-    return Data(series.to_pandas(), placed)
+        if name not in known.inputs:
+            raise InputError(f"The model was fitted without {name}, so it cannot use any.")
+        old = known.inputs[name].reset_index(drop=True)
+        later = table.set_axis(start + np.arange(len(table))).set_axis(old.columns, axis=1)
+        tables[name] = old.combine_first(later).reindex(range(start + len(table)))[old.columns]
+    return replace(series, inputs=tables)
 
 
 def _from_counts(options: Options) -> pd.DataFrame:
@@ -128,24 +131,20 @@ def _from_counts(options: Options) -> pd.DataFrame:
     return _one(options, data)
 
 
-def _one(options: Options, data: Data) -> pd.DataFrame:
-    model = models.read_model(options, data.y.index)
+def _one(options: Options, data: CountSeries) -> pd.DataFrame:
+    model = models.read_model(options, data.index)
     horizon = inputs.reachable(options, data, needed=True)
-    return _table(models.estimate(options, model, data), options, horizon, **data.future)
+    return _table(models.estimate(options, model, data), options, data, horizon)
 
 
-def _many(options: Options, panel: dict[str, Data | InputError]) -> pd.DataFrame:
+def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.DataFrame:
     refuse_given("exceed", "to many series")
-    good = {name: data for name, data in panel.items() if isinstance(data, Data)}
-    indexes = {name: data.y.index for name, data in good.items()}
-    given = {
-        key: {name: good[name].inputs[key] if name in good else None for name in panel}
-        for key in inputs.input_columns(options)
-    }
+    good = {name: data for name, data in panel.items() if isinstance(data, CountSeries)}
+    indexes = {name: data.index for name, data in good.items()}
     model, horizon = models.read_model(options, *indexes.values()), inputs.read_horizon(options)
     table = forecast_many(
         model,
-        panel | {name: data.y for name, data in good.items()},
+        panel,
         horizon,
         method=models.read_estimator(options, model).method,
         level=options["level"],
@@ -155,7 +154,6 @@ def _many(options: Options, panel: dict[str, Data | InputError]) -> pd.DataFrame
         scheduler=options["scheduler"],
         quantiles=_levels(options),
         pool=options["pool"],
-        **cast(Json, given),
     )
     if options["hub"]:
         parts = []

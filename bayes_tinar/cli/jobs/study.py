@@ -4,8 +4,8 @@ from bayes_tinar.cli import display, files
 from bayes_tinar.cli.shell import Options, Output, tell
 from bayes_tinar.data.arguments import check_choice
 from bayes_tinar.report.study_plots import write_study_plots
-from bayes_tinar.workflow.study import run_study
-from bayes_tinar.workflow.study.designs import DESIGNS
+from bayes_tinar.study import run_study
+from bayes_tinar.study.designs import DESIGNS
 
 
 def run(options: Options) -> Output:

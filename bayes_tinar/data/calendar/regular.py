@@ -10,7 +10,7 @@ from bayes_tinar.data.calendar.grid import check_length, date_grid, window
 from bayes_tinar.data.calendar.recognise import are_years, time_labels
 from bayes_tinar.data.calendar.weeks import week_serials
 from bayes_tinar.data.calendar.zones import clock_of, home_zone
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, Message
 
 # A step that is not the commonest distance between dates must fill this share of its grid.
 _LEAST_FILLED = 0.3
@@ -220,7 +220,7 @@ def _irregular(times: pd.DatetimeIndex) -> InputError:
         off_day = (days != days.mode().iloc[0]).to_numpy()
         odd = off_day[1:] | off_day[:-1] if off_day.mean() < 0.5 else odd
     at = int(np.argmax(odd))
-    return InputError(
-        f"The dates are not evenly spaced: {label(times, at)} is followed by "
-        f"{label(times, at + 1)}. Correct the date, or add the counts up to a regular period."
-    )
+    one, other = label(times, at), label(times, at + 1)
+    cause = f"The dates are not evenly spaced: {one} is followed by {other}."
+    remedy = "Correct the date, or add the counts up to a regular period."
+    return InputError(Message(cause, "uneven", remedy))

@@ -15,9 +15,10 @@ import numpy as np
 from scipy.special import logit
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.intensity import Structure, factor_at
+from bayes_tinar.model.intensity import PHI, Structure, factor_at
 
 IDENTITY, RECIPROCAL, EXP, SIGMOID = range(4)
+LINEAR, SQUARE, SOFTPLUS, EXPONENTIAL = range(4)  # the `features`
 
 
 class Space(NamedTuple):
@@ -66,10 +67,10 @@ def _link(space: Space, k: int, z: float) -> tuple[float, float, float]:
 
 
 @inner
-def _mean_factor(s: Structure, cycle: Floats, theta: Floats) -> float:
+def _mean_factor(structure: Structure, cycle: Floats, theta: Floats) -> float:
     total = 0.0
     for row in range(len(cycle)):
-        total += factor_at(s, theta, cycle, row)
+        total += factor_at(structure, theta, cycle, row)
     return total / len(cycle)
 
 
@@ -84,26 +85,26 @@ def to_box(space: Space, z: Floats) -> Floats:
 
 
 @compiled
-def from_box(s: Structure, cycle: Floats, u: Floats) -> Floats:
+def from_box(structure: Structure, cycle: Floats, u: Floats) -> Floats:
     """Turn each row of u into theta, in place."""
-    for row in range(len(u) if len(s.shares) else 0):
-        rest, mean = 1.0, _mean_factor(s, cycle, u[row])
-        for k in s.shares:
+    for row in range(len(u) if len(structure.shares) else 0):
+        rest, mean = 1.0, _mean_factor(structure, cycle, u[row])
+        for k in structure.shares:
             u[row, k], rest = u[row, k] * rest / mean, rest * (1 - u[row, k])
-        for k in range(max(s.slots[0, 0], s.slots[1, 0]) + 1):
+        for k in range(max(structure.slots[0, PHI], structure.slots[1, PHI]) + 1):
             u[row, k] *= rest
     return u
 
 
 @compiled
-def to_theta(s: Structure, space: Space, z: Floats) -> Floats:
+def to_theta(structure: Structure, space: Space, z: Floats) -> Floats:
     """The parameters at each row of z."""
-    return from_box(s, space.cycle, to_box(space, z))
+    return from_box(structure, space.cycle, to_box(space, z))
 
 
 @compiled
 def _share_chain(
-    s: Structure,
+    structure: Structure,
     space: Space,
     z: Floats,
     theta: Floats,
@@ -115,18 +116,22 @@ def _share_chain(
 
     Each share or rate is its u times some g, whose logarithm is easy to differentiate.
     """
-    size, mean, cycle = len(theta), _mean_factor(s, space.cycle, theta), space.cycle
+    size, mean, cycle = len(theta), _mean_factor(structure, space.cycle, theta), space.cycle
     tilted, square, taken = np.zeros(size), np.zeros((size, size)), np.zeros(size)
     for row in range(len(cycle)):
-        weight = factor_at(s, theta, cycle, row) / (mean * len(cycle))
-        for p in range(s.effects, size):
-            tilted[p] += weight * cycle[row, p - s.effects]
-            for q in range(s.effects, size):
-                square[p, q] += weight * cycle[row, p - s.effects] * cycle[row, q - s.effects]
+        weight = factor_at(structure, theta, cycle, row) / (mean * len(cycle))
+        for p in range(structure.effects, size):
+            tilted[p] += weight * cycle[row, p - structure.effects]
+            for q in range(structure.effects, size):
+                square[p, q] += (
+                    weight * cycle[row, p - structure.effects] * cycle[row, q - structure.effects]
+                )
     rest = 1.0
-    for place in range(len(s.shares) + max(s.slots[0, 0], s.slots[1, 0]) + 1):
-        share = place < len(s.shares)
-        k = s.shares[place] if share else place - len(s.shares)
+    for place in range(
+        len(structure.shares) + max(structure.slots[0, PHI], structure.slots[1, PHI]) + 1
+    ):
+        share = place < len(structure.shares)
+        k = structure.shares[place] if share else place - len(structure.shares)
         g = rest / mean if share else rest
         for p in range(size):
             slope = taken[p] - share * tilted[p]
@@ -148,15 +153,15 @@ def log_prior(space: Space, z: Floats) -> float:
     total = 0.0
     for k in range(len(z)):
         w, x = space.penalty[k], z[k]
-        total += x * (w[0] - w[1] * x)
-        if w[2] or w[3]:
-            total -= w[2] * math.log1p(math.exp(x)) + w[3] * math.exp(x)
+        total += x * (w[LINEAR] - w[SQUARE] * x)
+        if w[SOFTPLUS] or w[EXPONENTIAL]:
+            total -= w[SOFTPLUS] * math.log1p(math.exp(x)) + w[EXPONENTIAL] * math.exp(x)
     return total
 
 
 @compiled
 def pull_back(
-    s: Structure, space: Space, z: Floats, theta: Floats, score: Floats, hessian: Floats
+    structure: Structure, space: Space, z: Floats, theta: Floats, score: Floats, hessian: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Gradient and Hessian in z of likelihood plus log prior, and d theta / d z."""
     size = len(z)
@@ -164,8 +169,8 @@ def pull_back(
     gradient, half = np.zeros(size), np.zeros((size, size))
     for k in range(size):
         jacobian[k, k] = 1.0
-    if len(s.shares):
-        _share_chain(s, space, z, theta, score, jacobian, curvature)
+    if len(structure.shares):
+        _share_chain(structure, space, z, theta, score, jacobian, curvature)
     for a in range(size):
         for k in range(size):
             gradient[a] += score[k] * jacobian[k, a]
@@ -183,11 +188,11 @@ def pull_back(
             curvature[b, k] *= slope
             jacobian[b, k] *= slope
         w = space.penalty[k]
-        curvature[k, k] += gradient[k] * curve - 2 * w[1]
-        gradient[k] = gradient[k] * slope + w[0] - 2 * w[1] * z[k]
-        if w[2] or w[3]:
+        curvature[k, k] += gradient[k] * curve - 2 * w[SQUARE]
+        gradient[k] = gradient[k] * slope + w[LINEAR] - 2 * w[SQUARE] * z[k]
+        if w[SOFTPLUS] or w[EXPONENTIAL]:
             grown = math.exp(z[k])
             chance = grown / (1 + grown)
-            gradient[k] -= w[2] * chance + w[3] * grown
-            curvature[k, k] -= w[2] * chance * (1 - chance) + w[3] * grown
+            gradient[k] -= w[SOFTPLUS] * chance + w[EXPONENTIAL] * grown
+            curvature[k, k] -= w[SOFTPLUS] * chance * (1 - chance) + w[EXPONENTIAL] * grown
     return gradient, curvature, jacobian

@@ -1,7 +1,7 @@
 """The conditional log-likelihood with its exact score and Hessian in theta.
 
 Where a recursion follows errors, the Hessian leaves out the second derivatives of log lam[t] and
-log size[t], as Gauss and Newton's method does. They multiply scores, whose mean is 0. None is kept,
+log size[t], as the Gauss-Newton method does. They multiply scores, whose mean is 0. None is kept,
 because the gains cancel most of the others.
 """
 
@@ -10,7 +10,11 @@ import numpy as np
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.intensity import (
     ABSENT,
+    CONCENTRATION,
+    LAM,
     LAM_GAIN,
+    PHI,
+    SHAPE,
     SIZE_GAIN,
     Structure,
     factor_at,
@@ -27,7 +31,7 @@ from bayes_tinar.model.terms import recursions
 
 @compiled
 def add_rows(
-    s: Structure,
+    structure: Structure,
     rows: Rows,
     theta: Floats,
     states: Floats,
@@ -45,34 +49,39 @@ def add_rows(
     while row < stop:
         # Rows that share their laws are summed first, and go through the chain rule together.
         end, t = row + 1 if rows.design.shape[1] else stop, rows.time[row]
-        factor = factor_at(s, theta, rows.design, t) * scale_at(rows.design, t)
-        write_regime(s, theta, regime, states[t], factor, law[0])
+        factor = factor_at(structure, theta, rows.design, t) * scale_at(rows.design, t)
+        write_regime(structure, theta, regime, states[t], factor, law[0])
         thin, arrive = transitions.laws_at(law, 0)
         sums = kernel.NOTHING
         for k in range(row, end):
             terms = kernel.expand_transition(thin, arrive, rows.previous[k], rows.value[k])
             sums = kernel.add_scaled(sums, sign * rows.weight[k], terms)
-        total += sums[0]
-        shape, slope = s.slots[regime, 3], 0.0 if s.follows else sums[3]
-        if s.follows:
+        total += sums[kernel.LOG_P]
+        shape, slope = (
+            structure.slots[regime, SHAPE],
+            0.0 if structure.follows else sums[kernel.D_LAM],
+        )
+        if structure.follows:
             factor *= states[t + 1, LAM_GAIN]
         _differentiate_lam(
-            s, theta, states[t], rows.design[t], regime, arrive.lam, factor, slope, by_theta,
-            hessian,
+            structure, theta, states[t], rows.design[t], regime, arrive.lam, factor, slope,
+            by_theta, hessian,
         )  # fmt: skip
         if shape != ABSENT:
             by_shape[shape] = 1.0
-        lam_lam, shape_shape = sums[12], sums[14]
-        if s.follows:
-            lam_lam += sums[3] / arrive.lam
+        lam_lam, shape_shape = sums[kernel.LAM_LAM], sums[kernel.SHAPE_SHAPE]
+        if structure.follows:
+            lam_lam += sums[kernel.D_LAM] / arrive.lam
             for a in range(len(theta)):
                 by_theta[a] += arrive.lam * slopes[t, 0, a]
             if innovation.has_size(arrive.code):
-                shape_shape += sums[4] / arrive.shape
+                shape_shape += sums[kernel.D_SHAPE] / arrive.shape
                 for a in range(len(theta)):
                     by_shape[a] = arrive.shape * slopes[t, 1, a]
                 by_shape[shape] += states[t + 1, SIZE_GAIN]
-        _chain(s.slots[regime], sums, lam_lam, shape_shape, by_theta, by_shape, score, hessian)
+        _chain(
+            structure.slots[regime], sums, lam_lam, shape_shape, by_theta, by_shape, score, hessian
+        )
         row = end
     return total
 
@@ -85,7 +94,7 @@ def _add_pair(hessian: Floats, a: int, b: int, amount: float) -> None:
 
 @inner
 def _differentiate_lam(
-    s: Structure,
+    structure: Structure,
     theta: Floats,
     state: Floats,
     columns: Floats,
@@ -98,15 +107,21 @@ def _differentiate_lam(
 ) -> None:
     """Write d lam[t] / d theta, and add `slope` times its second derivatives to the Hessian."""
     by_theta[:] = 0.0
-    phi, own, shape = s.slots[regime, 0], s.slots[regime, 2], s.slots[regime, 3]
-    if own == ABSENT:
+    phi, lam_slot, shape = (
+        structure.slots[regime, PHI],
+        structure.slots[regime, LAM],
+        structure.slots[regime, SHAPE],
+    )
+    if lam_slot == ABSENT:
         by_theta[phi], by_theta[shape] = factor * theta[shape], factor * theta[phi]
         _add_pair(hessian, phi, shape, slope * factor)
     else:
-        by_theta[own] = factor
-    recursions.differentiate(s.recursions, theta, state, factor, slope * factor, by_theta, hessian)
-    for a in range(s.effects, len(theta)):
-        x = columns[a - s.effects]
+        by_theta[lam_slot] = factor
+    recursions.differentiate(
+        structure.recursions, theta, state, factor, slope * factor, by_theta, hessian
+    )
+    for a in range(structure.effects, len(theta)):
+        x = columns[a - structure.effects]
         by_theta[a] = lam * x
         for b in range(a if slope else 0):
             _add_pair(hessian, a, b, slope * x * by_theta[b])
@@ -119,53 +134,63 @@ def _chain(
     by_shape: Floats, score: Floats, hessian: Floats,
 ) -> None:  # fmt: skip
     """Carry an expansion in the local parameters over to theta."""
-    phi, concentration = slots[0], slots[1]
+    phi, concentration = slots[PHI], slots[CONCENTRATION]
     for a in range(len(score)):
         lam, shape = by_lam[a], by_shape[a]
-        score[a] += sums[3] * lam + sums[4] * shape
-        on_lam, on_shape = lam_lam * lam + sums[13] * shape, sums[13] * lam + shape_shape * shape
+        score[a] += sums[kernel.D_LAM] * lam + sums[kernel.D_SHAPE] * shape
+        on_lam, on_shape = (
+            lam_lam * lam + sums[kernel.LAM_SHAPE] * shape,
+            sums[kernel.LAM_SHAPE] * lam + shape_shape * shape,
+        )
         for b in range(len(score)):
             hessian[a, b] += on_lam * by_lam[b] + on_shape * by_shape[b]
         if phi != ABSENT:
-            _add_pair(hessian, phi, a, sums[7] * lam + sums[8] * shape)
+            _add_pair(hessian, phi, a, sums[kernel.PHI_LAM] * lam + sums[kernel.PHI_SHAPE] * shape)
         if concentration != ABSENT:
-            _add_pair(hessian, concentration, a, sums[10] * lam + sums[11] * shape)
+            _add_pair(
+                hessian,
+                concentration,
+                a,
+                sums[kernel.CONC_LAM] * lam + sums[kernel.CONC_SHAPE] * shape,
+            )
     if phi != ABSENT:
-        score[phi] += sums[1]
-        hessian[phi, phi] += sums[5]
+        score[phi] += sums[kernel.D_PHI]
+        hessian[phi, phi] += sums[kernel.PHI_PHI]
     if concentration != ABSENT:
-        score[concentration] += sums[2]
-        hessian[concentration, concentration] += sums[9]
-        _add_pair(hessian, phi, concentration, sums[6])
+        score[concentration] += sums[kernel.D_CONC]
+        hessian[concentration, concentration] += sums[kernel.CONC_CONC]
+        _add_pair(hessian, phi, concentration, sums[kernel.PHI_CONC])
 
 
 @compiled
 def expand(
-    s: Structure, rows: Rows, theta: Floats, cut: int, R: int
+    structure: Structure, rows: Rows, theta: Floats, cut: int, R: int
 ) -> tuple[float, Floats, Floats, Floats, Floats]:
     """Log-likelihood, score and Hessian when the first `cut` rows lie at or below r. Then the
     states and the gains' slopes, which hold for any cut."""
     score, hessian = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
-    states, total = states_of(s, theta, rows.design, rows.values), 0.0
-    slopes = gain_slopes(s, theta, rows.design, rows.values, states)
+    states, total = states_of(structure, theta, rows.design, rows.values), 0.0
+    slopes = gain_slopes(structure, theta, rows.design, rows.values, states)
     for side in range(2):
         start, stop = (cut, len(rows.previous)) if side else (0, cut)
         regime = int(regime_on(side > 0, R))
-        total += add_rows(s, rows, theta, states, slopes, start, stop, regime, 1.0, score, hessian)
+        total += add_rows(
+            structure, rows, theta, states, slopes, start, stop, regime, 1.0, score, hessian
+        )
     return total, score, hessian, states, slopes
 
 
 @compiled
-def score_products(s: Structure, rows: Rows, theta: Floats, cut: int, R: int) -> Floats:
+def score_products(structure: Structure, rows: Rows, theta: Floats, cut: int, R: int) -> Floats:
     """The sum over transitions of score times score transposed: the filling of the sandwich."""
     size = len(theta)
     out, score, unused = np.zeros((size, size)), np.empty(size), np.zeros((size, size))
-    states = states_of(s, theta, rows.design, rows.values)
-    slopes = gain_slopes(s, theta, rows.design, rows.values, states)
+    states = states_of(structure, theta, rows.design, rows.values)
+    slopes = gain_slopes(structure, theta, rows.design, rows.values, states)
     for row in range(len(rows.previous)):
         score[:] = 0.0
         regime = int(regime_on(row >= cut, R))
-        add_rows(s, rows, theta, states, slopes, row, row + 1, regime, 1.0, score, unused)
+        add_rows(structure, rows, theta, states, slopes, row, row + 1, regime, 1.0, score, unused)
         for a in range(size):
             for b in range(size):
                 out[a, b] += score[a] * score[b] / rows.weight[row]

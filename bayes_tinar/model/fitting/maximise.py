@@ -10,7 +10,7 @@ from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting import coordinates as links
 from bayes_tinar.model.fitting.coordinates import Space
 from bayes_tinar.model.fitting.newton import Optima, sweep
-from bayes_tinar.model.parameter_names import Layout
+from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
 
@@ -101,11 +101,11 @@ def local_maxima(
     problem: Problem, space: Space, tolerance: float, starts: int | None = None
 ) -> list[Optima]:
     """For each starting point, or the first `starts`, its maximum in each of `problem.cells`."""
-    s, found = problem.layout.structure, []
+    structure, found = problem.layout.structure, []
     for start in _starts(problem)[:starts]:
         z = to_z(space, start.u(problem))
         parts = [
-            sweep(s, one.rows, space, z, one.cells.cuts, R, tolerance)
+            sweep(structure, one.rows, space, z, one.cells.cuts, R, tolerance)
             for one in problem.each_delay()
             for R in one.cells.R_values.tolist()
         ]

@@ -32,7 +32,13 @@ class Optima(NamedTuple):
 
 @compiled
 def sweep(
-    s: Structure, rows: Rows, space: Space, start: Floats, cuts: Ints, R: int, tolerance: float
+    structure: Structure,
+    rows: Rows,
+    space: Space,
+    start: Floats,
+    cuts: Ints,
+    R: int,
+    tolerance: float,
 ) -> Optima:
     """Maximise likelihood plus log prior at each cut, starting from the last cut's answer.
 
@@ -53,8 +59,8 @@ def sweep(
     noise = 1e-10  # each log probability is a difference of log factorials of its counts
     for row in range(len(rows.value)):
         noise += 1e-14 * rows.weight[row] * (rows.previous[row] + rows.value[row])
-    theta = to_theta(s, space, trial)[0]
-    loglik, score, hessian, states, slopes = expand(s, rows, theta, cuts[0], R)
+    theta = to_theta(structure, space, trial)[0]
+    loglik, score, hessian, states, slopes = expand(structure, rows, theta, cuts[0], R)
     for cell in range(cells):
         if cell:
             first, last = min(cuts[cell - 1], cuts[cell]), max(cuts[cell - 1], cuts[cell])
@@ -62,11 +68,21 @@ def sweep(
                 sign = 1.0 if (side == 0) == (last == cuts[cell]) else -1.0
                 regime = int(regime_on(side > 0, R))
                 loglik += add_rows(
-                    s, rows, theta, states, slopes, first, last, regime, sign, score, hessian
+                    structure,
+                    rows,
+                    theta,
+                    states,
+                    slopes,
+                    first,
+                    last,
+                    regime,
+                    sign,
+                    score,
+                    hessian,
                 )
         for _ in range(MAX_STEPS):
             value = loglik + log_prior(space, z)
-            gradient, curvature, _jacobian = pull_back(s, space, z, theta, score, hessian)
+            gradient, curvature, _jacobian = pull_back(structure, space, z, theta, score, hessian)
             slope, share, pure = uphill_step(space, z, gradient, curvature, step)
             found.value[cell] = value
             for a in range(size):
@@ -86,8 +102,8 @@ def sweep(
             move_within(space, z, step, share, trial[0])
             tried = share
             while tried > 0:
-                theta_tried = to_theta(s, space, trial)[0]
-                new = expand(s, rows, theta_tried, cuts[cell], R)
+                theta_tried = to_theta(structure, space, trial)[0]
+                new = expand(structure, rows, theta_tried, cuts[cell], R)
                 gain = new[0] + log_prior(space, trial[0]) - value + rounding
                 tried = backtrack(space, z, step, slope, share, tried, gain, trial[0])
                 if tried == 0:

@@ -31,6 +31,9 @@ _SHORT = 64  # up to here, the search for the peak costs more than the terms tha
 # A regime's local parameters are (phi, concentration, lam, shape). An expansion holds a log
 # probability, its 4 derivatives in them, and the Hessian's upper triangle row by row.
 Expansion = tuple[float, ...]
+LOG_P, D_PHI, D_CONC, D_LAM, D_SHAPE = range(5)
+PHI_PHI, PHI_CONC, PHI_LAM, PHI_SHAPE, CONC_CONC, CONC_LAM, CONC_SHAPE = range(5, 12)
+LAM_LAM, LAM_SHAPE, SHAPE_SHAPE = range(12, 15)
 NOTHING: Expansion = (0.0,) * 15
 _FLAT = (0.0, 0.0, 0.0, 0.0, 0.0)
 

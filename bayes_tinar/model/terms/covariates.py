@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.covariates import align_covariates
-from bayes_tinar.data.series import CountSeries
-from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Input, Seen, Term
+from bayes_tinar.model.terms.term import Input, PriorContext, Term
 
 PREFIX = "gamma_"
 # The most prior sd on log lam for switching an indicator: what one that is on half of the time has.
@@ -31,18 +29,12 @@ class Covariates(Input):
     def acting(self) -> tuple[str, ...]:
         return tuple(label for label in self.labels if label != self.driver)
 
-    @classmethod
-    def align(
-        cls, given: object, series: CountSeries, needed: Flags, labels: tuple[str, ...] | None
-    ) -> pd.DataFrame:
-        return align_covariates(given, series, columns=labels, needed=needed)
-
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(Parameter(PREFIX + label, Kind.EFFECT) for label in self.acting)
 
-    def priors(self, seen: Seen) -> dict[str, Family]:
-        pairs = zip(self.parameters, seen.columns.T, strict=True)
+    def priors(self, context: PriorContext) -> dict[str, Family]:
+        pairs = zip(self.parameters, context.columns.T, strict=True)
         return {p.name: ("Normal", {"mu": 0, "sigma": _effect_sd(column)}) for p, column in pairs}
 
     def feeds(self, term: Term) -> bool:

@@ -15,9 +15,11 @@ from typing import Self
 from bayes_tinar.data.arguments import check_choice
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Recursion, Seen, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
 
 CODE = 2
+OMEGA = 0
+EXCESS = 0
 _KEPT = 0.8  # the mean then spans about nine errors, which is the fewest that show a variance
 _MOST_SQUARE = 25.0  # an error counts as five standard deviations at most
 
@@ -37,11 +39,11 @@ class Dispersion(Term):
     def of(cls, options: Mapping[str, object]) -> Self | None:
         return cls() if options["dispersion"] == "moving" else None
 
-    def priors(self, seen: Seen) -> dict[str, Family]:
+    def priors(self, context: PriorContext) -> dict[str, Family]:
         return {
             "omega": ("LogitNormal", {"mu": -0.4, "sigma": 1.3}),
             # The usual prior of a size, for size[t] at the series' mean.
-            "size": ("LogNormal", {"mu": 2 - 0.5 * math.log(seen.mean), "sigma": 2}),
+            "size": ("LogNormal", {"mu": 2 - 0.5 * math.log(context.mean), "sigma": 2}),
         }
 
 
@@ -50,14 +52,16 @@ def follow(state: Floats, error: float, mean: float, extra: float, first: bool) 
     """`extra` is the variance beyond Poisson's, as if omega were 0."""
     if not first:
         square = error * error / (mean + extra)
-        state[0] = _KEPT * state[0] + (1 - _KEPT) * (square / (1 + square / _MOST_SQUARE) - 1)
+        state[EXCESS] = _KEPT * state[EXCESS] + (1 - _KEPT) * (
+            square / (1 + square / _MOST_SQUARE) - 1
+        )
 
 
 @inner
-def widening(own: Floats, state: Floats) -> float:
-    return 1 + own[0] * state[0]
+def widening(params: Floats, state: Floats) -> float:
+    return 1 + params[OMEGA] * state[EXCESS]
 
 
 @inner
-def gain(own: Floats, state: Floats, lam: float) -> float:
-    return math.sqrt(lam) / widening(own, state)
+def gain(params: Floats, state: Floats, lam: float) -> float:
+    return math.sqrt(lam) / widening(params, state)

@@ -11,7 +11,7 @@ from typing import Self, cast
 from bayes_tinar.data.arguments import MAX_LAG, check_integer
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Recursion, Seen, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
 
 CODE = 3
 
@@ -52,7 +52,7 @@ class Lags(Term):
     def lags(self) -> tuple[int, ...]:
         return self.steps
 
-    def priors(self, seen: Seen) -> dict[str, Family]:
+    def priors(self, context: PriorContext) -> dict[str, Family]:
         # However many there are, together they are expected to take about a third of the mean.
         return dict.fromkeys(self.shares, ("Beta", {"alpha": 1, "beta": 2 * len(self.steps)}))
 

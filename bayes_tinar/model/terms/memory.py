@@ -15,9 +15,11 @@ import numpy as np
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Recursion, Seen, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
 
 CODE = 0
+BETA, DELTA = range(2)
+LEVEL, D_LEVEL, DD_LEVEL = range(3)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Memory(Term):
     def of(cls, options: Mapping[str, object]) -> Self | None:
         return cls() if options["memory"] is True else None
 
-    def priors(self, seen: Seen) -> dict[str, Family]:
+    def priors(self, context: PriorContext) -> dict[str, Family]:
         # A level that forgets at once repeats phi, and one that never forgets repeats lam.
         return {
             "beta": ("Beta", {"alpha": 1, "beta": 1}),
@@ -47,39 +49,42 @@ class Memory(Term):
         }
 
     def inertia(self, values: Floats) -> float:
-        return float(1 / (1 - values[1]))
+        return float(1 / (1 - values[DELTA]))
 
     def unidentified(self, values: Floats, bounded: list[bool], first: int) -> dict[str, str]:
-        if bounded[0] and values[0] < 1e-6:
+        if bounded[BETA] and values[BETA] < 1e-6:
             return {"delta": "beta is 0, so the level has no effect"}
         why = "delta is 1, so the level never moves and only lam + beta * level counts"
-        still = bounded[1] and values[1] > 0.5
+        still = bounded[DELTA] and values[DELTA] > 0.5
         return dict.fromkeys(["beta", "lam"] if first else ["beta"], why) if still else {}
 
 
 @inner
 def begin(state: Floats, count: float) -> None:
-    state[0], state[1], state[2] = count, 0.0, 0.0
+    state[LEVEL], state[D_LEVEL], state[DD_LEVEL] = count, 0.0, 0.0
 
 
 @inner
-def update(own: Floats, state: Floats, count: float) -> None:
-    delta, level, slope = own[1], state[0], state[1]
-    state[0] = delta * level + (1 - delta) * count
-    state[1], state[2] = delta * slope + level - count, delta * state[2] + 2 * slope
+def update(params: Floats, state: Floats, count: float) -> None:
+    delta, level, slope = params[DELTA], state[LEVEL], state[D_LEVEL]
+    state[LEVEL] = delta * level + (1 - delta) * count
+    state[D_LEVEL], state[DD_LEVEL] = (
+        delta * slope + level - count,
+        delta * state[DD_LEVEL] + 2 * slope,
+    )
 
 
 @inner
-def added(own: Floats, state: Floats) -> float:
-    return own[0] * state[0]
+def added(params: Floats, state: Floats) -> float:
+    return params[BETA] * state[LEVEL]
 
 
 @inner
 def differentiate(
-    own: Floats, state: Floats, factor: float, weight: float, slopes: Floats, hessian: Floats
+    params: Floats, state: Floats, factor: float, weight: float, slopes: Floats, hessian: Floats
 ) -> None:
     """Write `factor` times the derivatives of `added`, and add `weight` times the second ones."""
-    slopes[0], slopes[1] = factor * state[0], factor * own[0] * state[1]
-    hessian[0, 1] += weight * state[1]
-    hessian[1, 0] += weight * state[1]
-    hessian[1, 1] += weight * own[0] * state[2]
+    slopes[0], slopes[1] = factor * state[LEVEL], factor * params[BETA] * state[D_LEVEL]
+    hessian[0, 1] += weight * state[D_LEVEL]
+    hessian[1, 0] += weight * state[D_LEVEL]
+    hessian[1, 1] += weight * params[BETA] * state[DD_LEVEL]

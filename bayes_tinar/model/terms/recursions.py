@@ -7,81 +7,85 @@ length of that state.
 from bayes_tinar.model.compiled import Floats, Ints, inner
 from bayes_tinar.model.terms import dispersion, lags, memory, trend
 
+CODE, PARAMS, STATE, LENGTH = range(4)
+
 
 @inner
-def begin(recursions: Ints, state: Floats, count: float) -> None:
+def begin(recursions: Ints, states: Floats, count: float) -> None:
     """Start the state from the series' first count."""
     for k in range(len(recursions)):
-        if recursions[k, 0] == memory.CODE:
-            memory.begin(state[recursions[k, 2] :], count)
-        elif recursions[k, 0] == lags.CODE:
-            for back in range(recursions[k, 3]):
-                state[recursions[k, 2] + back] = count
+        if recursions[k, CODE] == memory.CODE:
+            memory.begin(states[recursions[k, STATE] :], count)
+        elif recursions[k, CODE] == lags.CODE:
+            for back in range(recursions[k, LENGTH]):
+                states[recursions[k, STATE] + back] = count
 
 
 @inner
-def update(recursions: Ints, theta: Floats, state: Floats, count: float) -> None:
+def update(recursions: Ints, theta: Floats, states: Floats, count: float) -> None:
     """Move the state on past one count, which is below 0 at a gap."""
     for k in range(len(recursions)):
-        if recursions[k, 0] == lags.CODE:
-            lags.update(state[recursions[k, 2] :], recursions[k, 3], count)
-        elif recursions[k, 0] == memory.CODE and count >= 0:
-            memory.update(theta[recursions[k, 1] :], state[recursions[k, 2] :], count)
+        if recursions[k, CODE] == lags.CODE:
+            lags.update(states[recursions[k, STATE] :], recursions[k, LENGTH], count)
+        elif recursions[k, CODE] == memory.CODE and count >= 0:
+            memory.update(theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :], count)
 
 
 @inner
-def added(recursions: Ints, theta: Floats, state: Floats) -> float:
+def added(recursions: Ints, theta: Floats, states: Floats) -> float:
     """What they add to lam."""
     total = 0.0
     for k in range(len(recursions)):
-        if recursions[k, 0] == memory.CODE:
-            total += memory.added(theta[recursions[k, 1] :], state[recursions[k, 2] :])
-        elif recursions[k, 0] == lags.CODE:
-            total += theta[recursions[k, 1]] * state[recursions[k, 2]]
+        if recursions[k, CODE] == memory.CODE:
+            total += memory.added(theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :])
+        elif recursions[k, CODE] == lags.CODE:
+            total += theta[recursions[k, PARAMS]] * states[recursions[k, STATE]]
     return total
 
 
 @inner
 def differentiate(
-    recursions: Ints, theta: Floats, state: Floats, factor: float, weight: float, slopes: Floats,
+    recursions: Ints, theta: Floats, states: Floats, factor: float, weight: float, slopes: Floats,
     hessian: Floats,
 ) -> None:  # fmt: skip
     """Write `factor` times the derivatives of `added`, and add `weight` times the second ones."""
     for k in range(len(recursions)):
-        at, mine = recursions[k, 1], state[recursions[k, 2] :]
-        if recursions[k, 0] == memory.CODE:
-            memory.differentiate(theta[at:], mine, factor, weight, slopes[at:], hessian[at:, at:])
-        elif recursions[k, 0] == lags.CODE:
-            slopes[at] = factor * mine[0]
+        at, state = recursions[k, PARAMS], states[recursions[k, STATE] :]
+        if recursions[k, CODE] == memory.CODE:
+            memory.differentiate(theta[at:], state, factor, weight, slopes[at:], hessian[at:, at:])
+        elif recursions[k, CODE] == lags.CODE:
+            slopes[at] = factor * state[0]
 
 
 @inner
-def gain_on_lam(recursions: Ints, state: Floats) -> float:
+def gain_on_lam(recursions: Ints, states: Floats) -> float:
     total = 1.0
     for k in range(len(recursions)):
-        if recursions[k, 0] == trend.CODE:
-            total *= trend.gain(state[recursions[k, 2] :])
+        if recursions[k, CODE] == trend.CODE:
+            total *= trend.gain(states[recursions[k, STATE] :])
     return total
 
 
 @inner
-def gain_on_size(recursions: Ints, theta: Floats, state: Floats, lam: float) -> float:
+def gain_on_size(recursions: Ints, theta: Floats, states: Floats, lam: float) -> float:
     total = 1.0
     for k in range(len(recursions)):
-        if recursions[k, 0] == dispersion.CODE:
-            total *= dispersion.gain(theta[recursions[k, 1] :], state[recursions[k, 2] :], lam)
+        if recursions[k, CODE] == dispersion.CODE:
+            total *= dispersion.gain(
+                theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :], lam
+            )
     return total
 
 
 @inner
 def follow(
-    recursions: Ints, theta: Floats, state: Floats, error: float, lam: float, mean: float,
+    recursions: Ints, theta: Floats, states: Floats, error: float, lam: float, mean: float,
     extra: float, first: bool,
 ) -> None:  # fmt: skip
     """Move the state on past the `error` of a count whose variance was `mean + extra`."""
     for k in range(len(recursions)):
-        own, mine = theta[recursions[k, 1] :], state[recursions[k, 2] :]
-        if recursions[k, 0] == trend.CODE:
-            trend.follow(own, mine, error, lam, mean + extra, first)
-        elif recursions[k, 0] == dispersion.CODE:
-            dispersion.follow(mine, error, mean, extra / dispersion.widening(own, mine), first)
+        params, state = theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :]
+        if recursions[k, CODE] == trend.CODE:
+            trend.follow(params, state, error, lam, mean + extra, first)
+        elif recursions[k, CODE] == dispersion.CODE:
+            dispersion.follow(state, error, mean, extra / dispersion.widening(params, state), first)

@@ -15,7 +15,7 @@ from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Seen, Term
+from bayes_tinar.model.terms.term import PriorContext, Term
 
 Periods = float | tuple[float, ...] | None
 
@@ -106,9 +106,11 @@ class Season(Term):
             for wave, k, period, _ in self._waves
         )
 
-    def priors(self, seen: Seen) -> dict[str, Family]:
+    def priors(self, context: PriorContext) -> dict[str, Family]:
         # The sd of the log of the counts' means, with a floor for series that hide it in noise.
-        spread = math.sqrt(math.log1p(max(seen.variance - seen.mean, 0) / seen.mean**2) + 0.01)
+        spread = math.sqrt(
+            math.log1p(max(context.variance - context.mean, 0) / context.mean**2) + 0.01
+        )
         return {
             p.name: (
                 "Normal",

@@ -17,11 +17,11 @@ import pandas as pd
 
 from bayes_tinar.data.errors import Message
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Parameter
 
 
-class Seen(NamedTuple):
+class PriorContext(NamedTuple):
     """What default priors may depend on: the series' moments, and a term's standardised columns at
     the fitted rows."""
 
@@ -77,7 +77,7 @@ class Term:
         """How far back the counts lie that it cannot do without."""
         return ()
 
-    def priors(self, seen: Seen) -> dict[str, Family]:
+    def priors(self, context: PriorContext) -> dict[str, Family]:
         """The default priors of its parameters, and of any other whose meaning it changes."""
         return {}
 
@@ -123,18 +123,6 @@ class Input(Term):
     def acting(self) -> tuple[str, ...]:
         """The labels that act on lam."""
         return self.labels
-
-    @classmethod
-    def align(
-        cls, given: object, series: CountSeries, needed: Flags, labels: tuple[str, ...] | None
-    ) -> pd.DataFrame:
-        """What the user gave, checked, on the index of `series`; `labels` where they are fixed."""
-        raise NotImplementedError
-
-    @classmethod
-    def needed(cls, series: CountSeries) -> Flags:
-        """The times at which a fit reads it."""
-        return np.append(False, series.observed[1:] & series.observed[:-1])
 
     def feeds(self, term: Term) -> bool:
         """Whether the state of a recursion depends on it."""

@@ -9,7 +9,7 @@ With x the error of a one-step mean, over lam[t] + 1:
     carry  = psi (carry + log(1 + x) - step)
 
 This is exponential smoothing with a damped trend. The errors are what the season and covariates
-leave, so the level holds neither. Each is first drawn in to at most five standard deviations, so
+leave, so the level holds neither. Each is first softly clipped at five standard deviations, so
 one outlier cannot drag it. The centre falls by at most 5% a step, or the troughs of a cycle would
 pull forecasts down to 0. The level starts where it would have foreseen the first count.
 """
@@ -21,9 +21,11 @@ from typing import Self
 
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Recursion, Seen, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
 
 CODE = 1
+ALPHA, KAPPA, RHO, PSI = range(4)
+LEVEL, SLOPE, CARRY, CENTRE = range(4)
 _DAMPING = 0.8  # a slope then adds at most four of itself, so no trend runs on for ever
 _SETTLING = 0.05  # a level that lasts some twenty steps becomes the centre to which it returns
 _MOST_SDS = 5.0  # ordinary errors pass almost whole, and a true shift is followed in a few steps
@@ -41,36 +43,38 @@ class Trend(Term):
     def of(cls, options: Mapping[str, object]) -> Self | None:
         return cls() if options["memory"] == "trend" else None
 
-    def priors(self, seen: Seen) -> dict[str, Family]:
+    def priors(self, context: PriorContext) -> dict[str, Family]:
         return {
             name: ("LogitNormal", {"mu": math.log(median / (1 - median)), "sigma": sd})
             for name, (median, sd) in _PRIORS.items()
         }
 
     def unidentified(self, values: Floats, bounded: list[bool], first: int) -> dict[str, str]:
-        still = bounded[0] and values[0] < 1e-6
+        still = bounded[ALPHA] and values[ALPHA] < 1e-6
         return {"kappa": "alpha is 0, so the level takes no steps"} if still else {}
 
 
 @inner
 def follow(
-    own: Floats, state: Floats, error: float, lam: float, variance: float, first: bool
+    params: Floats, state: Floats, error: float, lam: float, variance: float, first: bool
 ) -> None:
     if not first:
         error /= math.sqrt(1 + error * error / (_MOST_SDS**2 * (variance + 1)))
     x = max(error, -lam) / (lam + 1)  # fewer than none cannot have arrived
     if first:
-        state[0] = math.log1p(x)
+        state[LEVEL] = math.log1p(x)
         return
-    step = math.log1p(own[0] * x)
-    state[1] = _DAMPING * state[1] + own[1] * step
-    state[0] = state[3] + own[2] * (state[0] - state[3]) + step + state[1]
-    gap = state[0] - state[3]
-    state[3] += _SETTLING * (gap if gap > 0 else math.expm1(gap))
-    state[2] = own[3] * (state[2] + math.log1p(x) - step)
+    step = math.log1p(params[ALPHA] * x)
+    state[SLOPE] = _DAMPING * state[SLOPE] + params[KAPPA] * step
+    state[LEVEL] = (
+        state[CENTRE] + params[RHO] * (state[LEVEL] - state[CENTRE]) + step + state[SLOPE]
+    )
+    gap = state[LEVEL] - state[CENTRE]
+    state[CENTRE] += _SETTLING * (gap if gap > 0 else math.expm1(gap))
+    state[CARRY] = params[PSI] * (state[CARRY] + math.log1p(x) - step)
 
 
 @inner
 def gain(state: Floats) -> float:
     # The bound keeps lam finite at the absurd parameters that an optimiser may try.
-    return math.exp(min(max(state[0] + state[2], -100.0), 100.0))
+    return math.exp(min(max(state[LEVEL] + state[CARRY], -100.0), 100.0))

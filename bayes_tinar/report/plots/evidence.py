@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.report.plots import style
-from bayes_tinar.workflow.evidence import ThresholdEvidence
+from bayes_tinar.selection.evidence import ThresholdEvidence
 
 _BINS = 10  # with a hundred values, each bin's mean is then known to a third of a unit
 
@@ -30,10 +30,13 @@ def plot_evidence(found: ThresholdEvidence, *, ax: Axes | None = None) -> Axes:
     'previous count'
     """
     style.require(found, ThresholdEvidence, "plot_evidence", "a result of threshold_evidence")
-    plain, split = found.internal.plain, found.internal.split or found.internal.plain
-    problem, delay = plain.problem, found.delay or int(split.split[DELAY])
-    laws = problem.laws(plain.theta[None], plain.split[None])[0, problem.row_of_time]
-    counts, outside = problem.series.values, split.problem.layout.driver(split.problem.inputs)
+    null, alternative = found.internal.null, found.internal.alternative or found.internal.null
+    problem, delay = null.problem, found.delay or int(alternative.split[DELAY])
+    laws = problem.laws(null.theta[None], null.split[None])[0, problem.row_of_time]
+    counts, outside = (
+        problem.series.values,
+        alternative.problem.layout.driver(alternative.problem.inputs),
+    )
     errors = counts[problem.times] - transitions.means(laws)
     errors /= np.sqrt(transitions.variances(laws))
     errors /= 1.25 * np.abs(errors).mean()
@@ -59,7 +62,7 @@ def plot_evidence(found: ThresholdEvidence, *, ax: Axes | None = None) -> Axes:
             ax.set_xscale("symlog", linthresh=max(x.min(), 1), linscale=0.3)
             ax.set_xlim(0.9 * x.min() - 0.2, 1.1 * x.max())
     else:
-        ax.set_xlabel(str(getattr(split.problem.model, "threshold_on", "")), parse_math=False)
+        ax.set_xlabel(str(getattr(alternative.problem.model, "threshold_on", "")), parse_math=False)
     ax.set_ylabel("error with no threshold, in sds")
     style.legend(ax)
     return ax

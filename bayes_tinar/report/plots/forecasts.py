@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import check_integer, check_level
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.evaluation.backtest import Backtest, limits
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.report import summaries
 from bayes_tinar.report.plots import style, timeline
 from bayes_tinar.report.wording import span
-from bayes_tinar.workflow.backtest import Backtest
 
 _INNER_LEVEL = 0.5  # the quartiles
 _LEAST_HISTORY = 48  # four years of months, to show a season
@@ -130,7 +130,7 @@ def plot_alarms(backtest: Backtest, level: float = 0.99, *, ax: Axes | None = No
     'strikes'
     """
     style.require(backtest, Backtest, "plot_alarms", "a result of backtest")
-    table = backtest.internal.watch(check_level(level), every_step=True)
+    table = limits(backtest, level, every_step=True)
     ax, start = style.axes(ax, 9), max(table.index[0] - max(len(table) // 4, 6), 0)
     x, values = timeline.time_axis(ax, backtest.y.index), timeline.floats(backtest.y)
     limit = table["limit"].reindex(range(start, len(x))).to_numpy(float)

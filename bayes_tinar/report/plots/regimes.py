@@ -14,7 +14,7 @@ from bayes_tinar.model.regimes import DELAY, is_above
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report import summaries
 from bayes_tinar.report.plots import style, timeline
-from bayes_tinar.workflow.auto import AutoPosterior
+from bayes_tinar.selection.auto import AutoPosterior
 
 _MOST_MARKED = 400  # more markers would overlap
 _MOST_BARS = 50  # more bars would be thinner than their hatching

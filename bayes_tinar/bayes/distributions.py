@@ -1,4 +1,0 @@
-"""A released import path."""
-
-from bayes_tinar.bayes.pymc.distributions import MixtureThinning as MixtureThinning
-from bayes_tinar.bayes.pymc.distributions import MixtureThinningPath as MixtureThinningPath

@@ -1,3 +1,0 @@
-"""A released import path."""
-
-from bayes_tinar.bayes.pymc.graph import to_pymc as to_pymc

@@ -1,3 +1,0 @@
-"""A released import path."""
-
-from bayes_tinar.bayes.pymc.jump import ThresholdJump as ThresholdJump

@@ -1,0 +1,1 @@
+"""Backtests, and the alarms that rest on them."""

@@ -1,0 +1,160 @@
+"""Read one sheet of a workbook as text."""
+
+import datetime
+import re
+import zipfile
+import zlib
+from contextlib import closing
+from types import SimpleNamespace
+from typing import IO, Any
+
+import numpy as np
+
+from bayes_tinar.data.arguments import check_integer
+from bayes_tinar.data.errors import InputError, Message, ignoring, warn
+from bayes_tinar.data.tables.names import fold, listed
+from bayes_tinar.data.tables.spellings import EPOCH
+from bayes_tinar.files.delimited import Cells, trim
+from bayes_tinar.files.source import check_size
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError, ValueError)
+_STALE = re.compile(rb"calcPr\b[^>]*\b(fullCalcOnLoad=.(1|true)|calc(OnSave|Completed)=.(0|false))")
+
+
+def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
+    """Read the named sheet, or the only one that holds numbers."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            check_size(size=sum(member.file_size for member in archive.infolist()))
+            stale = _awaits_calculation(archive)
+        with ignoring(module="openpyxl"):  # it warns of styles and extensions that it leaves out
+            rows, epoch = _rows(file, sheet, stale)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"The file is not an xlsx workbook, or is damaged ({error}). Save it as xlsx or CSV."
+        ) from None
+    return _as_cells(rows, epoch)
+
+
+def read_old_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
+    """Likewise for xls. Its dates come as dates, so the date system does not matter."""
+    from python_calamine import CalamineWorkbook
+
+    def page(name: str) -> SimpleNamespace:
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        return SimpleNamespace(
+            title=name, sheet_state="visible", rows=rows, iter_rows=lambda **_: rows[:200]
+        )
+
+    try:
+        book = CalamineWorkbook.from_filelike(file)
+        pages = list(map(page, book.sheet_names))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # a panic in its Rust code is no Exception
+        raise InputError(f"The old xls workbook is damaged, or has a password ({error}).") from None
+    return _as_cells([list(map(cell_text, row)) for row in _chosen(pages, sheet).rows], EPOCH)
+
+
+def _as_cells(rows: list[list[str]], epoch: datetime.datetime | np.datetime64) -> Cells:
+    width = max(map(len, rows), default=0)
+    check_size(cells=len(rows) * width)
+    text = np.full((len(rows), width), "", dtype=object)
+    for k, row in enumerate(rows):
+        text[k, : len(row)] = row
+    return Cells(text, np.arange(1, len(rows) + 1), None, np.datetime64(epoch, "us"))
+
+
+def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
+    """Whether the workbook marks its saved results as not calculated.
+
+    openpyxl cannot tell: it takes an absent flag for a raised one.
+    """
+    parts = (name for name in archive.namelist() if re.fullmatch(r"xl/workbook\d*\.xml", name))
+    return any(_STALE.search(archive.read(name)) for name in parts)
+
+
+def _rows(
+    file: IO[bytes], sheet: str | int | None, stale: bool
+) -> tuple[list[list[str]], datetime.datetime]:
+    """The cells, and the day 0 of the workbook's date system."""
+    from openpyxl import load_workbook
+
+    with closing(load_workbook(file, read_only=True)) as book:
+        page = _chosen(book.worksheets, sheet)
+        check_size(lines=page.max_row or 0)
+        page.reset_dimensions()  # some programs state them wrongly
+        rows, cells = [], 0
+        for values in page.iter_rows(values_only=True):
+            row = [cell_text(value) for value in values]
+            while row and not row[-1]:
+                row.pop()
+            rows.append(row)
+            cells += len(values)
+            check_size(lines=len(rows), cells=cells)
+    if any(cell.startswith("=") for row in rows for cell in row):
+        with closing(load_workbook(file, read_only=True, data_only=True)) as book:
+            _fill_results(rows, book[page.title], stale)
+    return rows, book.epoch
+
+
+def _fill_results(rows: list[list[str]], page: Any, stale: bool) -> None:
+    """Replace formulas by their saved results. One without stays text, and never becomes a gap.
+
+    A program that cannot calculate saves 0 for every result, and marks the workbook as `stale`.
+    """
+    page.reset_dimensions()
+    saved = {
+        (line, k): cell_text(result.value)
+        for line, (row, results) in enumerate(zip(rows, page.iter_rows(), strict=False))
+        for k, (cell, result) in enumerate(zip(row, results, strict=False))
+        if cell.startswith("=") and (result.value is not None or result.data_type == "str")
+    }
+    if stale and set(saved.values()) <= {"0"}:
+        return
+    if stale:
+        cause = (
+            f"The workbook marks its formulas as not calculated, so their saved results may be "
+            f"wrong: {len(saved):,}, the first on line {min(saved)[0] + 1}."
+        )
+        warn(Message(cause, "stale_formulas", "Open it in a spreadsheet program, and save it."))
+    for (line, k), text in saved.items():
+        rows[line][k] = text
+
+
+def _chosen(pages: list[Any], sheet: str | int | None) -> Any:
+    titles = [page.title for page in pages]
+    if sheet is None:
+        shown = [page for page in pages if page.sheet_state == "visible"]
+        found = shown if len(shown) == 1 else [page for page in shown if _holds_numbers(page)]
+        if len(found) != 1:
+            raise InputError(
+                f"The workbook has the sheets {listed(titles)}. Name one with sheet= (--sheet)."
+            )
+        return found[0]
+    if not isinstance(sheet, str):
+        return pages[check_integer("sheet", sheet, 0, len(pages) - 1)]
+    found = [page for page in pages if page.title == sheet]
+    found = found or [page for page in pages if fold(page.title) == fold(sheet)]
+    if len(found) != 1:
+        raise InputError(f"There is no sheet {sheet!r}. The sheets are {listed(titles)}.")
+    return found[0]
+
+
+def _holds_numbers(page: Any) -> bool:
+    rows = page.iter_rows(max_row=200, max_col=50, values_only=True)
+    return sum(any(cell_text(value)[:1].isdigit() for value in row) for row in rows) > 2
+
+
+def cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        # With an exponent, 1.234 cannot be taken for a thousand.
+        return str(int(value)) if value.is_integer() else np.format_float_scientific(value)
+    if isinstance(value, datetime.datetime):
+        # Times are stored as fractions of a day, a hair away from the second meant.
+        return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    return "={array}" if hasattr(value, "ref") else trim(str(value))  # an array formula has a `ref`

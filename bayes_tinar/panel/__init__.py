@@ -1,0 +1,1 @@
+"""Many series at once: workers, pooling, totals and hub tables."""

@@ -1,0 +1,154 @@
+"""What the series of a panel can borrow from each other: a shape in time, and priors.
+
+Both are free of scale. A series' own level and threshold keep their default priors.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_tinar.bayes.priors.choice import make_priors
+from bayes_tinar.bayes.proposal.laplace import Proposal
+from bayes_tinar.bayes.sampling import read_prior
+from bayes_tinar.bayes.target import TOLERANCE, Target
+from bayes_tinar.data.arguments import MAX_COUNT
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.inputs import exposure_of
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.fitting.maximise import local_maxima
+from bayes_tinar.model.intensity import LAM_GAIN, states_of
+from bayes_tinar.model.parameters import Family, Kind
+from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.spec import INAR, Model, layout_of
+from bayes_tinar.model.terms.season import SHRUNK, Periods
+from bayes_tinar.selection.screen import laplace, on_grid
+
+Panel = Sequence[CountSeries]
+
+_FAMILIES = {Kind.RATE: "LogitNormal", Kind.DISPERSION: "LogNormal", Kind.EFFECT: "Normal"}
+_LONG_RUN = "rho"  # one-step errors say little of it, and it decides where a long forecast goes
+_FEWEST = 5  # fewer series say less about a prior than its default does
+_NARROWEST = 0.3  # of the default's sd: a learned prior leaves a series room to differ
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The panel's season and drift, as a factor on lam. Time is the panel's clock.
+
+    `drift` is the log of the total's level before each time. Its last value holds from then on.
+    """
+
+    model: Model
+    effects: Floats
+    drift: Floats
+
+    @classmethod
+    def of(cls, panel: Panel, season: Periods) -> "Shape | None":
+        """From the panel's total, over what the series that are there at each time would give at
+        their mean rates."""
+        sums = np.zeros((2, max(series.clock + len(series) for series in panel) + 1))
+        usual = np.median([_mean(series) for series in panel])
+        for series in panel:
+            seen = np.flatnonzero(series.observed)
+            scale = exposure_of(series, 0)[seen]
+            expected = _mean(series) * scale / max(scale.mean(), 1e-300)
+            # A series far above the usual size would otherwise set the shape alone.
+            weight = min(1, 3 * (usual + 1) / (_mean(series) + 1))
+            sums[:, series.clock + seen] += weight * np.array([series.values[seen], expected])
+        sums /= max(1, sums.max() / MAX_COUNT)
+        harmonics = SHRUNK if season else 1
+        model = INAR(None, "negbinomial", memory="trend", season=season, harmonics=harmonics)
+        total = np.where(sums[1] > 0, sums[0].round(), np.nan)
+        try:
+            problem = make_problem(model, total, {"exposure": np.maximum(sums[1], 1e-9)})
+            theta = laplace(problem).theta
+        except InputError:
+            return None
+        structure, rows = problem.layout.structure, problem.rows
+        theta[problem.layout.names.index("psi")] = 0  # what only carries over is no drift
+        gains = states_of(structure, theta, rows.design, rows.values)[2:, LAM_GAIN]
+        confounded = any(doubt.kind == "few_seasons" for doubt in problem.doubts())
+        drift = np.zeros(1) if confounded else np.log(np.append(gains[0], gains))
+        return cls(model, theta[structure.effects :], drift)
+
+    def applied(self, series: CountSeries, steps: int) -> CountSeries:
+        """The series with the shape in its exposure.
+
+        The drift is shrunk by 1 / (1 + mean * var(drift)), so large counts follow their own level.
+        A series with covariates takes no drift, since they may be its cause.
+        """
+        exposure = exposure_of(series, steps)
+        time = series.clock + np.arange(len(exposure))
+        drift = self.drift[np.minimum(time, len(self.drift) - 1)]
+        share = ("covariates" not in series.inputs) / (1 + _mean(series) * self.drift.var())
+        season = layout_of(self.model).design(time, {})[:, :-1] @ self.effects
+        table = pd.DataFrame(
+            {"exposure": exposure * np.exp(season + share * (drift - drift.mean()))}
+        )
+        return replace(series, inputs={**series.inputs, "exposure": table})
+
+
+def _mean(series: CountSeries) -> float:
+    return float(series.values[series.observed].mean())
+
+
+def learn_priors(task: tuple[Model, Panel]) -> dict[str, Family]:
+    """Empirical Bayes: for each parameter, the normal law of its z that best explains the panel.
+
+    Each series' likelihood is taken as normal in z: its Laplace posterior, less the prior.
+    """
+    (model, panel), found = task, dict[tuple[str, Kind], list[tuple[float, ...]]]()
+    for series in panel:
+        with suppress(InputError):
+            problem = on_grid(make_problem(model, series), 4)
+            target = Target(problem, make_priors(problem, None, read_prior))
+            modes, heights, hessians, _ = local_maxima(problem, target.space, TOLERANCE, 1)[0]
+            best = np.nan_to_num(heights, nan=-np.inf).argmax()
+            variances = (Proposal.root_of(hessians[best]) ** 2).sum(axis=1)
+            for p, prior, z, variance in zip(
+                problem.layout.parameters,
+                target.priors.continuous.values(),
+                modes[best],
+                variances,
+                strict=True,
+            ):
+                if p.kind in _FAMILIES and p.name != _LONG_RUN:
+                    low, middle, high = prior.log_density(z + np.array([-0.01, 0, 0.01]))
+                    precision = max(1 / variance + (low - 2 * middle + high) / 1e-4, 0)
+                    grid = np.linspace(-12, 12, 2_401)
+                    chances = softmax(prior.log_density(grid))
+                    centre = chances @ grid
+                    sd = np.sqrt(chances @ (grid - centre) ** 2)
+                    found.setdefault((p.name, p.kind), []).append(
+                        (z, (low - high) / 0.02, precision, centre, max(sd, 0.01))
+                    )
+    return {
+        name: (_FAMILIES[kind], _best_normal(*np.array(rows).T))
+        for (name, kind), rows in found.items()
+        if len(rows) >= _FEWEST and np.isfinite(rows).all()
+    }
+
+
+def _best_normal(
+    z: Floats, slope: Floats, precision: Floats, centres: Floats, sds: Floats
+) -> dict[str, float]:
+    """The posterior mean of (mu, sigma) on a grid, where mu has the default prior."""
+    centre, sd = np.median(centres), np.median(sds)
+    steps = np.linspace(-2.5, 2.5, 51)[:, None, None]
+    mu, sigma = centre + sd * steps, sd * np.geomspace(_NARROWEST, 1.2, 9)[:, None]
+    # Floor the precision, so that the quadratic stays bounded.
+    precision, gap = np.maximum(precision, slope**2 / 2), mu - z
+    pull, shrink = slope - precision * gap, 1 + precision * sigma**2
+    logs = (
+        slope * gap
+        - precision * gap**2 / 2
+        + (sigma * pull) ** 2 / (2 * shrink)
+        - np.log(shrink) / 2
+    )
+    chances = softmax(logs.sum(axis=2, keepdims=True) - steps**2 / 2)
+    return {"mu": float((chances * mu).sum()), "sigma": float((chances * sigma).sum())}

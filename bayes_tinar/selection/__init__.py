@@ -1,0 +1,1 @@
+"""Choosing among models: the candidates, their screen and weights, `Auto`, and the verdict."""

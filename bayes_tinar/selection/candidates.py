@@ -1,0 +1,67 @@
+"""The candidate models of `Auto`, of the verdict, and of a comparison with simpler models."""
+
+from dataclasses import replace
+
+from bayes_tinar.data.types import Json
+from bayes_tinar.model.laws import innovation
+from bayes_tinar.model.spec import INAR, TINAR, BiNB, Model, Regime, laws_of, term_options
+from bayes_tinar.model.terms.season import SHRUNK, Periods
+
+_HEAVY_TREND = INAR(None, "heavy", memory="trend", dispersion="moving")
+
+
+def forecasters(season: Periods, harmonics: int | str) -> dict[str, Model]:
+    """`Auto`'s models by name."""
+    low, high = Regime("binomial", "negbinomial"), Regime("negbinomial", "negbinomial")
+    families = {"NB INAR": INAR(low.thinning, low.innovation), "NB TINAR": TINAR(low, high)}
+    extras: dict[str, Json] = {"": {}, " + memory": {"memory": True}}
+    smooth: Json = {"season": season, "harmonics": harmonics}
+    if season:
+        extras |= {f"{name} + season": extra | smooth for name, extra in extras.items()}
+    models = {"Poisson INAR": INAR(), "BiNB": BiNB()} | {
+        family + name: replace(model, **extra)
+        for family, model in families.items()
+        for name, extra in extras.items()
+    }
+    models |= {"Heavy trend": _HEAVY_TREND, "INAR trend": INAR(memory="trend")}
+    if season:
+        sharp: Json = smooth | {"harmonics": SHRUNK}
+        models["Heavy trend + season"] = replace(_HEAVY_TREND, **smooth)
+        models["Heavy trend + sharp season"] = replace(_HEAVY_TREND, **sharp)
+        models["INAR trend + sharp season"] = INAR(memory="trend", **sharp)
+    return models
+
+
+def linear_models(terms: Json) -> list[INAR]:
+    """The verdict's null models: INAR with any dispersion, INARCH, INGARCH and a drifting level."""
+    return [
+        INAR("binomial", "heavy", **terms),
+        INAR("negbinomial", "heavy", **terms),
+        replace(INAR(None, "heavy", **terms), lags=[1, *terms["lags"]]),
+        INAR("binomial", "heavy", memory=True, **terms),
+        INAR(None, "heavy", memory=True, **terms),
+        replace(_HEAVY_TREND, **terms),
+    ]
+
+
+def with_threshold(null: Model, regime_options: Json) -> list[TINAR]:
+    """`null` with a rate and a mean of its own in each regime. With binomial thinning, also the
+    paper's form: equidispersed on one side and overdispersed on the other."""
+    regime, options = Regime(*laws_of(null)[0]), term_options(null) | regime_options
+    models = [TINAR(regime, regime, shared_lam=False, **options)]
+    if regime.thinning == "binomial":
+        models.append(TINAR(Regime(), Regime("negbinomial", "heavy"), R=None, **options))
+    return models
+
+
+def simpler_models(model: Model) -> list[Model]:
+    """Models with no threshold, and with the terms of `model`.
+
+    They are each regime of BiNB and of `model` on its own, and the same thinnings with innovations
+    of free dispersion. So plain overdispersion cannot pass for a threshold.
+    """
+    laws = [*laws_of(INAR()), *laws_of(BiNB()), *laws_of(model)]
+    laws += [(thinning, "negbinomial") for thinning, _ in laws]
+    if model.dispersion == "moving":
+        laws = [pair for pair in laws if innovation.has_size(innovation.LAWS[pair[1]].code)]
+    return [INAR(*pair, **term_options(model)) for pair in dict.fromkeys(laws)]

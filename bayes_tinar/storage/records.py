@@ -1,0 +1,178 @@
+"""A result as plain JSON and named arrays, and back. Every key here is part of the format.
+
+A model is stored by the options that differ from their defaults, and an input by its keyword. So a
+new term or option needs no new format, and a release that does not know one refuses the file.
+"""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_tinar.bayes.posterior import Posterior
+from bayes_tinar.bayes.sampled import Sampled
+from bayes_tinar.bayes.settings import Settings
+from bayes_tinar.data.calendar import index_from_json, index_to_json
+from bayes_tinar.data.errors import InputError, Message
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.types import Json
+from bayes_tinar.frequentist.estimation import Estimation, Options
+from bayes_tinar.frequentist.flags import Estimate
+from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
+from bayes_tinar.model.spec import INAR, Regime, ThresholdModel
+from bayes_tinar.model.terms import INPUTS
+from bayes_tinar.predict.result import Result
+from bayes_tinar.selection.auto import Auto, AutoPosterior, Mixed
+from bayes_tinar.selection.members import Member, Members
+
+Arrays = dict[str, np.ndarray]
+
+_SPECS: Json = {
+    kind.__name__: kind for kind in (*ThresholdModel.__subclasses__(), INAR, Regime, Auto)
+}
+
+
+def _from_spec(value: Any) -> object:
+    if isinstance(value, range):
+        return {"class": "range", "start": value.start, "stop": value.stop, "step": value.step}
+    if type(value) not in _SPECS.values():
+        return value
+    changed = (f.name for f in fields(value) if getattr(value, f.name) != f.default)
+    return {"class": type(value).__name__} | {n: _from_spec(getattr(value, n)) for n in changed}
+
+
+def _to_spec(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if value["class"] == "range":
+        return range(value["start"], value["stop"], value["step"])
+    options = {key: _to_spec(item) for key, item in value.items() if key != "class"}
+    try:
+        return _SPECS[value["class"]](**options)
+    except (KeyError, TypeError, InputError) as error:
+        raise _unknown(f"a model or an option ({error})") from None
+
+
+def _unknown(what: str) -> InputError:
+    return InputError(f"The file uses {what} that this release does not know. Upgrade bayes_tinar.")
+
+
+def _messages(stored: list[Json]) -> tuple[Message, ...]:
+    return tuple(Message(m["cause"], m["kind"], m["remedy"], **m["fields"]) for m in stored)
+
+
+def _entry(member: Result) -> tuple[Json, Arrays]:
+    if isinstance(member, Fit):
+        (*options, grid), found = member.internal.options, member.internal.found
+        values: Json = dict(zip(Options._fields, options, strict=False))
+        values["split"] = found.split.tolist()
+        tables = {key: getattr(found, key) for key in ("theta", "covariance", "criterion")}
+        return values | {"kind": "fit", "flags": found.flags}, tables | {"lam_grid": grid}
+    assert isinstance(member, Posterior)
+    drawn, keys = member.internal, ("log_evidence", "log_evidence_error", "sampler", "priors")
+    values = {key: getattr(member, key) for key in keys} | {
+        "importance_size": drawn.importance_size
+    }
+    tables = {"sampled": drawn.u, "threshold": drawn.splits[..., 0], "switch": drawn.splits[..., 1]}
+    return values | {"kind": "posterior"}, tables | {"delay": drawn.splits[..., DELAY]}
+
+
+def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
+    warnings = _messages(entry["warnings"])
+    if entry["kind"] == "fit":
+        split = np.array(entry["split"])
+        found = Estimate(
+            tables["theta"], tables["covariance"], entry["flags"], [], split, tables["criterion"]
+        )
+        options = Options(entry["method"], entry["search"], entry["errors"], tables["lam_grid"])
+        return Fit(Estimation(problem, options, found), warnings)
+    delay = tables.get("delay", np.ones_like(tables["switch"]))
+    splits = np.stack([tables["threshold"], tables["switch"], delay], axis=-1)
+    drawn = Sampled(problem, tables["sampled"], splits, entry["sampler"], entry["importance_size"])
+    return Posterior(
+        drawn, entry["log_evidence"], entry["log_evidence_error"], entry["priors"], warnings
+    )
+
+
+def to_record(result: Result) -> tuple[Json, Arrays]:
+    inputs, series = result.internal.problem.inputs, result.internal.problem.series
+    record: Json = {"name": series.name, "index": index_to_json(series.index), "results": []}
+    record["inputs"] = {name: list(table.columns) for name, table in inputs.items()}
+    arrays = {"series": series.values} | {
+        name: x.to_numpy()[: len(series)] for name, x in inputs.items()
+    }
+
+    def common(one: Result) -> Json:
+        return {"model": _from_spec(one.model), "warnings": [vars(m) for m in one.warnings]}
+
+    stored: Mapping[str, Result] = {"": result}
+    if isinstance(result, AutoPosterior):
+        members, stored = result.members, result.members.drawn
+        record["auto"] = common(result) | {
+            "settings": {k: getattr(members.settings, k) for k in ("sampler", "draws", "chains")},
+            "entropy": members.entropy,
+            "members": {
+                name: [_from_spec(one.problem.model), one.weight, one.log_evidence]
+                for name, one in members.listed.items()
+            },
+        }
+    for number, (name, member) in enumerate(sorted(stored.items())):
+        (values, tables), problem = _entry(member), member.internal.problem
+        record["results"].append(
+            common(member) | values | {"name": name, "parameters": problem.layout.names}
+        )
+        tables["candidates"] = problem.cells.r_values
+        tables |= {} if problem.levels is None else {"levels": problem.levels}
+        arrays |= {f"result{number}_{key}": table for key, table in tables.items()}
+    return record, arrays
+
+
+def from_format_1(record: Json) -> Json:
+    """Format 1 knew covariates as the only input, and a warning as its text alone. Its `Auto`
+    held the draws of every model, and weighted them by their evidence."""
+    if auto := record.get("auto"):
+        results = record["results"]
+        weights = softmax([one["log_evidence"] for one in results]).tolist()
+        auto["members"] = {
+            one["name"]: [one["model"], weight, one["log_evidence"]]
+            for one, weight in zip(results, weights, strict=True)
+        }
+        (chains, draws), auto["entropy"] = auto["shape"], 0
+        auto["settings"] = {"sampler": results[0]["sampler"], "draws": draws, "chains": chains}
+    for part in [*record["results"], record.get("auto", {"warnings": []})]:
+        if part.get("kind") == "fit":
+            part["split"] = [NO_THRESHOLD, 0, 1] if part["r"] is None else [part["r"], part["R"], 1]
+        part["warnings"] = [vars(Message(text)) for text in part["warnings"]]
+    return record | {"inputs": {"covariates": record["covariates"]} if record["covariates"] else {}}
+
+
+def from_record(record: Json, arrays: Arrays) -> Result:
+    index = index_from_json(record["index"])
+    for name in record["inputs"].keys() - INPUTS.keys():
+        raise _unknown(f"the input {name!r}")
+    inputs = {n: pd.DataFrame(arrays[n], index, labels) for n, labels in record["inputs"].items()}
+    series = CountSeries(arrays["series"], index, record["name"], inputs=inputs)
+    members = {}
+    for number, entry in enumerate(record["results"]):
+        prefix = f"result{number}_"
+        tables = {k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)}
+        # The stored candidates hold, whatever the default range may become.
+        candidates = tables.get("levels", tables["candidates"])
+        problem = Problem(_to_spec(entry["model"]), series, candidates=candidates)
+        if problem.layout.names != entry["parameters"]:
+            raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
+        members[entry["name"]] = _member(problem, entry, tables)
+    if "auto" not in record:
+        return members[""]
+    auto = record["auto"]
+    listed = {
+        n: Member(Problem(_to_spec(spec), series), *rest)
+        for n, (spec, *rest) in auto["members"].items()
+    }
+    held = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
+    return AutoPosterior(Mixed(_to_spec(auto["model"]), held), _messages(auto["warnings"]))

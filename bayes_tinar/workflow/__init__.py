@@ -1,1 +1,0 @@
-"""Work across fits: comparison, backtests, Auto, many series, studies and storage."""

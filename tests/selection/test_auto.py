@@ -1,0 +1,120 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_tinar as bt
+from bayes_tinar.selection.screen import Screened
+from bayes_tinar.selection.weights import stack
+from tests import oracle
+from tests.results import sample
+
+PLAIN = (
+    bt.INAR("binomial", "negbinomial").process(phi=0.4, lam=3, size=2).simulate(200, random_seed=1)
+)
+
+
+@pytest.fixture(scope="module")
+def auto():
+    return sample(bt.Auto(), PLAIN)
+
+
+def test_screened_evidence_is_near_the_sampled_and_the_weights_are_shown(auto):
+    alone = [
+        sample(m, PLAIN, random_seed=2, draws=50).log_evidence for m in bt.Auto().models.values()
+    ]
+    np.testing.assert_allclose(auto.summary().log_evidence[auto.weights.index], alone, atol=1)
+    assert auto.weights.sum() == pytest.approx(1)
+    assert auto.weights.idxmax() == "NB INAR"
+    table = auto.summary()
+    assert table.weight.is_monotonic_decreasing
+    assert auto.threshold_weight == pytest.approx(table.weight[table.threshold].sum())
+    assert f"{auto.threshold_weight:.3f}" in repr(auto)
+
+
+def test_predictions_mix_those_of_the_members(auto):
+    pmfs = pd.concat(
+        {name: post.forecast(2).pmf for name, post in auto.members.weighted.items()}
+    ).fillna(0)
+    expected = pmfs.mul(auto.weights, axis=0, level=0).groupby(level=1).sum()
+    np.testing.assert_allclose(auto.forecast(2).pmf.loc[:, :25], expected.loc[:, :25], atol=1.5e-3)
+    fitted = pd.DataFrame({name: post.fitted() for name, post in auto.members.weighted.items()})
+    np.testing.assert_allclose(auto.fitted(), fitted @ auto.weights[fitted.columns], rtol=0.01)
+    assert auto.forecast(2).lost_mass < 1e-8
+    assert auto.predictive_check().p_greater.between(0.02, 0.98).all()
+
+
+def test_a_threshold_gets_weight_only_where_there_is_one(auto):
+    assert auto.threshold_weight < 0.5
+    assert sample(bt.Auto(), oracle.A1.simulate(500, random_seed=1)).threshold_weight > 0.99
+
+
+def test_season_and_memory_are_found():
+    model = bt.Auto(season=12).models["Heavy trend + season"]
+    values = {"alpha": 0.4, "kappa": 0.01, "rho": 0.97, "psi": 0.1, "omega": 0.1, "size": 20}
+    y = model.process(lam=20, sin1=0.5, cos1=0, **values).simulate(300, random_seed=1)
+    table = sample(bt.Auto(season=12), y).summary()
+    assert table.weight[table.season & table.memory].sum() > 0.95
+
+
+def test_a_member_with_no_weight_is_sampled_when_asked_for_also_after_loading(tmp_path):
+    post = sample(bt.Auto(season=12), PLAIN)
+    assert set(post.members.drawn) == set(post.weights.index[post.weights > 0])
+    bt.save(post, tmp_path / "auto.nc")
+    name, loaded = "NB TINAR + memory + season", bt.load(tmp_path / "auto.nc")
+    assert post.members[name].model == post.model.models[name]
+    pd.testing.assert_frame_equal(loaded.members[name].summary(), post.members[name].summary())
+    pd.testing.assert_frame_equal(loaded.summary(), post.summary())
+
+
+def test_stacking_finds_the_shares_of_a_true_mixture():
+    x = np.random.default_rng(1).normal(np.repeat([0, 4], [3_000, 7_000]))
+    scores = [-0.5 * (x - centre) ** 2 for centre in (0, 4, 20)]
+    weights = stack([Screened(None, one.sum(), one, None, None, None) for one in scores], 0.1)
+    np.testing.assert_allclose(weights, [0.3, 0.7, 0], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("y", "season"),
+    [
+        ([3, 5, 2, 4, 6, 3, 1, 4], 12),
+        ([0] * 49 + [1], 12),
+        ([0] * 20 + [6] + [0] * 20 + [1, 0, 0, 9, 0], 12),
+        (PLAIN[:60], 365),
+        (1_000_000 * (20 + PLAIN[:60]), None),
+    ],
+)
+def test_no_forecast_explodes(y, season):
+    post = sample(bt.Auto(season), y)
+    forecast = post.forecast(100)
+    assert forecast.mean.between(np.mean(y) / 5, 1.5 * max(y)).all()
+    assert forecast.interval().upper.max() < 5 * max(y)
+    assert np.isfinite(post.residuals("quantile")).all()
+
+
+def test_the_number_of_threads_changes_no_draw(auto):
+    for cores in (1, 3):
+        other = sample(bt.Auto(), PLAIN, cores=cores)
+        pd.testing.assert_series_equal(other.weights, auto.weights, check_exact=True)
+        for name, member in auto.members.weighted.items():
+            np.testing.assert_array_equal(other.members[name].internal.u, member.internal.u)
+
+
+def test_models_that_the_data_cannot_carry_are_left_out_with_a_warning():
+    post = sample(bt.Auto(season=4), PLAIN[:9])
+    assert "NB TINAR + memory + season" not in post.members
+    assert any("is left out. The series is too short" in text for text in post.warnings)
+    assert all(text.startswith(tuple(bt.Auto(season=4).models)) for text in post.warnings)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sample(bt.Auto(), [3] * 40), "constant"),
+        (lambda: sample(bt.Auto(), PLAIN, priors={}), "default priors"),
+        (lambda: bt.fit(bt.Auto(), PLAIN), "Auto works with sample"),
+        (lambda: bt.Auto(season=0), "season is a period"),
+    ],
+)
+def test_bad_calls_name_their_cause(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
