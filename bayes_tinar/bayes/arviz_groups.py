@@ -46,8 +46,7 @@ class LogLikelihood(xr.backends.BackendArray):
         for number, (problem, (theta, splits)) in enumerate(self._sources):
             mine = np.flatnonzero(part.ravel() == number)
             for at in (mine[chunk] for chunk in problem.chunks(len(mine))):
-                logp = problem.log_probabilities(theta[draw[at]], splits[draw[at]])
-                out[at] = logp[:, problem.row_of_time[times]]
+                out[at] = problem.pointwise(theta[draw[at]], splits[draw[at]])[:, times]
         return out.reshape(part.shape + times.shape)
 
 

@@ -16,7 +16,7 @@ from bayes_tinar.data import calendar, datasets
 from bayes_tinar.data.arguments import MAX_STEPS, check_choice, check_integer
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, Message, ResultWarning, message_of, warn
-from bayes_tinar.data.inputs import align
+from bayes_tinar.data.inputs import acting_inputs, align
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.files import read_covariates
 from bayes_tinar.files.readers import read_counts_beside, read_table_with
@@ -58,18 +58,20 @@ def _told(series: list[pd.Series]) -> Iterator[None]:
             f"Read {len(series):,} series: {len(index):,} steps{f' of {step}' if step else ''}, "
             f"{ends}, {gaps:,} gap{'s' * (gaps != 1)}. {f'Assumed {assumed}.' if assumed else ''}"
         )
+    bounded = isinstance(click.get_current_context().params.get("gaps"), tuple)
     for doubt in doubts:
-        warn(doubt)
+        if not (bounded and doubt.kind == "suppressed"):
+            warn(doubt)
 
 
 def _with_inputs(y: pd.Series, table: pd.DataFrame | None, columns: Columns) -> CountSeries:
     """With inputs, the empty counts that end a file are its future, not gaps."""
-    series = as_counts(y)
+    series, gaps = as_counts(y), {"gaps": click.get_current_context().params.get("gaps")}
     if table is None or not columns:
-        return series
-    series = align(series.head(series.end), {k: table[v] for k, v in columns.items()})
+        return align(series, gaps)
+    series = align(series.head(series.end), {k: table[v] for k, v in columns.items()} | gaps)
     rows = table.loc[y.index[0] :]
-    return replace(series, inputs={name: rows[chosen] for name, chosen in columns.items()})
+    return replace(series, inputs={**series.inputs, **{k: rows[v] for k, v in columns.items()}})
 
 
 def read_many(options: Options) -> dict[str, CountSeries | InputError]:
@@ -135,9 +137,9 @@ def read_horizon(options: Options) -> int:
 def reachable(options: Options, data: CountSeries, *, needed: bool) -> int:
     """The horizon. Unless --horizon is given, it stops where the future inputs do."""
     horizon = read_horizon(options)
-    if not data.inputs:
+    if not acting_inputs(data):
         return horizon
-    future = pd.concat(data.inputs.values(), axis=1).iloc[len(data) :]
+    future = pd.concat(acting_inputs(data).values(), axis=1).iloc[len(data) :]
     lacking = np.vstack([future.isna().to_numpy(), np.ones(future.shape[1], bool)])
     reach = int(lacking.any(axis=1).argmax())
     if reach >= horizon:

@@ -43,6 +43,16 @@ def _thresholds(text: str) -> int | range:
     return range(int(found[1]), int(found[2]) + 1) if found[2] else int(found[1])
 
 
+def _gaps(text: str) -> str | tuple[int, int]:
+    if text.lower() in ("drop", "exact"):
+        return text.lower()
+    try:
+        counts = _thresholds(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not drop, exact, or bounds such as 1:4.") from None
+    return (counts, counts) if isinstance(counts, int) else (counts[0], counts[-1])
+
+
 def _season(text: str) -> tuple[float, ...] | str:
     if text.lower() in ("dates", "none"):
         return text.lower()
@@ -137,6 +147,12 @@ data = together(
         help="Keep only such rows. It may be repeated.",
     ),
     parsed("--missing", by=_names, metavar="MARKS", help="More marks that stand for a gap."),
+    parsed(
+        "--gaps",
+        by=_gaps,
+        metavar="drop|exact|LOW:HIGH",
+        help="Drop the transitions at a gap (the default), or sum over the counts it may hold.",
+    ),
     whole("--blank", 0, "What an empty cell stands for, such as 0."),
     click.option(
         "--weeks", type=click.Choice(["iso", "mmwr"]), help="The calendar of week numbers."

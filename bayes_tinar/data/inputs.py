@@ -1,4 +1,4 @@
-"""Align a user's covariates and exposure with a series. No other module matches rows to times."""
+"""Align a user's inputs with a series. No other module matches rows to times."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +11,7 @@ from bayes_tinar.data import calendar
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.frames import dates_to_index, to_pandas
+from bayes_tinar.data.gaps import GAPS, align_gaps, informed_end
 from bayes_tinar.data.series import CountSeries, as_counts
 
 Inputs = Mapping[str, object]
@@ -46,10 +47,12 @@ ALIGNERS: dict[str, Callable[..., pd.DataFrame]] = {
 
 def _needed(name: str, series: CountSeries, steps: int) -> np.ndarray:
     """A fit reads exposure at every count, and covariates at every transition. A forecast reads
-    both from the last count on."""
+    both from the last count on, and so does a sum over hidden counts."""
     needed = np.append(series.observed, np.ones(steps, bool))
     if name == "covariates":
         needed[: len(series)] &= np.append(False, series.observed[:-1])
+    if GAPS in series.inputs:
+        needed[series.observed.argmax() + 1 : informed_end(series)] = True
     needed[series.end :] |= steps > 0
     return needed
 
@@ -59,6 +62,8 @@ def align(y: object, given: Inputs | None = None, steps: int = 0) -> CountSeries
     series = span = as_counts(y)
     if not (present := {name: x for name, x in (given or {}).items() if x is not None}):
         return series
+    if (bounds := align_gaps(present.get(GAPS), series)) is not None:
+        series = replace(series, inputs={**series.inputs, GAPS: bounds})
     if steps:
         ahead = len(series) + np.arange(steps)
         placed = None if series.placed is None else np.append(series.placed, ahead)
@@ -68,7 +73,12 @@ def align(y: object, given: Inputs | None = None, steps: int = 0) -> CountSeries
         for name, aligner in ALIGNERS.items()
         if name in present
     }
-    return replace(series, inputs=inputs)
+    return replace(series, inputs={**series.inputs, **inputs})
+
+
+def acting_inputs(series: CountSeries) -> dict[str, pd.DataFrame]:
+    """The inputs that act on lam, and so are needed at every step of a forecast."""
+    return {name: table for name, table in series.inputs.items() if name in ALIGNERS}
 
 
 def continued(
@@ -82,8 +92,8 @@ def continued(
     for name, value in given.items():
         if value is not None and name not in series.inputs:
             raise InputError(f"The model was fitted without {name}, so it cannot use any.")
-    inputs, length = {}, len(series) + steps
-    for name, known in series.inputs.items():
+    inputs, length = dict(series.inputs), len(series) + steps
+    for name, known in acting_inputs(series).items():
         table = np.full((max(length, len(known)), known.shape[1]), np.nan)
         table[: len(known)] = known
         table, wanted = table[:length], np.arange(length) >= series.end

@@ -22,6 +22,7 @@ class _Arrow(Protocol):
 TableLike = pd.DataFrame | pd.Series | _Arrow
 CountsLike = Sequence[float | None] | _Array | TableLike | _Convertible
 ExposureLike = CountsLike | float
+GapsLike = str | tuple[float | None, float | None] | TableLike
 PriorsLike = Mapping[str, object]
 # What `json` reads and writes, which has no type.
 Json = dict[str, Any]

@@ -1,5 +1,6 @@
 """Check values as counts, whatever holds them."""
 
+import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -10,9 +11,15 @@ import pandas as pd
 
 from bayes_tinar.data.arguments import MAX_COUNT
 from bayes_tinar.data.calendar import check_length
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, Message
 
 MISSING = -1
+# How agencies mark a count that they withhold: <5, 1-4, Suppressed.
+SUPPRESSED = re.compile(
+    r"(?:[<\u2264]=?|(?:less|fewer) than|under)\s*\d+|\d+\s*(?:[-\u2013]|to)\s*\d+"
+    r"|(?:data )?(?:suppressed|withheld|censored|redacted|masked)",
+    re.IGNORECASE,
+)
 
 Place = Callable[[int], str]
 """Words for where a value is, such as "at position 3", given its position."""
@@ -71,6 +78,13 @@ def _as_float(item: object, at: int, place: Place) -> float:
             f"The value {place(at)} is text ({item[:40]!r}): a formula that was never calculated. "
             "Open the file in a spreadsheet program, and save it again."
         )
+    if isinstance(item, str) and SUPPRESSED.fullmatch(item.strip()):
+        cause = f"The value {place(at)} is text ({item[:40]!r}): a suppressed count."
+        remedy = (
+            f"Read it as a gap with missing=[{item[:40]!r}] (--missing), and give the model its "
+            "bounds, as in gaps=(1, 4) (--gaps 1:4)."
+        )
+        raise InputError(Message(cause, "suppressed", remedy))
     what = f"text ({item[:40]!r})" if isinstance(item, str | bytes) else f"a {type(item).__name__}"
     raise InputError(f"The value {place(at)} is {what}, not a number.")
 

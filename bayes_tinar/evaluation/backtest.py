@@ -16,10 +16,10 @@ from bayes_tinar.data.arguments import (
     stream,
 )
 from bayes_tinar.data.errors import InputError, Message, warn_about, within
-from bayes_tinar.data.inputs import align
+from bayes_tinar.data.inputs import acting_inputs, align
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.evaluation.alarms import Watch
 from bayes_tinar.model.problem import Problem, check_scale
 from bayes_tinar.model.spec import Model
@@ -133,6 +133,7 @@ def backtest(
     sampler: str = "direct",
     random_seed: Seed = None,
     progressbar: bool = True,
+    gaps: GapsLike = "drop",
 ) -> Backtest:
     """Forecast from every origin after the first `train` values, and score each forecast.
 
@@ -154,7 +155,7 @@ def backtest(
     method : "bayes", "cml" or "cls"
     level : float
         The level of the intervals.
-    covariates, exposure, priors, draws, chains, sampler, random_seed, progressbar
+    covariates, exposure, gaps, priors, draws, chains, sampler, random_seed, progressbar
         As for `sample`.
 
     Examples
@@ -166,8 +167,8 @@ def backtest(
     8
     """
     estimator = Estimator(model, method, Settings(sampler, draws, chains), priors, partial=True)
-    series = align(y, {"covariates": covariates, "exposure": exposure})
-    inputs, level, entropy = series.inputs, check_level(level), make_entropy(random_seed)
+    series = align(y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
+    inputs, level, entropy = acting_inputs(series), check_level(level), make_entropy(random_seed)
     n, patient = len(series), train is None or refit_every is not None
     train = check_integer("train", int(0.7 * n) if train is None else train, 1, n - 1)
     steps = check_integer("steps", steps, 1, min(n - train, MAX_STEPS))
@@ -177,7 +178,7 @@ def backtest(
     known = np.ones(n, bool)
     for table in inputs.values():
         known &= table.notna().all(axis=1).to_numpy()[:n]
-    if inputs and isinstance(model, Model):
+    if series.inputs and isinstance(model, Model):
         check_scale(Problem(model, series))
 
     rows, doubts = [], Counter[Message]()

@@ -13,6 +13,7 @@ from bayes_tinar.data.tables.names import find_column, listed, role_of
 from bayes_tinar.data.tables.numbers import is_missing, is_number
 from bayes_tinar.data.tables.table import TextTable
 from bayes_tinar.data.tables.timeline import TimeColumns, span_columns
+from bayes_tinar.data.values import SUPPRESSED
 
 # What agencies write for a withheld value, and after a provisional or estimated one.
 _GAP = re.compile(r"[X*:]|: ?[a-z]{1,2}|\[[a-z]\]")
@@ -73,7 +74,7 @@ def unmarked(
 ) -> TextTable:
     """Read agencies' marks in the columns of numbers."""
     body, written = table.body, (table.body != "").any(axis=1) if blank is not None else None
-    gaps, flags = np.zeros((2, len(body)), np.int64)
+    gaps, flags, withheld = np.zeros((3, len(body)), np.int64)
     for k in range(table.keys, len(table.names)):
         codes, texts = pd.factorize(table.text(k)) if k not in times else (None, ())
         odd = {at: text for at, text in enumerate(texts) if text in missing or not text.isdigit()}
@@ -100,8 +101,17 @@ def unmarked(
         body = body.copy() if body is table.body else body
         body[:, k] = read if written is None else np.where((read == "") & written, str(blank), read)
         gaps += np.isin(codes, [at for at in gone if texts[at] not in missing])
+        withheld += np.isin(codes, [at for at in gone if SUPPRESSED.fullmatch(texts[at])])
         flags += np.isin(codes, [at for at in plain if at not in gone])
     _report(table, gaps, "Marks such as X that were read as gaps", "marks")
+    if withheld.any():
+        cause = (
+            f"Suppressed counts were read as gaps: {withheld.sum():,}, the first "
+            f"{table.where(int(withheld.astype(bool).argmax()))}. They are the low ones, so "
+            "estimates that drop them will be biased."
+        )
+        remedy = "Give the model their bounds, as in gaps=(1, 4) (--gaps 1:4)."
+        warn(Message(cause, "suppressed", remedy))
     _report(table, flags, "Letters after a value that were dropped", "flags")
     return replace(table, body=body)
 

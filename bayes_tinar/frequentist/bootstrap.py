@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayes_tinar.data.arguments import MAX_COUNT, Seed, check_integer, check_level, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.gaps import hidden_like
 from bayes_tinar.data.progress import progress
-from bayes_tinar.data.series import MISSING, CountSeries
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist.estimation import Estimation
 from bayes_tinar.frequentist.flags import NOT_CONVERGED, UNIDENTIFIED
 from bayes_tinar.model.compiled import Floats
@@ -43,12 +44,12 @@ def over_replicates(
         while len(answers) < wanted:
             count = min(wanted - len(answers), max(_BATCH_VALUES // len(series), 1))
             for path in free_running(run.mixture, count, rng):
-                seen = path[series.observed]
+                replicate = hidden_like(series, path)
+                seen = path[replicate.observed]
                 try:
                     if not seen.min() < seen.max() <= MAX_COUNT:
                         raise InputError(f"It is constant, or passes {MAX_COUNT:,}.")
-                    values = np.where(series.observed, path, MISSING)
-                    answers.append(measure(replace(series, values=values)))
+                    answers.append(measure(replicate))
                     advance(1)
                 except InputError as error:
                     failures += 1

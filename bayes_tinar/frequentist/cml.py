@@ -11,9 +11,9 @@ from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.linear import invert
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting.coordinates import Space, pull_back, to_theta
-from bayes_tinar.model.fitting.likelihood import score_products
-from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
-from bayes_tinar.model.fitting.newton import sweep
+from bayes_tinar.model.fitting.likelihood import row_scores
+from bayes_tinar.model.fitting.maximise import climb, likelihood_space, maximise
+from bayes_tinar.model.hidden.derivatives import expand_runs
 from bayes_tinar.model.intensity import ABSENT, CONCENTRATION, PHI
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import sides
@@ -38,7 +38,6 @@ class Peak(NamedTuple):
 
 def search(problem: Problem, space: Space) -> Peak:
     """Maximise roughly in every cell, then to full precision in those that might be best."""
-    structure, rows = problem.layout.structure, problem.rows
     # An effect or a logarithm can run off to infinity, and only a search to the end shows that.
     tolerance = 0.0 if problem.layout.terms or any(space.link.tolist()) else _FINE
     alone = len(problem.cells.cuts) * len(problem.cells.R_values) == 1
@@ -48,7 +47,7 @@ def search(problem: Problem, space: Space) -> Peak:
     best = -1
     for cell in problem.cells.leaders(loglik, _CLOSE):
         cut, R = problem.cells.locate(cell)
-        fine = sweep(structure, rows, space, z[cell], np.array([cut]), R, tolerance)
+        fine = climb(problem, space, z[cell], np.array([cut]), R, tolerance)
         z[cell], loglik[cell], hessian[cell], converged[cell] = (part[0] for part in fine)
         if best < 0 or loglik[cell] > loglik[best] + _TIE:
             best = cell
@@ -81,9 +80,12 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
         )[2]
         covariance = jacobian @ covariance @ jacobian.T
     if sandwich:
-        covariance = (
-            covariance @ score_products(structure, problem.rows, theta, cut, R) @ covariance
-        )
+        scores = row_scores(structure, problem.rows, theta, cut, R)
+        filling = (scores.T * problem.rows.weight) @ scores
+        if problem.runs is not None:
+            scores = expand_runs(structure, theta, split, problem.rows.design, problem.runs)[1]
+            filling += scores.T @ scores
+        covariance = covariance @ filling @ covariance
 
     flags, doubts = [""] * size, []
     for k, parameter in enumerate(layout.parameters):

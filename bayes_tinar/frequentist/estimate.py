@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from bayes_tinar.data.arguments import check_choice, check_number
-from bayes_tinar.data.errors import InputError, warn_about
-from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
+from bayes_tinar.data.errors import InputError, Message, warn_about
+from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, TableLike
 from bayes_tinar.frequentist.estimation import Options
 from bayes_tinar.frequentist.least_squares import check_linear, shares_lam
 from bayes_tinar.frequentist.result import Fit
@@ -29,6 +29,7 @@ def fit(
     exposure: ExposureLike | None = None,
     errors: str | None = None,
     lam_grid: Iterable[float] | None = None,
+    gaps: GapsLike = "drop",
 ) -> Fit:
     """Estimate a model's parameters, and search for any r and R that it leaves open.
 
@@ -36,7 +37,7 @@ def fit(
     ----------
     model : Model
     y : list, array or Series
-        The counts. Transitions that touch a gap are left out.
+        The counts.
     method : {"cml", "cls"}
         Conditional maximum likelihood fits every model. Conditional least squares fits those
         whose only parameters are rates and lams.
@@ -55,6 +56,8 @@ def fit(
     lam_grid : sequence of float, optional
         The values of lam that D-NeSS tries. By default five, evenly spaced over the range of the
         CLS estimates of lam at the candidate thresholds.
+    gaps : optional
+        As for `sample`.
 
     Returns
     -------
@@ -67,7 +70,7 @@ def fit(
     >>> fit.r, fit.R, fit.params.round(2).tolist()
     (3, 0, [0.02, 0.49, 3.02])
     """
-    problem = make_problem(model, y, {"covariates": covariates, "exposure": exposure})
+    problem = make_problem(model, y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
     result = fit_problem(problem, method=method, search=search, errors=errors, lam_grid=lam_grid)
     warn_about(model, result.warnings)
     return result
@@ -87,6 +90,9 @@ def fit_problem(
             "harmonics='shrunk' rests on a prior, and fit has none. Give a number, or use sample."
         )
     if check_choice("method", method, _SEARCHES) == "cls":
+        if problem.runs is not None:
+            cause = "Least squares needs the count before each value, so it cannot sum over gaps."
+            raise InputError(Message(cause, "needs_counts", "Use method='cml', or gaps='drop'."))
         check_linear(problem)
         laws = problem.layout.structure.laws.tolist()
         if search is None and laws[0] == laws[1]:

@@ -13,7 +13,6 @@ from bayes_tinar.data.errors import Message
 from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.bootstrap import Bootstrap, run_bootstrap
 from bayes_tinar.frequentist.estimation import Estimation
-from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.predict.result import Result
@@ -112,9 +111,8 @@ class Fit(Result):
     @cached_property
     def rms(self) -> float:
         """The root mean square of the differences between counts and their one-step means."""
-        point, rows = self.internal.mixture[0], self.internal.problem.rows
-        means = transitions.means(self.internal.problem.laws(point.theta, point.splits)[0])
-        return math.sqrt(np.average((rows.value - means) ** 2, weights=rows.weight))
+        problem = self.internal.problem
+        return math.sqrt(np.mean((problem.series.values[problem.times] - self.fitted()) ** 2))
 
     @property
     def profile(self) -> pd.DataFrame:

@@ -206,5 +206,6 @@ def _write_rows(
         factor = factor_at(structure, theta, rows.design, t) * scale_at(rows.design, t)
         delayed = split[DELAY] > 0 and len(rows.values) > 0
         driver = rows.values[t - split[DELAY]] if delayed else rows.driver[row]
-        write_regime(structure, theta, regime_of(driver, split), states[t], factor, out[row])
+        state = states[t if structure.states else 0]
+        write_regime(structure, theta, regime_of(driver, split), state, factor, out[row])
         out[row, transitions.PREVIOUS] = rows.previous[row]

@@ -9,16 +9,26 @@ import numpy as np
 
 from bayes_tinar.data.calendar import label
 from bayes_tinar.data.errors import InputError, Message
+from bayes_tinar.data.gaps import GAPS, informed_end, with_midpoints
 from bayes_tinar.data.inputs import Inputs, align
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
 from bayes_tinar.model.compiled import Floats, Ints, compiled
+from bayes_tinar.model.hidden.filtering import NO_LAWS, filter_draws
+from bayes_tinar.model.hidden.runs import Runs, make_runs
 from bayes_tinar.model.intensity import THINNING, conditional_laws
 from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.parameters import Family
 from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SPLIT_NAMES, is_above, regime_on
-from bayes_tinar.model.rows import Rows, count_pairs, timed_rows, timeless_rows, transition_times
+from bayes_tinar.model.rows import (
+    Rows,
+    count_pairs,
+    timed_rows,
+    timeless_rows,
+    transition_times,
+    with_markers,
+)
 from bayes_tinar.model.spec import (
     Model,
     check_model,
@@ -119,23 +129,65 @@ class Problem:
     def each_delay(self) -> list["Problem"]:
         return self.by_delay if delays_of(self.model)[1:] else [self]
 
+    @property
+    def first_order(self) -> bool:
+        """Whether the last count is the whole state, as a sum over hidden counts needs."""
+        return self.lags == (1,) and not self.layout.structure.states
+
+    def require_first_order(self, purpose: str) -> None:
+        if not self.first_order:
+            cause = (
+                f"{purpose} needs a first-order model. With memory, moving dispersion, lags or a "
+                f"delay past 1, the state of {self.model!r} depends on the hidden counts."
+            )
+            remedy = "Leave those options out" + ", or use gaps='drop'" * (GAPS in self.inputs)
+            raise InputError(Message(cause, "needs_counts", f"{remedy}."))
+
     @cached_property
-    def times(self) -> Ints:
+    def runs(self) -> Runs | None:
+        """The gaps that the likelihood sums over, if any."""
+        if GAPS not in self.inputs:
+            return None
+        seen, time = self.series.observed, np.arange(len(self.series))
+        hidden = ~seen & (time > seen.argmax()) & (time < informed_end(self.series))
+        closing = np.append(time[seen], -1)[seen.cumsum()]
+        if not (hidden := hidden & ~np.isin(closing, self.omitted)).any():
+            return None
+        self.require_first_order("The exact likelihood across gaps")
+        return make_runs(self.series, hidden)
+
+    @cached_property
+    def direct_times(self) -> Ints:
+        """The times of the transitions in `rows`: those that touch no gap."""
         times = transition_times(self.series, self.lags)
         return np.setdiff1d(times, self.omitted) if self.omitted else times
 
     @cached_property
+    def times(self) -> Ints:
+        """The times of the counts that have a factor in the likelihood."""
+        if self.runs is None:
+            return self.direct_times
+        ends = self.runs.time[self.runs.ends]
+        return np.union1d(self.direct_times, ends[self.series.observed[ends]])
+
+    @cached_property
     def n_transitions(self) -> int:
-        return int(self.rows.weight.sum())
+        return int(self.rows.weight.sum()) if self.runs is None else len(self.times)
 
     @property
     def n_dropped(self) -> int:
-        """The number of transitions that touch a gap."""
-        return len(self.series) - self.lags[-1] - self.n_transitions
+        """The number of transitions that are left out because they touch a gap."""
+        summed = 0 if self.runs is None else len(self.runs.time) - len(self.runs.ends)
+        return len(self.series) - self.lags[-1] - int(self.rows.weight.sum()) - summed
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The values for a summary of the series."""
+        return with_midpoints(self.series)
 
     @cached_property
     def _summary(self) -> tuple[float, float, int]:
-        return _summarise(self.series.values)
+        return _summarise(self.counts)
 
     @property
     def mean(self) -> float:
@@ -188,23 +240,28 @@ class Problem:
 
     @cached_property
     def rows(self) -> Rows:
-        values = self.series.values
+        values, runs, delay = self.series.values, self.runs, delays_of(self.model)[0]
         if self.timeless:
-            return timeless_rows(*count_pairs(values, self.highest + 1))
-        design, delay = self.design(self.series), delays_of(self.model)[0]
-        driver = (
-            values[self.times - delay] if delay else design[self.times, CODE_COLUMN].astype(int)
-        )
-        return timed_rows(values, self.times, design, driver)
+            rows = timeless_rows(*count_pairs(values, self.highest + 1))
+        else:
+            design, times = self.design(self.series), self.direct_times
+            driver = values[times - delay] if delay else design[times, CODE_COLUMN].astype(int)
+            rows = timed_rows(values, times, design, driver)
+        if runs is None:
+            return rows
+        drivers = runs.states[~np.isin(runs.node_of_state, runs.ends)]
+        if not delay:
+            drivers = rows.design[np.delete(runs.time, runs.first[:-1]), CODE_COLUMN].astype(int)
+        return with_markers(rows, drivers, runs.time[1])
 
     @cached_property
     def row_of_time(self) -> Ints:
-        """For each of `times`, its row in `rows`."""
-        rows, values = self.rows, self.series.values
+        """For each of `direct_times`, its row in `rows`."""
+        rows, values, times = self.rows, self.series.values, self.direct_times
         if not self.timeless:
-            return np.argsort(rows.time)
+            return np.argsort(np.where(rows.weight > 0, rows.time, len(values)))[: len(times)]
         base = self.highest + 1
-        keys = values[self.times - 1] * base + values[self.times]
+        keys = values[times - 1] * base + values[times]
         return np.searchsorted(rows.previous * base + rows.value, keys)
 
     @cached_property
@@ -215,7 +272,7 @@ class Problem:
         if others:
             return DelayedCells([part.cells for part in self.by_delay])
         r = self._r if self.levels is None else range(len(self.levels))
-        return make_cells(r, R, self.rows.driver, self.series.values, delay)
+        return make_cells(r, R, self.rows.driver, self.counts, delay)
 
     def laws(self, theta: Floats, splits: Ints) -> Floats:
         """The table (draw, row, column) of one-step laws for `rows`."""
@@ -223,7 +280,8 @@ class Problem:
 
     def chunks(self, draws: int) -> list[slice]:
         """Slices of draws whose tables fit in the processor's cache."""
-        step = max(1, _TABLE_ROWS // len(self.rows.value))
+        hidden = 0 if self.runs is None else len(self.runs.time)
+        step = max(1, _TABLE_ROWS // (len(self.rows.value) + hidden))
         return [slice(start, start + step) for start in range(0, draws, step)]
 
     def log_probabilities(self, theta: Floats, splits: Ints) -> Floats:
@@ -232,10 +290,39 @@ class Problem:
         laws = self.laws(theta, splits).reshape(-1, transitions.WIDTH)
         return transitions.log_probabilities(laws, values).reshape(len(theta), -1)
 
+    def filter(self, theta: Floats, splits: Ints, wanted: int = NO_LAWS) -> Floats:
+        """`filter_draws` on the `runs`."""
+        structure, design = self.layout.structure, self.rows.design
+        return filter_draws(structure, theta, splits, design, cast(Runs, self.runs), wanted)
+
+    @cached_property
+    def entry_of_run(self) -> Ints:
+        """Each run's place in `times`. One that closes the series shares the last count's."""
+        ends = cast(Runs, self.runs).time[cast(Runs, self.runs).ends]
+        return np.minimum(self.times.searchsorted(ends), len(self.times) - 1)
+
+    def pointwise(self, theta: Floats, splits: Ints) -> Floats:
+        """The log-likelihood of each draw at each of `times`."""
+        direct = self.log_probabilities(theta, splits)[:, self.row_of_time]
+        if self.runs is None:
+            return direct
+        out = np.zeros((len(theta), len(self.times)))
+        out[:, self.times.searchsorted(self.direct_times)] = direct
+        factors = np.add.reduceat(self.filter(theta, splits), self.runs.first[:-1], axis=1)
+        np.add.at(out.T, self.entry_of_run, factors.T)
+        return out
+
     def loglik(self, theta: Floats, splits: Ints) -> Floats:
         """The log-likelihood of each draw."""
-        parts = (self.log_probabilities(theta[s], splits[s]) for s in self.chunks(len(theta)))
-        return np.concatenate([(part * self.rows.weight).sum(axis=1) for part in parts])
+
+        def total(theta: Floats, splits: Ints) -> Floats:
+            logp, weight = self.log_probabilities(theta, splits), self.rows.weight
+            if self.runs is None:
+                return np.asarray((logp * weight).sum(axis=1))
+            direct = logp[:, weight > 0] * weight[weight > 0]
+            return np.asarray(direct.sum(axis=1) + self.filter(theta, splits).sum(axis=1))
+
+        return np.concatenate([total(theta[s], splits[s]) for s in self.chunks(len(theta))])
 
     @cached_property
     def _shifts(self) -> Floats:
@@ -347,6 +434,7 @@ def make_problem(
 
 def _check_series(problem: Problem) -> None:
     series, needed = problem.series, problem.layout.unshrunk + 2
+    _ = problem.runs  # refuses a model or a gap that it cannot sum over
     enough = len(series) > needed and min(series.values[: needed + 1].tolist()) >= 0
     if problem.lags[-1] > 1 and len(problem.times) < needed:
         raise InputError(
@@ -375,7 +463,7 @@ def check_scale(problem: Problem) -> None:
         shut = times[np.broadcast_to(term.scale(times, problem.inputs), times.shape) == 0]
         if len(shut) == len(times):
             raise InputError(f"The {term.name} is 0 throughout, so lam cannot be estimated.")
-        if len(positive := shut[values[shut] > 0]):
+        if len(positive := shut[(values[shut] > 0) & (values[shut - 1] >= 0)]):
             r, R, delay = problem.cells.splits.T[:, :, None]
             coded = problem.levels is not None
             driver = (

@@ -72,3 +72,13 @@ def count_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
     keys = (values[:-1] * base + values[1:])[(values[:-1] >= 0) & (values[1:] >= 0)]
     keys, numbers = np.unique(keys, return_counts=True)
     return keys // base, keys % base, numbers.astype(float)
+
+
+def with_markers(rows: Rows, drivers: Ints, time: int) -> Rows:
+    """Add a row of weight 0 for each of some hidden counts' `drivers`, so that a threshold
+    between two of them is a cut of its own."""
+    new = np.setdiff1d(drivers, rows.driver)
+    at = rows.driver.searchsorted(new)
+    fill = new, new, 0 * new, 0 * new, 0 * new + (time if len(rows.values) else 0)
+    columns = (np.insert(column, at, x) for column, x in zip(rows, fill, strict=False))
+    return Rows._make([*columns, rows.design, rows.values])

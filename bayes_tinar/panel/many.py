@@ -23,12 +23,13 @@ from bayes_tinar.data.arguments import (
     stream,
 )
 from bayes_tinar.data.errors import InputError, Message, message_of, warn
+from bayes_tinar.data.gaps import align_gaps
 from bayes_tinar.data.inputs import Inputs, align, continued
 from bayes_tinar.data.panel import by_series, from_first_count, split_series
 from bayes_tinar.data.progress import progress
-from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.tables.timeline import DateOption
-from bayes_tinar.data.types import CountsLike, ExposureLike, Json, PriorsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, Json, PriorsLike, TableLike
 from bayes_tinar.model.spec import Model
 from bayes_tinar.panel.pooling import Shape, learn_priors
 from bayes_tinar.panel.workers import ordered_map
@@ -157,6 +158,7 @@ def forecast_many(
     priors: PriorsLike | None = None,
     quantiles: Iterable[float] | None = None,
     pool: bool = False,
+    gaps: GapsLike | Mapping[Any, GapsLike] = "drop",
 ) -> pd.DataFrame:
     """Fit a model to each of many series, and forecast them all.
 
@@ -191,6 +193,8 @@ def forecast_many(
     pool : bool
         Learn the season, the drift and the priors from the panel, and fit each series under them.
         A forecast then depends on the other series.
+    gaps : optional
+        As for `sample`. Bounds per series come as covariates do.
 
     Returns
     -------
@@ -221,7 +225,9 @@ def forecast_many(
     panel = split_series(frame, id=id, date=date, column=column)
     if not len(panel):
         raise InputError("There is no series to forecast.")
-    inputs = {"covariates": covariates, "exposure": exposure}
+    if isinstance(gaps, str | tuple | list):
+        align_gaps(gaps, as_counts([0]))  # one error, not one for each series
+    inputs = {"covariates": covariates, "exposure": exposure, "gaps": gaps}
     parts_of = {
         key: by_series(x, key, panel.names, id) for key, x in inputs.items() if x is not None
     }

@@ -17,6 +17,7 @@ from bayes_tinar.bayes.sampling import read_prior
 from bayes_tinar.bayes.target import TOLERANCE, Target
 from bayes_tinar.data.arguments import MAX_COUNT
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.gaps import with_midpoints
 from bayes_tinar.data.inputs import exposure_of
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats
@@ -54,12 +55,12 @@ class Shape:
         sums = np.zeros((2, max(series.clock + len(series) for series in panel) + 1))
         usual = np.median([_mean(series) for series in panel])
         for series in panel:
-            seen = np.flatnonzero(series.observed)
+            seen = np.flatnonzero((counts := with_midpoints(series)) >= 0)
             scale = exposure_of(series, 0)[seen]
             expected = _mean(series) * scale / max(scale.mean(), 1e-300)
             # A series far above the usual size would otherwise set the shape alone.
             weight = min(1, 3 * (usual + 1) / (_mean(series) + 1))
-            sums[:, series.clock + seen] += weight * np.array([series.values[seen], expected])
+            sums[:, series.clock + seen] += weight * np.array([counts[seen], expected])
         sums /= max(1, sums.max() / MAX_COUNT)
         harmonics = SHRUNK if season else 1
         model = INAR(None, "negbinomial", memory="trend", season=season, harmonics=harmonics)
@@ -94,7 +95,8 @@ class Shape:
 
 
 def _mean(series: CountSeries) -> float:
-    return float(series.values[series.observed].mean())
+    counts = with_midpoints(series)
+    return float(counts[counts >= 0].mean())
 
 
 def learn_priors(task: tuple[Model, Panel]) -> dict[str, Family]:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.gaps import informed_end, with_midpoints
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.intensity import Structure
@@ -23,6 +24,7 @@ from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.model.simulation import Paths, advance, follow, regime_laws, start_paths
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.draws import Mixture, systematic
+from bayes_tinar.predict.hidden import filtered_paths
 
 # Budgets count multiplications, never seconds, so that a forecast is the same on every machine.
 # This many take about as long as a step of the histogram.
@@ -189,24 +191,30 @@ class Prediction:
 
 
 class Forecaster:
-    """Takes a mixture of draws along a series, and predicts from one origin after another."""
+    """Takes a mixture of draws along a series, and predicts from one origin after another.
+
+    A first-order model starts from the filtered law of any bounded gaps at the end. To any other,
+    such a gap is the middle of its bounds.
+    """
 
     def __init__(self, mixture: Mixture, series: CountSeries, steps: int = 0) -> None:
         self._parts = [(part, part.problem.design(series, steps)) for part in mixture]
         self._paths: list[Paths] = []
-        self._seen = 0
+        self._series, self._seen = series, [0] * len(mixture)
 
-    def after(self, history: Ints, steps: int, rng: np.random.Generator) -> Prediction:
-        """Each `history` must continue the one before."""
-        gap, outlooks = int((history[::-1] >= 0).argmax()), []
-        known = history[: len(history) - gap]
+    def after(self, values: Ints, steps: int, rng: np.random.Generator) -> Prediction:
+        """The `values` must continue those of the call before."""
+        history, outlooks = replace(self._series, values=values), []
+        end = informed_end(history)
         for k, (part, design) in enumerate(self._parts):
-            structure = part.problem.layout.structure
-            if self._seen:
-                follow(structure, self._paths[k], known, design, self._seen)
+            structure, filters = part.problem.layout.structure, part.problem.first_order
+            known = values[: history.end] if filters else with_midpoints(history)[:end]
+            if self._seen[k]:
+                follow(structure, self._paths[k], known, design, self._seen[k])
             else:
                 self._paths.append(start_paths(structure, part.theta, part.splits, known, design))
-            ahead = design[len(known) : len(history) + steps]
-            outlooks.append(_Outlook(structure, self._paths[k], part.weights, ahead))
-        self._seen = len(known)
-        return Prediction(outlooks, gap, rng)
+            self._seen[k], paths, weights = len(known), self._paths[k], part.weights
+            if len(known) < end:
+                paths, weights = filtered_paths(part, paths, history, design, end)
+            outlooks.append(_Outlook(structure, paths, weights, design[end : len(values) + steps]))
+        return Prediction(outlooks, len(values) - end, rng)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from bayes_tinar.data.gaps import bounded, hidden_like, with_midpoints
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.simulation import advance, start_paths
 from bayes_tinar.predict.display import Shown
@@ -107,8 +109,12 @@ def free_running(mixture: Mixture, count: int, rng: np.random.Generator) -> Ints
     return rng.permutation(out)
 
 
-def predictive_check(values: Ints, replicates: Ints) -> pd.DataFrame:
-    """Set the series' dispersion, zeros and autocorrelation beside those of its replicates."""
+def predictive_check(series: CountSeries, replicates: Ints) -> pd.DataFrame:
+    """Set the series' dispersion, zeros and autocorrelation beside those of its replicates.
+    They are suppressed as it was, and a suppressed count is the middle of its bounds."""
+    values = with_midpoints(series)
+    if bounded(series).any():
+        replicates = np.array([with_midpoints(hidden_like(series, path)) for path in replicates])
     known = values >= 0
     paths = np.vstack([values, replicates]).astype(float)
     seen = paths[:, known]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,15 @@ def _block_sums(simulate: Simulator, every: int, count: int, rng: np.random.Gene
     return paths[: len(paths) // every * every].reshape(-1, every, count).sum(axis=1)
 
 
+class Parts(NamedTuple):
+    """What a forecast holds inside. `impute` gives the hidden counts of the history."""
+
+    history: CountSeries
+    steps: list[Distribution]
+    simulate: Simulator
+    impute: Callable[[], pd.DataFrame] | None
+
+
 class Forecast(Shown):
     """The predictive distributions of the next counts. A result's `forecast` makes one.
 
@@ -56,8 +66,10 @@ class Forecast(Shown):
     def __init__(
         self, history: CountSeries, steps: list[Distribution], why_simulated: str,
         simulate: Simulator, index: pd.Index | None = None, ends: pd.Index | None = None,
+        impute: Callable[[], pd.DataFrame] | None = None,
     ) -> None:  # fmt: skip
         self._history, self._steps, self._simulate = history, steps, simulate
+        self.internal = Parts(history, steps, simulate, impute)
         self.index = history.future_index(len(steps)) if index is None else index
         # The last date of the past and of each step, which for a total is not the first.
         self._ends = (
@@ -65,10 +77,6 @@ class Forecast(Shown):
         )
         self.method = "simulation" if why_simulated else "exact"
         self.note = f"Simulated, because {why_simulated}." if why_simulated else "Exact."
-
-    @property
-    def internal(self) -> tuple[CountSeries, list[Distribution], Simulator]:
-        return self._history, self._steps, self._simulate
 
     def __len__(self) -> int:
         return len(self._steps)

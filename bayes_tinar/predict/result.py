@@ -1,20 +1,29 @@
 """The verbs that fits and posteriors share."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_choice, check_integer, make_rng
+from bayes_tinar.data.arguments import (
+    MAX_STEPS,
+    Seed,
+    check_choice,
+    check_integer,
+    check_level,
+    make_rng,
+)
 from bayes_tinar.data.errors import Message, warn
+from bayes_tinar.data.gaps import GAPS, bounded
 from bayes_tinar.data.inputs import Inputs, continued
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.predict import diagnostics, onestep
+from bayes_tinar.predict import diagnostics, hidden, onestep
 from bayes_tinar.predict.ahead import Forecaster
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.display import Shown
@@ -42,8 +51,13 @@ def predict(
     if not history.observed[: history.end][-lags:].all():
         cause = "A count that a delay or a lag needs is missing, so the one before stands in."
         doubts.append(Message(cause, "missing_lag"))
+    if bounded(history).any() and not all(part.problem.first_order for part in inference.mixture):
+        cause = "A model with memory cannot sum over a gap, so the middle of its bounds stands in."
+        doubts.append(Message(cause, "needs_counts"))
     found = Forecaster(inference.mixture, history, steps).after(history.values, steps, rng)
-    return Forecast(history, found.steps, found.why_simulated, found.paths), doubts
+    shown = GAPS in history.inputs and all(part.problem.first_order for part in inference.mixture)
+    impute = partial(hidden.impute, inference.mixture, history, 0.9) if shown else None
+    return Forecast(history, found.steps, found.why_simulated, found.paths, impute=impute), doubts
 
 
 class Result(Shown):
@@ -88,6 +102,9 @@ class Result(Shown):
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
         dropped = f"; {self.n_dropped:,} that touch a gap are left out" if self.n_dropped else ""
+        if (runs := self.internal.problem.runs) is not None:
+            summed = np.sum(~self.internal.problem.series.observed[runs.time])
+            dropped = f", summed over {summed:,} hidden counts{dropped}"
         return [*self._headline(), f"{self.n_transitions:,} transitions{dropped}."], self.summary()
 
     def forecast(
@@ -122,6 +139,24 @@ class Result(Shown):
         given = {"covariates": covariates, "exposure": exposure}
         return forecast_from(self, history, steps, given, random_seed)
 
+    def impute(self, level: float = 0.9) -> pd.DataFrame:
+        """The `mean`, `median`, `lower` and `upper` of each hidden count, by its date.
+
+        They use the counts on both sides, and any bounds from `gaps`. The model must be first
+        order: no memory, lags or delay past 1.
+
+        Examples
+        --------
+        >>> import bayes_tinar as bt
+        >>> y = bt.datasets.load("strikes")
+        >>> fit = bt.fit(bt.INAR(), y.mask(y.between(1, 4)), gaps=(1, 4))
+        >>> fit.impute().columns.tolist()
+        ['mean', 'median', 'lower', 'upper']
+        """
+        return hidden.impute(
+            self.internal.mixture, self.internal.problem.series, check_level(level)
+        )
+
     def _by_transition(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(
             values, self.internal.problem.series.index[self.internal.problem.times], name=name
@@ -152,7 +187,8 @@ class Result(Shown):
         A U shape means that the predictions are too narrow, and a hump that they are too wide.
         """
         bins = check_integer("bins", bins, 2, 1_000)
-        return onestep.pit_histogram(*onestep.cdf_steps(self.internal.mixture), bins)
+        steps = onestep.cdf_steps(self.internal.mixture, with_bounded=True)
+        return onestep.pit_histogram(*steps, bins)
 
     def diagnostics(self, lags: int | None = None) -> Diagnostics:
         """The Pearson residuals' mean, variance, ACF, PACF and Ljung-Box test.
@@ -178,11 +214,11 @@ class Result(Shown):
         `p_greater` is the share of them above the observed value, with ties halved: near 0 or 1,
         the model misses that feature.
         """
-        values = self.internal.problem.series.values
+        series = self.internal.problem.series
         if count is None:
-            count = min(1_000, max(_MAX_REPLICATED_VALUES // 5 // len(values), 5))
+            count = min(1_000, max(_MAX_REPLICATED_VALUES // 5 // len(series), 5))
         paths = self.replicates(count, random_seed=random_seed).to_numpy().T
-        return diagnostics.predictive_check(values, paths)
+        return diagnostics.predictive_check(series, paths)
 
 
 def forecast_from(

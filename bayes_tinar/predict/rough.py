@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from bayes_tinar.data.gaps import with_midpoints
 from bayes_tinar.data.inputs import exposure_of
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Ints
@@ -16,7 +17,8 @@ _MOST_VALUES = 10_000_000  # 80 MB
 
 def _paths(series: CountSeries, steps: int, count: int, rng: np.random.Generator) -> Ints:
     exposure = exposure_of(series, steps)
-    seen, past = series.values[series.observed], exposure[: len(series)][series.observed]
+    counts = with_midpoints(series)
+    seen, past = counts[counts >= 0], exposure[: len(series)][counts >= 0]
     widening = max(seen.var(ddof=1) / max(seen.mean(), 1e-9), 1) if len(seen) > 1 else 1
     rates = rng.gamma(seen.sum() / widening + 0.5, widening / max(past.sum(), 1e-300), count)
     mean = np.outer(exposure[len(series) :], rates)

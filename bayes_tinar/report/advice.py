@@ -5,6 +5,8 @@ from bayes_tinar.data.errors import message_of
 _REMEDIES = {
     "pile_up": "Widen the range, to --r {lowest}:{highest} at most, or compare with --model inar.",
     "no_split": "Use --model inar, which has no threshold.",
+    "wide_gap": "Give --gaps narrower bounds, or leave it out.",
+    "needs_counts": "Without --gaps, the transitions at a gap are dropped instead.",
     "searched_threshold": "The bootstrap test allows for the search.",
     "future_input": "Give --new a file that ends with them, in rows with an empty count.",
 }

@@ -14,6 +14,7 @@ from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import Seed, make_entropy, make_rng, stream
 from bayes_tinar.data.errors import InputError, ResultWarning, ignoring, message_of
+from bayes_tinar.data.gaps import bounded
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist.estimate import fit_problem
@@ -114,10 +115,16 @@ def _loo(models: dict[str, Posterior]) -> pd.DataFrame:
     return compare(models)[["elpd_diff", "dse", "warning"]]
 
 
+def _unsuppressed(y: CountSeries) -> CountSeries:
+    if bounded(y).any():
+        raise InputError("It would drop the suppressed counts, and so be biased.")
+    return y
+
+
 def _bootstrap(
     y: CountSeries, r: Thresholds, delay: Delays, rng: np.random.Generator
 ) -> ThresholdTest:
-    y = replace(y, inputs={})
+    y = replace(_unsuppressed(y), inputs={})
     plain = make_problem(INAR(), y)
     work = len(plain.rows.value) * math.sqrt(plain.mean + 1) + len(y) / 100
     work *= 1 if delay == 1 else 4 * np.size(delay)
@@ -128,6 +135,10 @@ def _bootstrap(
         "With so many values and such large counts it would take minutes. To run it all the same, "
         "call bayes_tinar.threshold_test in Python."
     )
+
+
+def _wald(test: Callable[..., WaldTest], y: CountSeries, r: Thresholds) -> WaldTest:
+    return test(_unsuppressed(y).to_pandas(), r)
 
 
 def _comparison(models: dict[str, Posterior], loo: pd.DataFrame | None) -> pd.DataFrame:
@@ -192,7 +203,7 @@ def analyse(
             partial(_bootstrap, y, r, delay, stream(entropy, 0)),
         )
         wald = {
-            what: parts.attempt(f"The Wald test of the {what}", partial(run, y.to_pandas(), r))
+            what: parts.attempt(f"The Wald test of the {what}", partial(_wald, run, y, r))
             for what, run in (("mean", wald_mean), ("variance", wald_variance))
         }
         check = parts.attempt(

@@ -222,7 +222,15 @@ def sample_auto(
         wanted = (joblib.delayed(members.get)(name) for name in listed if weights[name])
         joblib.Parallel(threads, backend="threading")(wanted)
         advance(1)
-    doubts = [within(f"{name} is left out.", why, model=name) for name, why in refusals.items()]
+    unable = [name for name, why in refusals.items() if why.kind == "needs_counts"]
+    doubts = [
+        within(f"{name} is left out.", why, model=name)
+        for name, why in refusals.items()
+        if name not in unable
+    ]
+    if unable:
+        cause = "Auto uses only its first-order models, since no other can sum over hidden counts."
+        doubts.append(Message(cause, "needs_counts"))
     doubted: dict[Message, list[str]] = {}
     for name, posterior in members.weighted.items():
         listed[name] = replace(listed[name], log_evidence=posterior.log_evidence)

@@ -66,6 +66,10 @@ def _check_same_data(results: Mapping[Name, Result]) -> None:
         pair = f"{first!r} and {name!r} were fitted to different"
         if len(one) != len(other):
             raise InputError(f"{pair} data: {len(one):,} and {len(other):,} values.")
+        if one.values.tolist() == other.values.tolist() and not all(
+            map(np.array_equal, mine.runs or [[]], theirs.runs or [[]])
+        ):
+            raise InputError(f"{pair} data: they were given different gaps=.")
         same = np.array_equal(mine.times, theirs.times)
         if (
             differs := (one.values != other.values) & (one.observed & other.observed | (not same))

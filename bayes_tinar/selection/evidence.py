@@ -13,7 +13,7 @@ from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.errors import Message, warn
 from bayes_tinar.data.inputs import align
 from bayes_tinar.data.progress import progress
-from bayes_tinar.data.types import CountsLike, ExposureLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, TableLike
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.spec import Delays
 from bayes_tinar.model.terms.season import Periods
@@ -106,6 +106,9 @@ def judge(question: Question, rng: np.random.Generator) -> ThresholdEvidence:
     """`threshold_evidence` for a checked question. Its doubts are not yet issued."""
     contest = question.contest()
     doubts = contest.null.problem.doubts()
+    if contest.null.problem.runs is not None:
+        cause = "Only first-order models can sum over hidden counts, so memory or a drift was not "
+        doubts.append(Message(f"{cause}among the rivals of a threshold.", "needs_counts"))
     if contest.alternative is None:
         reason = f"No model with a threshold can be fitted. {contest.refusal}"
         return ThresholdEvidence("unclear", 0.0, reason, None, None, None, (*doubts,), contest)
@@ -155,6 +158,7 @@ def threshold_evidence(
     *,
     exposure: ExposureLike | None = None,
     threshold_on: str | None = None,
+    gaps: GapsLike = "drop",
 ) -> ThresholdEvidence:
     """Answer "threshold", "no threshold" or "unclear".
 
@@ -169,7 +173,7 @@ def threshold_evidence(
     season : float or tuple of float, optional
     delay : int or range
         The regime may follow the count this many steps back.
-    covariates, exposure, random_seed, progressbar
+    covariates, exposure, gaps, random_seed, progressbar
         As for `sample`.
     threshold_on : str, optional
         A covariate that may pick the regime instead. It also acts on log lam, on both sides.
@@ -182,7 +186,7 @@ def threshold_evidence(
     >>> found.verdict, found.r
     ('threshold', 6)
     """
-    series = align(y, {"covariates": covariates, "exposure": exposure})
+    series = align(y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
     with progress("Weighing", 1, progressbar) as advance:
         found = judge(Question.of(series, season, delay, threshold_on), make_rng(random_seed))
         advance(1)

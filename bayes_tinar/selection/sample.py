@@ -7,7 +7,7 @@ from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.errors import warn_about
 from bayes_tinar.data.inputs import align
-from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.model.spec import Model
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Auto, AutoPosterior
@@ -20,6 +20,7 @@ def sample(
     progressbar: bool = True, sampler: str | None = None, priors: PriorsLike | None = None,
     covariates: TableLike | None = None, exposure: ExposureLike | None = None,
     cores: int | None = None,
+    gaps: GapsLike = "drop",
 ) -> Posterior: ...  # fmt: skip
 @overload
 def sample(
@@ -27,6 +28,7 @@ def sample(
     progressbar: bool = True, sampler: str | None = None, priors: PriorsLike | None = None,
     covariates: TableLike | None = None, exposure: ExposureLike | None = None,
     cores: int | None = None,
+    gaps: GapsLike = "drop",
 ) -> AutoPosterior: ...  # fmt: skip
 def sample(
     model: Model | Auto,
@@ -41,6 +43,7 @@ def sample(
     covariates: TableLike | None = None,
     exposure: ExposureLike | None = None,
     cores: int | None = None,
+    gaps: GapsLike = "drop",
 ) -> Result:
     """Sample the posterior of a model's parameters, r and R included.
 
@@ -48,7 +51,7 @@ def sample(
     ----------
     model : Model or Auto
     y : list, array or Series
-        The counts. Transitions that touch a missing value or a skipped date are left out.
+        The counts. A missing value or a skipped date is a gap.
     draws, chains : int
         The number of draws in each chain, and of chains.
     random_seed : int or Generator, optional
@@ -70,6 +73,10 @@ def sample(
         Processes for PyMC's chains, by default one: spawning them takes seconds, so more pay
         only for long runs. Also threads for `Auto`'s models, by default one per core. The draws
         do not depend on it.
+    gaps : "drop", "exact", pair of int, or DataFrame
+        "drop" leaves out the transitions that touch a gap. "exact" sums over every count that a gap
+        may hold. ``(1, 4)`` says that each is a count from 1 to 4, as where small counts are
+        suppressed. A table gives `lower` and `upper` by date; an end that it lacks is open.
 
     Returns
     -------
@@ -88,7 +95,7 @@ def sample(
     estimator = Estimator(
         model, "bayes", Settings(sampler, draws, chains, cores, progressbar), priors
     )
-    series = align(y, {"covariates": covariates, "exposure": exposure})
+    series = align(y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
     result = estimator(series, make_rng(random_seed))
     warn_about(model, result.warnings)
     return result

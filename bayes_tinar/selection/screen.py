@@ -51,7 +51,7 @@ def on_grid(problem: Problem, most: int) -> Problem:
     if not problem.layout.has_threshold:
         return problem
     levels = problem.levels
-    every = default_range(problem.rows.driver, problem.series.values) if levels is None else levels
+    every = default_range(problem.rows.driver, problem.counts) if levels is None else levels
     if (step := math.ceil(len(every) / most)) == 1:
         return problem
     grid = every[(len(every) - 1) % step // 2 :: step]
@@ -72,7 +72,7 @@ def laplace(problem: Problem) -> Screened:
     constant = sum(prior.log_density(x)[0] for prior, x in priors) - log_prior(target.space, z[0])
     total = logsumexp(by_state) + constant + z.size / 2 * math.log(2 * math.pi)
     theta = to_theta(problem.layout.structure, target.space, z)
-    pointwise = problem.log_probabilities(theta, cells.splits[best])[0, problem.row_of_time]
+    pointwise = problem.pointwise(theta, cells.splits[best])[0]
     return Screened(problem, float(total), pointwise, theta[0], cells.splits[best[0]], by_state)
 
 

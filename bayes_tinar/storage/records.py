@@ -17,6 +17,7 @@ from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.calendar import index_from_json, index_to_json
 from bayes_tinar.data.errors import InputError, Message
+from bayes_tinar.data.gaps import GAPS
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.estimation import Estimation, Options
@@ -153,7 +154,7 @@ def from_format_1(record: Json) -> Json:
 
 def from_record(record: Json, arrays: Arrays) -> Result:
     index = index_from_json(record["index"])
-    for name in record["inputs"].keys() - INPUTS.keys():
+    for name in record["inputs"].keys() - {*INPUTS, GAPS}:
         raise _unknown(f"the input {name!r}")
     inputs = {n: pd.DataFrame(arrays[n], index, labels) for n, labels in record["inputs"].items()}
     series = CountSeries(arrays["series"], index, record["name"], inputs=inputs)

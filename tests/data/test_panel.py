@@ -71,7 +71,7 @@ def test_a_series_is_not_looked_at_until_it_is_reached():
             seen.append(name)
             return super().__getitem__(name)
 
-    next(split_series(Watched(a=[1], b=[2])))
+    next(split_series(Watched(a=[1, 0, 2, 1, 3, 0], b=[2])))
     assert seen == ["a"]
 
 

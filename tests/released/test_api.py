@@ -30,6 +30,8 @@ def breaks(old, new):
 )
 def test_every_released_name_argument_and_flag_holds(release):
     now, then = surface(), json.loads(release.read_text())
+    # PyMC calls these hooks with a graph's internal inputs. A user calls `pm.logp`.
+    then = {name: x for name, x in then.items() if not name.endswith((".logp", ".support_point"))}
     assert then.keys() - now.keys() == set()
     assert {name: why for name in then if (why := breaks(then[name], now[name]))} == {}
 

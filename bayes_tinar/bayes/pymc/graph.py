@@ -5,14 +5,16 @@ import numpy as np
 from bayes_tinar.bayes.priors.choice import Priors, make_priors
 from bayes_tinar.bayes.priors.names import variable_names
 from bayes_tinar.bayes.priors.prior import Prior
+from bayes_tinar.bayes.pymc import hidden
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
 from bayes_tinar.bayes.pymc.distributions import MixtureThinning
 from bayes_tinar.bayes.pymc.form import argument_names
 from bayes_tinar.bayes.pymc.ops import Added
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
-from bayes_tinar.data.types import CountsLike, ExposureLike, PriorsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem, make_problem
+from bayes_tinar.model.regimes import NO_THRESHOLD
 from bayes_tinar.model.spec import Model, delays_of, without_terms
 
 _MOST_CATEGORIES = 1_000_000  # a categorical prior has an entry for every count up to its last
@@ -25,6 +27,7 @@ def to_pymc(
     priors: PriorsLike | None = None,
     covariates: TableLike | None = None,
     exposure: ExposureLike | None = None,
+    gaps: GapsLike = "drop",
 ) -> pm.Model:
     """The `pm.Model` that `sample` uses. The arguments are those of `sample`.
 
@@ -37,7 +40,7 @@ def to_pymc(
     >>> [rv.name for rv in bt.to_pymc(bt.BiNB(), bt.datasets.load("strikes")).free_RVs]
     ['phi1', 'phi2', 'lam', 'r', 'R']
     """
-    problem = make_problem(model, y, {"covariates": covariates, "exposure": exposure})
+    problem = make_problem(model, y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
     return build(problem, make_priors(problem, priors, PyMCPrior))
 
 
@@ -52,6 +55,16 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
         for k, (name, sampled) in enumerate(zip(layout.names, priors.continuous, strict=True)):
             if name != sampled:
                 pm.Deterministic(safe[name], reported[k])
+        if problem.runs is not None:
+            r = threshold.get("r", NO_THRESHOLD)
+            r = (
+                r
+                if problem.levels is not None or not is_coded(problem)
+                else pt.as_tensor(problem.cells.r_values)[r]
+            )
+            split = pt.stack([r, threshold.get("R", 0), problem.cells.delay])
+            hidden.observe("y", problem, split.astype("int64"), pt.stack(theta))
+            return model
         family = without_terms(problem.model)
         arguments = dict(zip(argument_names(family), _with_terms(problem, theta), strict=False))
         MixtureThinning(
@@ -63,7 +76,8 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
 
 def is_coded(problem: Problem) -> bool:
     """Whether the graph samples `r_index`, a place among the candidates, and derives r from it."""
-    return problem.levels is not None or problem.cells.r_values[-1] > _MOST_CATEGORIES
+    huge = problem.layout.has_threshold and problem.cells.r_values[-1] > _MOST_CATEGORIES
+    return problem.levels is not None or bool(huge)
 
 
 def _split(problem: Problem, priors: Priors) -> dict[str, Tensor]:
@@ -81,7 +95,7 @@ def _split(problem: Problem, priors: Priors) -> dict[str, Tensor]:
         pm.Deterministic(
             "r", pt.as_tensor(candidates if problem.levels is None else problem.levels)[r]
         )
-    if coded or problem.lags[1:]:
+    if (coded or problem.lags[1:]) and problem.runs is None:
         delay = _discrete("delay", delays, priors.delay)
         drivers = np.array([one.rows.driver[one.row_of_time] for one in problem.each_delay()])
         table = candidates.searchsorted(drivers) if coded else drivers

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from hashlib import sha256
 from pathlib import Path
+from typing import cast
 
 import numba
 import numpy as np
 from numba import literal_unroll
 
-from bayes_tinar.bayes.pymc import ops, variables
-from bayes_tinar.bayes.pymc.backend import Op
+from bayes_tinar.bayes.pymc import hidden, ops, variables
+from bayes_tinar.bayes.pymc.backend import Node, Op
+from bayes_tinar.data.errors import ignoring
 from bayes_tinar.model.compiled import FINGERPRINT, Floats, Ints
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.laws import transitions
@@ -136,6 +138,12 @@ def register() -> None:
         basic.register_funcify_default_op_cache_key(op_type)(
             lambda op, make=make, **_: (basic.numba_njit(make(op)), key)
         )
+
+    @basic.numba_funcify.register(hidden.Pointwise)
+    def pointwise(op: Op, node: Node, **_: object) -> Callable[..., Floats]:
+        with ignoring("Numba will use object mode"):  # its work is compiled all the same
+            return cast(Callable[..., Floats], basic.generate_fallback_impl(op, node))
+
     random.numba_core_rv_funcify.register(variables.ThinningRV)(
         lambda op, node: (basic.numba_njit(_draws(op)), key)
     )

@@ -49,7 +49,11 @@ PMF, CDF, SURVIVAL = range(3)
 VALUE, CODE, PREVIOUS, PHI = range(4)
 
 
-class _Elementwise(Op):
+class Kernel(Op):
+    """An operation on transitions, whose inputs lie at the positions above. It takes batches."""
+
+
+class _Elementwise(Kernel):
     """A function of (value, code, previous, phi, concentration, lam, shape), which broadcast."""
 
     __props__ = ("event",)
@@ -206,5 +210,5 @@ def register() -> None:
         probe = type("Probe", (LogTransition,), {})
         hook.register(probe)(_vectorize)
         pytensor.graph.vectorize_graph(probe()(*[x] * (1 + len(COLUMNS))), {x: batch})
-        for kind in (_Elementwise, Added):
+        for kind in (Kernel, Added):
             hook.register(kind)(_vectorize)

@@ -32,11 +32,11 @@ def may_have_thinning(outputs: Sequence[Tensor]) -> bool:
 
 def kernels_of(logp: Tensor) -> list[Node]:
     nodes = (x.owner for x in ancestors([logp]) if x.owner)
-    return [node for node in nodes if isinstance(node.op, ops.LogTransition)]
+    return [node for node in nodes if isinstance(node.op, ops.Kernel)]
 
 
 def _inputs(kernels: Sequence[Node], *places: int) -> list[Tensor]:
-    return [node.inputs[place] for node in kernels for place in places]
+    return [node.inputs[place] for node in kernels for place in places if node.inputs[place:]]
 
 
 def _obstacle(model: pm.Model, v: Tensor, shape: tuple[int, ...]) -> str | None:

@@ -10,6 +10,7 @@ from bayes_tinar.cli.options import READING
 from bayes_tinar.cli.shell import Options, Output, refuse_given
 from bayes_tinar.data import calendar
 from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.inputs import acting_inputs
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.panel.many import forecast_many
@@ -20,7 +21,7 @@ from bayes_tinar.report.summaries import Outlook, date_column
 from bayes_tinar.storage import is_saved_result, load
 
 _FITTING = " ".join(
-    ["example id covariates model method draws jobs scheduler pool", *models.SETTINGS]
+    ["example id covariates model method draws jobs scheduler pool gaps", *models.SETTINGS]
 )
 
 
@@ -86,7 +87,9 @@ def _table(result: Result, options: Options, series: CountSeries, horizon: int) 
 def _from_saved(options: Options) -> pd.DataFrame:
     refuse_given(_FITTING, "to a saved result")
     result = load(options["file"])
-    columns = {name: list(table) for name, table in result.internal.problem.inputs.items()}
+    columns = {
+        name: list(table) for name, table in acting_inputs(result.internal.problem.series).items()
+    }
     if options["new"] is not None:
         columns |= inputs.input_columns(options)
         data = _extended(result, inputs.read_file(options["new"], options, columns))
@@ -110,7 +113,7 @@ def _extended(result: Result, new: CountSeries) -> CountSeries:
     start, y = len(known) if undated and len(new) < len(known) else 0, new.to_pandas()
     series = known.extended(y.to_numpy(float, na_value=np.nan) if start else y)
     start = start if undated else int(calendar.locate(series.index, new.index[:1])[0])
-    tables = {}
+    tables = dict(known.inputs)
     for name, table in new.inputs.items():
         if name not in known.inputs:
             raise InputError(f"The model was fitted without {name}, so it cannot use any.")

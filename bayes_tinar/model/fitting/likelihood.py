@@ -181,17 +181,14 @@ def expand(
 
 
 @compiled
-def score_products(structure: Structure, rows: Rows, theta: Floats, cut: int, R: int) -> Floats:
-    """The sum over transitions of score times score transposed: the filling of the sandwich."""
-    size = len(theta)
-    out, score, unused = np.zeros((size, size)), np.empty(size), np.zeros((size, size))
+def row_scores(structure: Structure, rows: Rows, theta: Floats, cut: int, R: int) -> Floats:
+    """The score of one transition of each row."""
+    out, unused = np.zeros((len(rows.previous), len(theta))), np.zeros((len(theta), len(theta)))
     states = states_of(structure, theta, rows.design, rows.values)
     slopes = gain_slopes(structure, theta, rows.design, rows.values, states)
-    for row in range(len(rows.previous)):
-        score[:] = 0.0
-        regime = int(regime_on(row >= cut, R))
-        add_rows(structure, rows, theta, states, slopes, row, row + 1, regime, 1.0, score, unused)
-        for a in range(size):
-            for b in range(size):
-                out[a, b] += score[a] * score[b] / rows.weight[row]
+    for row in range(len(out)):
+        regime, share = int(regime_on(row >= cut, R)), 1 / max(rows.weight[row], 1.0)
+        add_rows(
+            structure, rows, theta, states, slopes, row, row + 1, regime, share, out[row], unused
+        )
     return out

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting import coordinates as links
 from bayes_tinar.model.fitting.coordinates import Space
 from bayes_tinar.model.fitting.newton import Optima, sweep
@@ -97,15 +97,23 @@ def _starts(problem: Problem) -> list[_Start]:
     return found
 
 
+def climb(
+    problem: Problem, space: Space, z: Floats, cuts: Ints, R: int, tolerance: float
+) -> Optima:
+    """`sweep` on a problem with one delay."""
+    structure, delay = problem.layout.structure, problem.cells.delay
+    return sweep(structure, problem.rows, problem.runs, space, z, cuts, R, delay, tolerance)
+
+
 def local_maxima(
     problem: Problem, space: Space, tolerance: float, starts: int | None = None
 ) -> list[Optima]:
     """For each starting point, or the first `starts`, its maximum in each of `problem.cells`."""
-    structure, found = problem.layout.structure, []
+    found = []
     for start in _starts(problem)[:starts]:
         z = to_z(space, start.u(problem))
         parts = [
-            sweep(structure, one.rows, space, z, one.cells.cuts, R, tolerance)
+            climb(one, space, z, one.cells.cuts, R, tolerance)
             for one in problem.each_delay()
             for R in one.cells.R_values.tolist()
         ]

@@ -13,8 +13,10 @@ from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled
 from bayes_tinar.model.fitting.coordinates import Space, log_prior, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import add_rows, expand
 from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
+from bayes_tinar.model.hidden.derivatives import expand_runs
+from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.intensity import Structure
-from bayes_tinar.model.regimes import regime_on
+from bayes_tinar.model.regimes import DELAY, SWITCH, THRESHOLD, regime_on
 from bayes_tinar.model.rows import Rows
 
 # A damped step says less about the gain to come, so it must promise this share of the tolerance.
@@ -31,13 +33,33 @@ class Optima(NamedTuple):
 
 
 @compiled
+def _expand(
+    structure: Structure, rows: Rows, runs: Runs | None, theta: Floats, cut: int, split: Ints
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """`expand`, with any runs of hidden counts. Numba compiles their part only if there are any."""
+    loglik, score, hessian, states, slopes = expand(structure, rows, theta, cut, split[SWITCH])
+    if runs is not None:
+        split[THRESHOLD] = rows.driver[cut - 1] if cut else -1
+        more, scores, curvature = expand_runs(structure, theta, split, rows.design, runs)
+        loglik += more
+        for a in range(len(theta)):
+            for run in range(len(scores)):
+                score[a] += scores[run, a]
+            for b in range(len(theta)):
+                hessian[a, b] += curvature[a, b]
+    return loglik, score, hessian, states, slopes
+
+
+@compiled
 def sweep(
     structure: Structure,
     rows: Rows,
+    runs: Runs | None,
     space: Space,
     start: Floats,
     cuts: Ints,
     R: int,
+    delay: int,
     tolerance: float,
 ) -> Optima:
     """Maximise likelihood plus log prior at each cut, starting from the last cut's answer.
@@ -60,9 +82,13 @@ def sweep(
     for row in range(len(rows.value)):
         noise += 1e-14 * rows.weight[row] * (rows.previous[row] + rows.value[row])
     theta = to_theta(structure, space, trial)[0]
-    loglik, score, hessian, states, slopes = expand(structure, rows, theta, cuts[0], R)
+    split = np.zeros(3, np.int64)
+    split[SWITCH], split[DELAY] = R, delay
+    loglik, score, hessian, states, slopes = _expand(structure, rows, runs, theta, cuts[0], split)
     for cell in range(cells):
-        if cell:
+        if cell and runs is not None:
+            loglik, score, hessian = _expand(structure, rows, runs, theta, cuts[cell], split)[:3]
+        elif cell:
             first, last = min(cuts[cell - 1], cuts[cell]), max(cuts[cell - 1], cuts[cell])
             for side in range(2):
                 sign = 1.0 if (side == 0) == (last == cuts[cell]) else -1.0
@@ -103,7 +129,7 @@ def sweep(
             tried = share
             while tried > 0:
                 theta_tried = to_theta(structure, space, trial)[0]
-                new = expand(structure, rows, theta_tried, cuts[cell], R)
+                new = _expand(structure, rows, runs, theta_tried, cuts[cell], split)
                 gain = new[0] + log_prior(space, trial[0]) - value + rounding
                 tried = backtrack(space, z, step, slope, share, tried, gain, trial[0])
                 if tried == 0:

@@ -89,7 +89,7 @@ def below(laws: Floats, values: Ints) -> Floats:
 
 
 @inner
-def _add_scaled(out: Floats, at: int, weight: float, band: Floats, start: int, count: int) -> None:
+def add_scaled(out: Floats, at: int, weight: float, band: Floats, start: int, count: int) -> None:
     """out[at:] += weight * band[start:], with unsigned positions so that it vectorises."""
     target, source = np.uint64(at), np.uint64(start)
     for k in range(np.uint64(max(count, 0))):
@@ -108,7 +108,7 @@ def _total(band: Floats, low: int, high: int) -> float:
 def _keep(band: Floats, low: int, high: int, store: Floats, at: int) -> float:
     """Copy a band into the store, and return its total."""
     store[at : at + high - low] = 0.0
-    _add_scaled(store, at, 1.0, band, low, high - low)
+    add_scaled(store, at, 1.0, band, low, high - low)
     return _total(band, low, high)
 
 
@@ -202,7 +202,7 @@ def propagate(
                         used += b - a
                         work += 16.0 * (b - a)
                     a, b = made[i, 2], made[i, 3]
-                    _add_scaled(thinned, a, now[i] * scale[i], store, made[i, 1], b - a)
+                    add_scaled(thinned, a, now[i] * scale[i], store, made[i, 1], b - a)
                     least, most = min(least, a), max(most, b)
                     work += b - a
                 least, most = _trim(thinned, least, most, 0.5 * allowance)
@@ -237,15 +237,15 @@ def propagate(
             low, high, reach = new_low, new_high, max(reach, new_high)
             # Once nothing moves but the trimmed tails, every later step is the same.
             done = len(settled) > 0 and change < 8 * allowance + 1e-14
-            _add_scaled(
+            add_scaled(
                 settled[step] if done else out[step], low, weights[chain], now, low, high - low
             )
             if done:
                 break
         now[low:high] = 0.0
     for step in range(len(settled)):
-        _add_scaled(now, 0, 1.0, settled[step], 0, reach)
-        _add_scaled(out[step], 0, 1.0, now, 0, reach)
+        add_scaled(now, 0, 1.0, settled[step], 0, reach)
+        add_scaled(out[step], 0, 1.0, now, 0, reach)
     return work
 
 

@@ -38,7 +38,7 @@ def is_possible(table: Floats, row: int, value: float) -> bool:
 
 
 @inner
-def _repeats_laws(table: Floats, row: int, other: int) -> bool:
+def repeats_laws(table: Floats, row: int, other: int) -> bool:
     for column in range(WIDTH):
         if column != PREVIOUS and table[row, column] != table[other, column]:
             return False
@@ -54,7 +54,7 @@ def log_probabilities(table: Floats, values: Floats) -> Floats:
         thin, arrive = laws_at(table, held)
         for row in range(len(values)):
             if is_possible(table, row, values[row]):
-                if not _repeats_laws(table, row, held):
+                if not repeats_laws(table, row, held):
                     held = row
                     thin, arrive = laws_at(table, row)
                 logp = kernel.log_transition(
@@ -106,11 +106,10 @@ def draw_next(thin: Thinning, arrive: Innovation, previous: int, rng: np.random.
 
 
 @compiled
-def draw_below(table: Floats, values: Ints, repeats: int, rng: np.random.Generator) -> Floats:
-    """P(X < value) for each row, as a share of `repeats` draws."""
-    out = np.zeros(len(values))
-    for row in range(len(values)):
+def draws(table: Floats, rng: np.random.Generator) -> Ints:
+    """One count from each row."""
+    out = np.empty(len(table), np.int64)
+    for row in range(len(table)):
         thin, arrive = laws_at(table, row)
-        for _ in range(repeats):
-            out[row] += draw_next(thin, arrive, int(table[row, PREVIOUS]), rng) < values[row]
-    return out / repeats
+        out[row] = draw_next(thin, arrive, int(table[row, PREVIOUS]), rng)
+    return out

@@ -3,8 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.regimes import DELAY
+from bayes_tinar.predict.draws import Draws
+from bayes_tinar.predict.onestep import moments
 from bayes_tinar.report.plots import style
 from bayes_tinar.selection.evidence import ThresholdEvidence
 
@@ -32,15 +33,16 @@ def plot_evidence(found: ThresholdEvidence, *, ax: Axes | None = None) -> Axes:
     style.require(found, ThresholdEvidence, "plot_evidence", "a result of threshold_evidence")
     null, alternative = found.internal.null, found.internal.alternative or found.internal.null
     problem, delay = null.problem, found.delay or int(alternative.split[DELAY])
-    laws = problem.laws(null.theta[None], null.split[None])[0, problem.row_of_time]
+    mean, variance = moments([Draws(problem, null.theta[None], null.split[None], np.ones(1))])
     counts, outside = (
         problem.series.values,
         alternative.problem.layout.driver(alternative.problem.inputs),
     )
-    errors = counts[problem.times] - transitions.means(laws)
-    errors /= np.sqrt(transitions.variances(laws))
+    errors = (counts[problem.times] - mean) / np.sqrt(variance)
     errors /= 1.25 * np.abs(errors).mean()
-    x = counts[problem.times - delay] if outside is None else outside[problem.times]
+    x = problem.counts[problem.times - delay] if outside is None else outside[problem.times]
+    if outside is None:
+        x, errors = x[x >= 0], errors[x >= 0]
 
     ax = style.axes(ax)
     ax.plot(x, errors.clip(-4, 4), ".", color=style.GREY, markersize=3, alpha=0.4)

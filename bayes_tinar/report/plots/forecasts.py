@@ -53,6 +53,9 @@ def plot_forecast(forecast: Forecast, *, level: float = 0.9, ax: Axes | None = N
     x = x[len(y) - shown :]
     past = timeline.floats(y.iloc[-shown:])
     timeline.trace(ax, x[:shown], past, "observed", style.INK)
+    if forecast.internal.impute is not None:
+        gaps = np.isnan(past)
+        timeline.hidden_counts(ax, x[:shown][gaps], forecast.internal.impute().tail(gaps.sum()))
     bounds = timeline.edges(x)[shown:]
     ax.stairs(
         forecast.median, bounds, baseline=None, color=style.NAVY, linewidth=2, zorder=3,

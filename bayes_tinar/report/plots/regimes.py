@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.gaps import GAPS
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.regimes import DELAY, is_above
@@ -37,6 +38,7 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
     A count's regime is set by its driver: the count before it, unless the model has a delay or
     `threshold_on`. A posterior shows its most likely r and the
     95% interval of r. `Auto` shows its heaviest model. With no threshold, only the series is drawn.
+    Hidden counts are shown as `impute` gives them, unless the gaps were dropped.
 
     Parameters
     ----------
@@ -55,6 +57,8 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
     timeline.trace(
         ax, x, values, "_count", style.GREY if summaries.has_threshold(best) else style.NAVY
     )
+    if GAPS in result.internal.problem.inputs:
+        timeline.hidden_counts(ax, x[np.isnan(values)], result.impute())
     if summaries.has_threshold(best):
         problem, splits = best.internal.problem, best.internal.mixture[0].splits
         delay = np.bincount(splits[:, DELAY]).argmax()

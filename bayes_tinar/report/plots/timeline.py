@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.report.plots.style import GREY, whole_ticks
+from bayes_tinar.report.plots.style import BLUE, GREY, whole_ticks
 
 MOST_POINTS = 2_000  # more points than a figure has pixels
 _BLOCKS = 500  # about two pixels a block
@@ -92,3 +92,13 @@ def band(ax: Axes, bounds: Floats, lower: Floats, upper: Floats, **style: Any) -
         bounds, lower, upper = bounds[starts], _blocks(lower).min(), _blocks(upper).max()
     x = np.repeat(bounds, 2)[1:-1]
     ax.fill_between(x, np.repeat(lower, 2), np.repeat(upper, 2), linewidth=0.6, **style)
+
+
+def hidden_counts(ax: Axes, x: Floats, table: pd.DataFrame) -> None:
+    """The medians and 90% intervals of `impute`, at their x."""
+    if 0 < len(table) <= MOST_POINTS:
+        ax.vlines(x, table["lower"], table["upper"], color=BLUE, linewidth=1)
+        ax.plot(
+            x, table["median"], "o", color=BLUE, markerfacecolor="white", markersize=3.5,
+            label="hidden, with 90% interval",
+        )  # fmt: skip

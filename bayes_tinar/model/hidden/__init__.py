@@ -1,0 +1,1 @@
+"""The exact likelihood across gaps: a forward filter over the hidden counts."""

@@ -1,0 +1,81 @@
+"""What a result says of hidden counts, and of the steps that follow them."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.hidden.filtering import FILTERED, SMOOTHED, filter_draws
+from bayes_tinar.model.hidden.runs import Runs, make_runs
+from bayes_tinar.model.intensity import conditional_laws
+from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.regimes import CODE_COLUMN
+from bayes_tinar.model.rows import Rows
+from bayes_tinar.model.simulation import Paths
+from bayes_tinar.predict.distribution import Distribution
+from bayes_tinar.predict.draws import Draws, Mixture
+
+_DRAWS = 1_000  # they give the chance of a count to about 0.003
+_STATES_AT_ONCE = 200_000  # a table of their laws takes 11 MB
+_UNLIKELY = 1e-12  # less than a forecast loses by trimming its tails
+
+
+def in_chunks(draws: Draws, runs: Runs) -> Iterator[Draws]:
+    step = max(1, _STATES_AT_ONCE // runs.offset[-1])
+    return (draws[start : start + step] for start in range(0, len(draws), step))
+
+
+def impute(mixture: Mixture, series: CountSeries, level: float) -> pd.DataFrame:
+    """Summaries of the smoothed law of each hidden count."""
+    rows = []
+    if not series.observed.all():
+        for part in mixture:
+            part.problem.require_first_order("impute")
+        runs = make_runs(series, ~series.observed)
+        mass, states = np.zeros(runs.offset[-1]), runs.states
+        for part in mixture:
+            structure, design = part.problem.layout.structure, part.problem.design(series)
+            for some in in_chunks(part.at_most(max(int(_DRAWS * part.share), 20)), runs):
+                laws = filter_draws(structure, some.theta, some.splits, design, runs, SMOOTHED)
+                mass += some.weights @ laws
+        for node in np.flatnonzero(~np.append(series.observed, True)[runs.time]):
+            own = slice(*runs.offset[node : node + 2])
+            law = Distribution(states[own], mass[own] / mass[own].sum())
+            rows.append((law.mean(), law.quantile(0.5), *law.interval(level)))
+    kinds = {"mean": float, "median": int, "lower": int, "upper": int}
+    return pd.DataFrame(rows, series.index[~series.observed], list(kinds)).astype(kinds)
+
+
+def filtered_paths(
+    part: Draws, paths: Paths, history: CountSeries, design: Floats, end: int
+) -> tuple[Paths, Floats]:
+    """Move paths from the last count to the bounded gap before `end`. Each becomes one for every
+    state there, weighted by the filtered law."""
+    time = np.arange(len(history))
+    runs = make_runs(history, (time >= history.end) & (time < end))
+    structure, last = part.problem.layout.structure, runs.offset[-2]
+    laws = (
+        filter_draws(structure, some.theta, some.splits, design, runs, FILTERED)[:, last:]
+        for some in in_chunks(part, runs)
+    )
+    chances = np.vstack(list(laws))
+    draw, state = np.nonzero(chances > _UNLIKELY)
+    paths = paths.take(draw)
+    paths.recent[:, 0] = runs.low[-1] + state
+    return paths, part.weights[draw] * chances[draw, state]
+
+
+def laws_after_states(problem: Problem, theta: Floats, splits: Ints) -> tuple[Floats, Floats, Ints]:
+    """The predictive law of a node is a mixture over the states of the one before. For each such
+    state: its law and its filtered chance, by draw; and that next node."""
+    runs, design = cast(Runs, problem.runs), problem.rows.design
+    leads = ~np.isin(runs.node_of_state, runs.ends)
+    node, previous = runs.node_of_state[leads] + 1, runs.states[leads]
+    time = runs.time[node] * (design.shape[1] > 0)
+    driver = previous if problem.levels is None else design[time, CODE_COLUMN].astype(np.int64)
+    rows = Rows(driver, previous, previous, np.empty(0), time, design, previous[:0])
+    laws = conditional_laws(problem.layout.structure, theta, splits, rows)
+    return laws, problem.filter(theta, splits, FILTERED)[:, leads], node
