@@ -17,6 +17,7 @@ nav:
       - bayesian.md
       - frequentist.md
       - forecasting.md
+      - gaps.md
       - pymc.md
       - cli.md
       - files.md

@@ -13,7 +13,7 @@ from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting.coordinates import Space, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import row_scores
 from bayes_tinar.model.fitting.maximise import climb, likelihood_space, maximise
-from bayes_tinar.model.hidden.derivatives import expand_runs
+from bayes_tinar.model.hidden.derivatives import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.intensity import ABSENT, CONCENTRATION, PHI
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import sides
@@ -83,7 +83,9 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
         scores = row_scores(structure, problem.rows, theta, cut, R)
         filling = (scores.T * problem.rows.weight) @ scores
         if problem.runs is not None:
-            scores = expand_runs(structure, theta, split, problem.rows.design, problem.runs)[1]
+            scores = expand_runs(
+                structure, theta, split, problem.rows.design, problem.runs, NEGLIGIBLE
+            )[1]
             filling += scores.T @ scores
         covariance = covariance @ filling @ covariance
 

@@ -59,6 +59,15 @@ class Distribution(NamedTuple):
     def interval(self, level: float) -> tuple[int, int]:
         return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
 
+    def nearest_interval(self, level: float) -> tuple[int, int]:
+        """The equal-tailed interval, less any end count whose loss brings its probability nearer
+        to `level`. Over a few counts, it would otherwise hold far more."""
+        low, high = self.counts.searchsorted(self.interval(level))
+        median = self.counts.searchsorted(self.quantile(0.5))
+        ends = [(a, b) for a in (low, low + 1) for b in (high, high - 1) if a <= median <= b]
+        a, b = min(ends, key=lambda e: abs(self.probabilities[e[0] : e[1] + 1].sum() - level))
+        return int(self.counts[a]), int(self.counts[b])
+
     def above(self, count: float) -> float:
         return min(float(self.probabilities[self.counts > count].sum()), 1.0)
 

@@ -44,7 +44,7 @@ def impute(mixture: Mixture, series: CountSeries, level: float) -> pd.DataFrame:
         for node in np.flatnonzero(~np.append(series.observed, True)[runs.time]):
             own = slice(*runs.offset[node : node + 2])
             law = Distribution(states[own], mass[own] / mass[own].sum())
-            rows.append((law.mean(), law.quantile(0.5), *law.interval(level)))
+            rows.append((law.mean(), law.quantile(0.5), *law.nearest_interval(level)))
     kinds = {"mean": float, "median": int, "lower": int, "upper": int}
     return pd.DataFrame(rows, series.index[~series.observed], list(kinds)).astype(kinds)
 

@@ -142,8 +142,9 @@ class Result(Shown):
     def impute(self, level: float = 0.9) -> pd.DataFrame:
         """The `mean`, `median`, `lower` and `upper` of each hidden count, by its date.
 
-        They use the counts on both sides, and any bounds from `gaps`. The model must be first
-        order: no memory, lags or delay past 1.
+        They use the counts on both sides, and any bounds from `gaps`. The interval is the central
+        run of counts whose probability is nearest to `level`. The model must be first order: no
+        memory, lags or delay past 1.
 
         Examples
         --------

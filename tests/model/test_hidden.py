@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_tinar as bt
+from bayes_tinar.cli import main
 from bayes_tinar.model.hidden.derivatives import expand_runs
 from bayes_tinar.model.problem import make_problem
 from tests import reference
@@ -58,7 +59,7 @@ def test_the_score_and_hessian_agree_with_differences(gaps, driver):
 
     def at(x):
         total, scores, hessian = expand_runs(
-            problem.layout.structure, x, split, problem.rows.design, problem.runs
+            problem.layout.structure, x, split, problem.rows.design, problem.runs, 0.0
         )
         return np.append(total, scores.sum(axis=0)), hessian
 
@@ -222,3 +223,14 @@ def test_the_reader_knows_suppression(mark, tmp_path):
         bt.read_counts(file)
     with pytest.warns(bt.ResultWarning, match="biased"):
         assert bt.read_counts(file, missing=[mark]).isna().sum() == np.isnan(y).sum()
+
+
+def test_the_command_line_sums_over_suppressed_cells(tmp_path):
+    y = suppressed(120, 2)[0]
+    cells = ["<5" if np.isnan(x) else str(int(x)) for x in y]
+    (tmp_path / "y.csv").write_text("\n".join(["cases", *cells]))
+    words = ["fit", tmp_path / "y.csv", "--model", "inar", "--save", tmp_path / "fit.nc"]
+    assert main([*map(str, words)]) == 1
+    assert main([*map(str, words), "--missing", "<5", "--gaps", "1:4"]) == 0
+    expected = bt.fit(bt.INAR(), y, gaps=(1, 4))
+    assert bt.load(tmp_path / "fit.nc").loglik == pytest.approx(expected.loglik)

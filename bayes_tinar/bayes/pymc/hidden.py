@@ -10,7 +10,7 @@ from bayes_tinar.bayes.pymc import ops
 from bayes_tinar.bayes.pymc.backend import Node, Tensor, pm, pt, pytensor
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.likelihood import row_scores
-from bayes_tinar.model.hidden.derivatives import expand_runs
+from bayes_tinar.model.hidden.derivatives import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import SWITCH, THRESHOLD, cut_at
@@ -26,7 +26,9 @@ def _scores(problem: Problem, theta: Floats, split: Ints) -> Floats:
     )
     direct = row_scores(structure, rows, theta, cut, split[SWITCH])[problem.row_of_time]
     out[problem.times.searchsorted(problem.direct_times)] = direct
-    by_run = expand_runs(structure, theta, split, rows.design, cast(Runs, problem.runs))[1]
+    by_run = expand_runs(
+        structure, theta, split, rows.design, cast(Runs, problem.runs), NEGLIGIBLE
+    )[1]
     np.add.at(out, problem.entry_of_run, by_run)
     return out
 

@@ -13,7 +13,7 @@ from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled
 from bayes_tinar.model.fitting.coordinates import Space, log_prior, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import add_rows, expand
 from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
-from bayes_tinar.model.hidden.derivatives import expand_runs
+from bayes_tinar.model.hidden.derivatives import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.regimes import DELAY, SWITCH, THRESHOLD, regime_on
@@ -34,13 +34,15 @@ class Optima(NamedTuple):
 
 @compiled
 def _expand(
-    structure: Structure, rows: Rows, runs: Runs | None, theta: Floats, cut: int, split: Ints
-) -> tuple[float, Floats, Floats, Floats, Floats]:
+    structure: Structure, rows: Rows, runs: Runs | None, theta: Floats, cut: int, split: Ints,
+    tolerance: float,
+) -> tuple[float, Floats, Floats, Floats, Floats]:  # fmt: skip
     """`expand`, with any runs of hidden counts. Numba compiles their part only if there are any."""
     loglik, score, hessian, states, slopes = expand(structure, rows, theta, cut, split[SWITCH])
     if runs is not None:
         split[THRESHOLD] = rows.driver[cut - 1] if cut else -1
-        more, scores, curvature = expand_runs(structure, theta, split, rows.design, runs)
+        least = max(NEGLIGIBLE, 0.1 * min(tolerance, 0.01) ** 2)
+        more, scores, curvature = expand_runs(structure, theta, split, rows.design, runs, least)
         loglik += more
         for a in range(len(theta)):
             for run in range(len(scores)):
@@ -84,10 +86,14 @@ def sweep(
     theta = to_theta(structure, space, trial)[0]
     split = np.zeros(3, np.int64)
     split[SWITCH], split[DELAY] = R, delay
-    loglik, score, hessian, states, slopes = _expand(structure, rows, runs, theta, cuts[0], split)
+    loglik, score, hessian, states, slopes = _expand(
+        structure, rows, runs, theta, cuts[0], split, tolerance
+    )
     for cell in range(cells):
         if cell and runs is not None:
-            loglik, score, hessian = _expand(structure, rows, runs, theta, cuts[cell], split)[:3]
+            loglik, score, hessian = _expand(
+                structure, rows, runs, theta, cuts[cell], split, tolerance
+            )[:3]
         elif cell:
             first, last = min(cuts[cell - 1], cuts[cell]), max(cuts[cell - 1], cuts[cell])
             for side in range(2):
@@ -129,7 +135,7 @@ def sweep(
             tried = share
             while tried > 0:
                 theta_tried = to_theta(structure, space, trial)[0]
-                new = _expand(structure, rows, runs, theta_tried, cuts[cell], split)
+                new = _expand(structure, rows, runs, theta_tried, cuts[cell], split, tolerance)
                 gain = new[0] + log_prior(space, trial[0]) - value + rounding
                 tried = backtrack(space, z, step, slope, share, tried, gain, trial[0])
                 if tried == 0:

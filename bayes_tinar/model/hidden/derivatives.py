@@ -14,14 +14,14 @@ from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.rows import Rows
 
-_NEGLIGIBLE = 1e-11  # a transition this unlikely hardly matters, even beside a bound on theta
+NEGLIGIBLE = 1e-11  # a transition this unlikely hardly matters, even beside a bound on theta
 
 
 @compiled
 def _add_step(
     structure: Structure, theta: Floats, split: Ints, design: Floats, t: int, low: int,
     next_low: int, pairs: Floats, chances: Floats, earlier: Floats, hessian: Floats,
-    kept: Floats, known: Flags,
+    kept: Floats, known: Flags, least: float,
 ) -> Floats:  # fmt: skip
     """Add E (S' + S S) for the transitions into time t, and carry the sums on. By state, they are
     its smoothed chance times the mean of S so far. With a constant lam, each transition's Hessian
@@ -36,7 +36,7 @@ def _add_step(
         regime = filtering.regime_at(design, t, low + i, split)
         for j in range(len(sums)):
             weight = pairs[i, j]
-            if weight > _NEGLIGIBLE:
+            if weight > least:
                 previous[0], value[0] = low + i, next_low + j
                 keeps = max(previous[0], value[0]) < len(known)
                 own = kept[previous[0], value[0]] if keeps else spare
@@ -68,9 +68,10 @@ def _add_step(
 
 @compiled
 def expand_runs(
-    structure: Structure, theta: Floats, split: Ints, design: Floats, runs: Runs
+    structure: Structure, theta: Floats, split: Ints, design: Floats, runs: Runs, least: float
 ) -> tuple[float, Floats, Floats]:
-    """The sum of the log factors, the score of each run, and the Hessian of the sum."""
+    """The sum of the log factors, the score of each run, and the Hessian of the sum. The
+    derivatives leave out the transitions whose smoothed chance is below `least`."""
     size, nodes = len(theta), len(runs.time)
     filtered, careful = np.empty(runs.offset[-1]), np.zeros(nodes, np.int64)
     factors, matrix = (
@@ -92,7 +93,7 @@ def expand_runs(
             sums = _add_step(
                 structure, theta, split, design, runs.time[node], runs.low[node - 1],
                 runs.low[node], pairs, smoothed[runs.offset[node - 1] :], sums, hessian, kept,
-                known,
+                known, least,
             )  # fmt: skip
         _close(sums, score, hessian)
     return total, scores, hessian

@@ -120,6 +120,21 @@ def block(
     return scaled, 0, 0, log_scale
 
 
+@inner
+def _push(
+    laws: Floats, before: int, at: int, stop: int, chances: Floats, row: int, column: int
+) -> None:
+    """laws[at:stop] += laws[before:at] @ chances[row:, column:]."""
+    if stop == at + 1:
+        total = 0.0
+        for i in range(at - before):
+            total += laws[before + i] * chances[row + i, column]
+        laws[at] += total
+    else:
+        for i in range(at - before):
+            propagation.add_scaled(laws, at, laws[before + i], chances[row + i], column, stop - at)
+
+
 @compiled
 def forward(
     structure: Structure, theta: Floats, split: Ints, design: Floats, runs: Runs, matrix: Floats,
@@ -138,11 +153,7 @@ def forward(
                     structure, theta, split, design, runs, node, matrix, attempt > 0
                 )
                 filtered[at:stop] = total = 0.0
-                for i in range(at - before):
-                    weight = filtered[before + i]
-                    propagation.add_scaled(
-                        filtered, at, weight, chances[row + i], column, stop - at
-                    )
+                _push(filtered, before, at, stop, chances, row, column)
                 for k in range(at, stop):
                     total += filtered[k]
                 if total > _UNDERFLOW:
