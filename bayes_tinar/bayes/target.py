@@ -15,6 +15,7 @@ from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, Space,
 from bayes_tinar.model.fitting.maximise import local_maxima
 from bayes_tinar.model.fitting.newton import Optima
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.regimes import SWITCH
 
 TOLERANCE = 1e-2  # a mode need be no closer, in log density, to centre a proposal
 _LARGE_MEAN = 60  # from about this mean on, the ridge between lam and phi is thinner than its bend
@@ -43,7 +44,10 @@ class Target:
         for k, prior in enumerate(self.priors.continuous.values()):
             log_prior += prior.log_density(z[:, k])
         theta = to_theta(self.problem.layout.structure, self.space, z)
-        return self.problem.loglik(theta, self.problem.cells.splits[states]) + log_prior
+        layout, splits = self.problem.layout, self.problem.cells.splits[states]
+        if layout.exponents:
+            log_prior[~layout.region.holds(theta, splits[:, SWITCH])] = -np.inf
+        return self.problem.loglik(theta, splits) + log_prior
 
     def maxima(self) -> list[Optima]:
         # Beside a thin ridge the Hessian is far from that on it, so large counts need a closer fit.

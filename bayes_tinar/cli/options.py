@@ -64,6 +64,11 @@ def _season(text: str) -> tuple[float, ...] | str:
         ) from None
 
 
+def _feedback(text: str) -> int | list[int]:
+    lags = [click.INT(lag) for lag in text.split(",") if lag.strip()]
+    return lags if "," in text else click.INT(text)
+
+
 def _harmonics(text: str) -> int | str:
     return text if text == "shrunk" else click.IntRange(min=1)(text)
 
@@ -206,6 +211,12 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
             by=lambda text: [click.INT(lag) for lag in text.split(",")],
             metavar="N,N",
             help="Earlier counts that add to lam.",
+        ),
+        parsed(
+            "--feedback",
+            by=_feedback,
+            metavar="N|N,N",
+            help="Powers of the last N counts, or of those named, multiply lam.",
         ),
         click.option(
             "--R",

@@ -14,6 +14,8 @@ from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.tables.names import role_of
 from bayes_tinar.data.values import as_floats
 
+LINEAR = " (linear)"  # ends the name of a copy of a driver, which acts on lam
+
 
 def align_covariates(
     covariates: object,
@@ -88,6 +90,8 @@ def _dated_by_year(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
 
 def _selected(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFrame:
     if columns is not None:
+        copies = {n: n.removesuffix(LINEAR) for n in columns if n not in table.columns}
+        table = table.assign(**{n: table[own] for n, own in copies.items() if own in table})
         absent = [name for name in columns if name not in table.columns]
         if absent:
             raise InputError(

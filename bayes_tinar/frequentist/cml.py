@@ -89,14 +89,15 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
             filling += scores.T @ scores
         covariance = covariance @ filling @ covariance
 
-    flags, doubts = [""] * size, []
+    flags, doubts, walls = [""] * size, [], layout.region.walls[R]
+    pressed = walls[walls @ theta > 1 - 1e-4].any(axis=0)
     for k, parameter in enumerate(layout.parameters):
         if k in reasons:
             flags[k] = flag.UNIDENTIFIED
             doubts.append(flag.unidentified(parameter.name, reasons[k]))
-        elif bounded[k]:
+        elif bounded[k] or pressed[k]:
             flags[k] = flag.BOUNDARY
-            doubts.append(flag.on_boundary(parameter, theta[k], bool(layout.shares)))
+            doubts.append(flag.on_boundary(parameter, theta[k], bool(layout.shares or pressed[k])))
     return Estimate(theta, covariance, flags, doubts, split, peak.loglik)
 
 

@@ -38,6 +38,8 @@ def on_boundary(parameter: Parameter, value: float, shares: bool) -> Message:
         what = f"{name} is on its boundary at 1"
     elif kind is Kind.RATE and shares:
         what = f"{name} is on the boundary of stationarity, where phi + beta is 1"
+    elif name.startswith("feedback") and shares:
+        what = f"{name} is on the boundary of stationarity, beyond which forecasts would explode"
     else:
         what = f"{name} is on the boundary of the range that is searched"
     cause = f"{what}. It has no standard error, and the other errors take it as known."

@@ -25,6 +25,8 @@ FOLLOWED = 3
 # The columns of `Structure.slots`, and of `Structure.laws`.
 PHI, CONCENTRATION, LAM, SHAPE = range(4)
 THINNING, INNOVATION = range(2)
+# The columns of `Structure.feedback`. An exponent that both regimes share has a regime below 0.
+COLUMN, LAG, REGIME = range(3)
 
 
 class Structure(NamedTuple):
@@ -34,6 +36,7 @@ class Structure(NamedTuple):
     theta of phi, concentration, lam and shape. Without a lam, the mean is shape * phi. `shares` are
     the positions of the terms' shares, and `states` is the length of the recursions' state. The
     effects run from `effects` to the end. `follows` says whether any recursion follows errors.
+    `feedback` has a row for each exponent, whose column is log(1 + count) - `centre`.
     """
 
     laws: Ints
@@ -43,15 +46,56 @@ class Structure(NamedTuple):
     states: int
     effects: int
     follows: bool
+    feedback: Ints
+    centre: float
 
 
 @inner
 def factor_at(structure: Structure, theta: Floats, design: Floats, t: int) -> float:
-    """The factor that the columns put on lam."""
+    """The factor that the columns put on lam: its geometric mean over the regimes."""
     total = 0.0
     for k in range(len(theta) - structure.effects):
         total += design[t, k] * theta[structure.effects + k]
     return math.exp(total) if len(theta) > structure.effects else 1.0
+
+
+@inner
+def feed_back(structure: Structure, row: Floats, recent: Ints) -> None:
+    """Fill a row's feedback columns from the counts before it, the latest first. The column of an
+    exponent of one regime holds half, so that `factor_at` is the mean over both."""
+    for k in range(len(structure.feedback)):
+        x = math.log1p(recent[structure.feedback[k, LAG] - 1]) - structure.centre
+        row[structure.feedback[k, COLUMN]] = x if structure.feedback[k, REGIME] < 0 else x / 2
+
+
+@compiled
+def fill_feedback(structure: Structure, design: Floats, values: Ints) -> None:
+    """`feed_back` along a series. The count before a gap stands in for it, and the first count for
+    those before the series."""
+    recent = np.zeros(structure.feedback[-1, LAG], np.int64)
+    for value in values:
+        if value >= 0:
+            recent[:] = value
+            break
+    for t in range(len(design)):
+        feed_back(structure, design[t], recent)
+        remember(recent, values[t] if t < len(values) and values[t] >= 0 else recent[0])
+
+
+@inner
+def remember(recent: Ints, value: int) -> None:
+    for back in range(len(recent) - 1, 0, -1):
+        recent[back] = recent[back - 1]
+    recent[0] = value
+
+
+@inner
+def weight_in(structure: Structure, column: int, regime: int) -> float:
+    """What a column is multiplied by in a regime."""
+    k = column - structure.feedback[0, COLUMN] if len(structure.feedback) else -1
+    if not 0 <= k < len(structure.feedback) or structure.feedback[k, REGIME] < 0:
+        return 1.0
+    return 2.0 * (structure.feedback[k, REGIME] == regime)
 
 
 @inner
@@ -181,6 +225,25 @@ def write_regime(
     out[transitions.LAM] = (lam + recursions.added(structure.recursions, theta, state)) * factor
 
 
+@inner
+def write_step(
+    structure: Structure, theta: Floats, regime: int, state: Floats, design: Floats, t: int,
+    out: Floats,
+) -> float:  # fmt: skip
+    """`write_regime` at time t. Returns the factor of the columns and the scale in that regime."""
+    factor = factor_at(structure, theta, design, t) * scale_at(design, t)
+    write_regime(structure, theta, regime, state, factor, out)
+    if len(structure.feedback) and structure.feedback[0, REGIME] >= 0:
+        own = 0.0
+        for k in range(len(structure.feedback)):
+            column = structure.feedback[k, COLUMN]
+            effect = design[t, column] * theta[structure.effects + column]
+            own += effect if structure.feedback[k, REGIME] == regime else -effect
+        out[transitions.LAM] *= math.exp(own)
+        factor *= math.exp(own)
+    return factor
+
+
 @compiled
 def conditional_laws(structure: Structure, theta: Floats, splits: Ints, rows: Rows) -> Floats:
     """The table, (draw, row, column), of the count in each of `rows`."""
@@ -203,9 +266,8 @@ def _write_rows(
 ) -> None:
     for row in range(len(out)):
         t = rows.time[row]
-        factor = factor_at(structure, theta, rows.design, t) * scale_at(rows.design, t)
         delayed = split[DELAY] > 0 and len(rows.values) > 0
         driver = rows.values[t - split[DELAY]] if delayed else rows.driver[row]
         state = states[t if structure.states else 0]
-        write_regime(structure, theta, regime_of(driver, split), state, factor, out[row])
+        write_step(structure, theta, regime_of(driver, split), state, rows.design, t, out[row])
         out[row, transitions.PREVIOUS] = rows.previous[row]

@@ -11,6 +11,7 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.intensity import (
     ABSENT,
+    COLUMN,
     CONCENTRATION,
     FOLLOWED,
     LAM,
@@ -21,7 +22,8 @@ from bayes_tinar.model.intensity import (
 )
 from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.parameters import Kind, Parameter
-from bayes_tinar.model.terms import Covariates, Dispersion, Input, Term
+from bayes_tinar.model.terms import Covariates, Dispersion, Feedback, Input, Term
+from bayes_tinar.model.terms.feedback import Region
 
 InputTables = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
@@ -73,6 +75,18 @@ class Layout:
     def standardised(self) -> list[int]:
         """Where the effects of the inputs lie."""
         return [k for term in self.inputs for k in range(len(self.names))[self.terms[term]]]
+
+    @cached_property
+    def exponents(self) -> list[int]:
+        """Where those of the feedback lie."""
+        return list((self.structure.effects + self.structure.feedback[:, COLUMN]).tolist())
+
+    @cached_property
+    def region(self) -> Region:
+        for term, at in self.terms.items():
+            if isinstance(term, Feedback):
+                return term.region(at.start, len(self.names))
+        return Region(np.empty((2, 0, len(self.names))), np.empty((0, 0), np.int64))
 
     def design(self, time: Ints | Floats, inputs: InputTables, clock: int = 0) -> Floats:
         """The design in the user's units, at positions in a series that starts at time `clock`."""
@@ -144,13 +158,20 @@ def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
             states += length
         parameters += term.parameters
     shares = [name for term in terms for name in term.shares]
+    effects = len(parameters) - sum(len(term.parameters) for term in terms if not term.recursions)
+    feedback = next((term for term in terms if isinstance(term, Feedback)), Feedback(()))
+    exponents = [
+        (spans[feedback].start - effects + k, *one) for k, one in enumerate(feedback.exponents)
+    ]
     structure = Structure(
         np.array([[law.code for law in laws[regime]] for regime in (0, -1)], np.int64),
         np.array([[parameters.index(p) if p else ABSENT for p in local[g]] for g in (0, -1)]),
         np.array(recursions, np.int64).reshape(-1, 4),
         np.array([k for k, p in enumerate(parameters) if p.name in shares], np.int64),
         states,
-        len(parameters) - sum(len(term.parameters) for term in terms if not term.recursions),
+        effects,
         follows,
+        np.array(exponents, np.int64).reshape(-1, 3),
+        feedback.centre,
     )
     return Layout(tuple(parameters), structure, len(laws) > 1, spans)

@@ -16,7 +16,7 @@ from bayes_tinar.data.types import CountsLike
 from bayes_tinar.model.compiled import Floats, Ints, compiled
 from bayes_tinar.model.hidden.filtering import NO_LAWS, filter_draws
 from bayes_tinar.model.hidden.runs import Runs, make_runs
-from bayes_tinar.model.intensity import THINNING, conditional_laws
+from bayes_tinar.model.intensity import REGIME, THINNING, conditional_laws, fill_feedback
 from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.parameters import Family
@@ -75,7 +75,8 @@ class Problem:
 
     @cached_property
     def layout(self) -> Layout:
-        return layout_of(self.model, self.inputs)
+        centre = np.log1p(self.counts[self.counts >= 0]).mean() if self.model.feedback else 0
+        return layout_of(self.model, self.inputs, float(centre))
 
     @property
     def _r(self) -> object:
@@ -137,8 +138,9 @@ class Problem:
     def require_first_order(self, purpose: str) -> None:
         if not self.first_order:
             cause = (
-                f"{purpose} needs a first-order model. With memory, moving dispersion, lags or a "
-                f"delay past 1, the state of {self.model!r} depends on the hidden counts."
+                f"{purpose} needs a first-order model. With memory, moving dispersion, lags, or "
+                f"feedback or a delay past 1, the state of {self.model!r} depends on the hidden "
+                "counts."
             )
             remedy = "Leave those options out" + ", or use gaps='drop'" * (GAPS in self.inputs)
             raise InputError(Message(cause, "needs_counts", f"{remedy}."))
@@ -226,6 +228,8 @@ class Problem:
             centre, unit = self.scaling
             design[:, :-1] = (design[:, :-1] - centre[effects:]) / unit[effects:]
             design[:, -1] /= unit[self.layout.lams[0]] if self.layout.lams else 1
+        if self.layout.exponents:
+            fill_feedback(self.layout.structure, design, with_midpoints(series))
         if self.levels is None:
             return with_floor(design)
         driver = cast(Floats, self.layout.driver(inputs))
@@ -329,7 +333,12 @@ class Problem:
         """[j, k]: how far effect j moves log theta[k] from the inputs' means to their zeros."""
         centre, unit = self.scaling
         scaled = np.isin(np.arange(len(unit)), self.layout.lams + self.layout.shares)
-        return np.outer(-centre / unit, scaled)
+        shifts, structure = np.outer(-centre / unit, scaled), self.layout.structure
+        for k, regime in zip(self.layout.exponents, structure.feedback[:, REGIME], strict=True):
+            shifts[
+                k, self.layout.lams if regime < 0 else self.layout.lams[regime]
+            ] = -structure.centre
+        return shifts
 
     def in_units(self, theta: Floats, exp: Callable[[Floats], Floats] = np.exp) -> Floats:
         """theta in the user's units: an effect per unit, lam per unit of the scale, and lam and the
@@ -338,10 +347,11 @@ class Problem:
 
     def reported(self, theta: Floats) -> Floats:
         """`in_units`, checked."""
-        if not self.layout.inputs:
+        if not (self.layout.inputs or self.layout.exponents):
             return theta
-        if (np.abs(theta) @ np.abs(self._shifts)).max() > 300:
-            name = self._label(int(np.abs(self._shifts).sum(axis=1).argmax()))
+        at = self.layout.standardised
+        if (np.abs(theta[..., at]) @ np.abs(self._shifts[at])).max() > 300:
+            name = self._label(at[np.abs(self._shifts[at]).sum(axis=1).argmax()])
             raise InputError(
                 f"The covariate {name!r} lies so far from 0 that lam at {name} = 0 is beyond "
                 "floating point. Subtract a typical value from it."
@@ -376,7 +386,8 @@ class Problem:
     def spare_effect(self) -> tuple[int, str] | None:
         """The first effect of an input that cannot be estimated, and why."""
         (centre, unit), first = self.scaling, self.layout.structure.effects
-        active = [k for k in range(first, len(unit)) if k not in self.unidentified_effects]
+        skipped = *self.unidentified_effects, *self.layout.exponents
+        active = [k for k in range(first, len(unit)) if k not in skipped]
         for k in self.layout.standardised:
             if unit[k] <= 1e-12 * abs(centre[k]):
                 why = "is constant over the fitted values, so its effect cannot be told from lam"

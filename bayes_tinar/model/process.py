@@ -60,6 +60,11 @@ def make_process(
         )
         raise InputError(f"{name} has the parameters {', '.join(layout.names)}; {cause}.")
     theta = np.array([p.check(values[p.name]) for p in layout.parameters])
+    if not layout.region.holds(theta, R):
+        raise InputError(
+            f"The process is not stationary: the feedback exponents {theta[layout.exponents]} "
+            f"of {name} have a root on or outside the unit circle."
+        )
     if not layout.standardised:
         _persistence(layout, theta, layout.cycle())
     return Process(name, layout, theta, r, R, delays[0])

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.intensity import Structure, begin, factor_at, observe, scale_at, write_regime
+from bayes_tinar.model.intensity import (
+    LAG,
+    Structure,
+    begin,
+    feed_back,
+    observe,
+    remember,
+    write_step,
+)
 from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, regime_of
 
@@ -33,7 +41,8 @@ def start_paths(
         np.empty((len(theta), structure.states)),
         np.empty((len(theta), transitions.WIDTH)),
     )
-    recent = np.empty((len(theta), splits[:, DELAY].max(initial=1)), np.int64)
+    depth = max(splits[:, DELAY].max(initial=1), structure.feedback[:, LAG].max(initial=1))
+    recent = np.empty((len(theta), depth), np.int64)
     paths = Paths(theta, splits, recent, state, laws)
     follow(structure, paths, known, design, 0)
     return paths
@@ -70,8 +79,9 @@ def _regime(paths: Paths, path: int, design: Floats, t: int) -> int:
 def _write(
     structure: Structure, paths: Paths, path: int, regime: int, design: Floats, t: int, out: Floats
 ) -> None:
-    factor = factor_at(structure, paths.theta[path], design, t) * scale_at(design, t)
-    write_regime(structure, paths.theta[path], regime, paths.state[path], factor, out)
+    """It overwrites the feedback columns of `design[t]`."""
+    feed_back(structure, design[t], paths.recent[path])
+    write_step(structure, paths.theta[path], regime, paths.state[path], design, t, out)
     out[transitions.PREVIOUS] = paths.recent[path, 0]
 
 
@@ -79,6 +89,7 @@ def _write(
 def advance(structure: Structure, paths: Paths, design: Floats, rng: np.random.Generator) -> Ints:
     """Move every path on by a step per row of `design`, and return the new (path, step) values."""
     out = np.empty((len(paths.recent), len(design)), np.int64)
+    design = design.copy() if len(structure.feedback) else design
     for path in range(len(out)):
         theta = paths.theta[path]
         state = paths.state[path]
@@ -88,9 +99,8 @@ def advance(structure: Structure, paths: Paths, design: Floats, rng: np.random.G
             _write(structure, paths, path, _regime(paths, path, design, step), design, step, law)
             thin, arrive = transitions.laws_at(paths.laws, path)
             value = transitions.draw_next(thin, arrive, recent[0], rng)
-            for back in range(len(recent) - 1, 0, -1):
-                recent[back] = recent[back - 1]
-            recent[0] = out[path, step] = value
+            remember(recent, value)
+            out[path, step] = value
             observe(structure, theta, state, design, step, value)
     return out
 
@@ -102,6 +112,7 @@ def regime_laws(structure: Structure, paths: Paths, design: Floats) -> Floats:
     Where the last count is not the driver, both are those of the regime that applies next.
     """
     out = np.zeros((len(paths.theta), len(design), 2, transitions.WIDTH))
+    design = design.copy() if len(structure.feedback) else design
     for path in range(len(out)):
         for step in range(len(design)):
             for regime in range(2):

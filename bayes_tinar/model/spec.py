@@ -20,7 +20,7 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.layout import InputTables, Laws, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
-from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
+from bayes_tinar.model.terms import INPUTS, OPTIONS, Feedback, Term
 from bayes_tinar.model.terms.covariates import PREFIX, Covariates
 from bayes_tinar.model.terms.season import Periods
 
@@ -105,6 +105,9 @@ class Model:
         "moving" lets the innovations' `size` follow lam[t], and recent errors by `omega`.
     lags : sequence of int
         Earlier counts that add to lam, each times a parameter such as `lag7`.
+    feedback : int or sequence of int
+        Multiplies lam by (1 + X[t-k]) ** `feedback<k>`, of either sign. 2 means the lags 1 and 2,
+        and a list names them. With no thinning, this is the log-linear autoregression.
     """
 
     season: Periods = None
@@ -112,6 +115,7 @@ class Model:
     memory: bool | str = False
     dispersion: str = "fixed"
     lags: Sequence[int] = ()
+    feedback: int | Sequence[int] = 0
 
     _regimes: ClassVar[tuple[Regime, ...]]
     _lam: ClassVar[str] = "shared"
@@ -121,8 +125,9 @@ class Model:
             raise InputError(
                 "Model is what all models share. Choose one, such as BiNB() or INAR()."
             )
-        given = term_options(self)
-        checked = {k: v for kind in OPTIONS for k, v in kind.checked(given).items()}
+        checked = term_options(self)
+        for kind in OPTIONS:
+            checked |= kind.checked(checked)
         r, R = thresholds_of(self)
         checked |= {
             "r": (_check_thresholds if driver_of(self) is None else _check_levels)(r),
@@ -207,12 +212,17 @@ def laws_of(model: Model) -> Laws:
     return model._form[0]  # noqa: SLF001
 
 
-def layout_of(model: Model, inputs: InputTables | None = None) -> Layout:
+def layout_of(model: Model, inputs: InputTables | None = None, centre: float = 0.0) -> Layout:
+    """`centre` is subtracted from the feedback's columns."""
     laws, lam, terms = model._form  # noqa: SLF001
     if inputs:
         terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)
     if (driver := driver_of(model)) is not None:
         terms = tuple(replace(t, driver=driver) if isinstance(t, Covariates) else t for t in terms)
+    if model.feedback:
+        own = lam == "separate"
+        full = {"separate": own, "limit_cycle": own and driver is None, "centre": centre}
+        terms = tuple(replace(t, **full) if isinstance(t, Feedback) else t for t in terms)  # type: ignore[arg-type]
     return make_layout(laws, lam, terms)
 
 
@@ -238,7 +248,7 @@ class BiNB(ThresholdModel):
     threshold_on : str, optional
         The covariate that picks the regime instead. `r` is then in its units, and by default has up
         to 100 candidates. That covariate does not act on lam.
-    season, harmonics, memory, dispersion, lags
+    season, harmonics, memory, dispersion, lags, feedback
         See `Model`.
 
     Examples
@@ -372,7 +382,8 @@ class TINAR(ThresholdModel):
     R : 0, 1 or None
         0 puts `first` at or below r, 1 puts it above, and None infers it.
     shared_lam : bool
-        False gives the regimes their own means, `lam1` and `lam2`.
+        False gives the regimes their own means, `lam1` and `lam2`, and their own exponents of any
+        feedback: `feedback2_1` is that of lag 2 in the first regime.
 
     Examples
     --------

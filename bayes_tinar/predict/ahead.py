@@ -120,14 +120,15 @@ class _Outlook:
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""
         steps = len(self.design)
-        memory = self.structure.states > 0 or (self.paths.splits[:, DELAY] != 1).any()
+        memory = self.structure.states > 0 or len(self.structure.feedback) > 0
+        memory |= bool((self.paths.splits[:, DELAY] != 1).any())
         found = self.exact(1 if memory else steps)
         if len(found) == steps:
             return found, ""
         first = found if memory or steps == 1 else self.exact(1)
         simulated = (first and self.smoothed(rng)) or list(self.histograms(rng))
-        why = "a model with memory, lags, a delay or an outside driver has no transition matrix"
-        if not (memory and first):
+        why = "the model has memory, lags, feedback, a delay or an outside driver"
+        if not memory:
             why = "the counts are too large for transition matrices over this horizon"
         return (first or simulated[:1]) + simulated[1:], why
 

@@ -10,7 +10,7 @@ from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.hidden.filtering import FILTERED, SMOOTHED, filter_draws
 from bayes_tinar.model.hidden.runs import Runs, make_runs
-from bayes_tinar.model.intensity import conditional_laws
+from bayes_tinar.model.intensity import conditional_laws, fill_feedback
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import CODE_COLUMN
 from bayes_tinar.model.rows import Rows
@@ -76,6 +76,9 @@ def laws_after_states(problem: Problem, theta: Floats, splits: Ints) -> tuple[Fl
     node, previous = runs.node_of_state[leads] + 1, runs.states[leads]
     time = runs.time[node] * (design.shape[1] > 0)
     driver = previous if problem.levels is None else design[time, CODE_COLUMN].astype(np.int64)
+    if len(problem.layout.structure.feedback):  # each state needs a row of its own
+        design, time = design[np.append(0, time)], 1 + np.arange(len(time))
+        fill_feedback(problem.layout.structure, design, previous)
     rows = Rows(driver, previous, previous, np.empty(0), time, design, previous[:0])
     laws = conditional_laws(problem.layout.structure, theta, splits, rows)
     return laws, problem.filter(theta, splits, FILTERED)[:, leads], node

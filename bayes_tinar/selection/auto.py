@@ -25,7 +25,7 @@ from bayes_tinar.model.terms import OPTIONS
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.draws import Mixture, systematic
 from bayes_tinar.predict.result import Result
-from bayes_tinar.selection.candidates import forecasters
+from bayes_tinar.selection.candidates import can_run_away, forecasters
 from bayes_tinar.selection.members import Member, Members
 from bayes_tinar.selection.screen import FINE, Screened, attempt_each, on_grid, screen
 from bayes_tinar.selection.weights import weigh
@@ -185,14 +185,8 @@ class AutoPosterior(Result):
         ]
 
 
-def _can_run_away(problem: Problem) -> bool:
-    """A season multiplies raw memory, so for part of each period the counts may feed their own
-    growth. A few draws then make a forecast's mean absurd."""
-    return bool(problem.layout.shares and problem.model.season)
-
-
 def _weighed(screened: dict[str, Screened]) -> dict[str, float]:
-    safe = {name: one for name, one in screened.items() if not _can_run_away(one.problem)}
+    safe = {name: one for name, one in screened.items() if not can_run_away(one.problem.model)}
     return dict.fromkeys(screened, 0.0) | dict(zip(safe, weigh([*safe.values()]), strict=True))
 
 

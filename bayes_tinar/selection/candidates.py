@@ -1,6 +1,7 @@
 """The candidate models of `Auto`, of the verdict, and of a comparison with simpler models."""
 
 from dataclasses import replace
+from typing import Any
 
 from bayes_tinar.data.types import Json
 from bayes_tinar.model.laws import innovation
@@ -32,26 +33,44 @@ def forecasters(season: Periods, harmonics: int | str) -> dict[str, Model]:
     return models
 
 
-def linear_models(terms: Json) -> list[INAR]:
-    """The verdict's null models: INAR with any dispersion, INARCH, INGARCH and a drifting level."""
+def linear_models(terms: Json, delays: tuple[int, ...]) -> list[INAR]:
+    """The verdict's null models: INAR with any dispersion, INARCH, INGARCH, a drifting level, and
+    log-linear autoregressions. Each of `delays` has a linear term."""
+    added = terms | {"lags": [delay for delay in delays if delay > 1]}
+    orders = dict.fromkeys([(1,), (1, 2), tuple(sorted({1, 2, *delays} - {0}))])
     return [
-        INAR("binomial", "heavy", **terms),
-        INAR("negbinomial", "heavy", **terms),
-        replace(INAR(None, "heavy", **terms), lags=[1, *terms["lags"]]),
-        INAR("binomial", "heavy", memory=True, **terms),
-        INAR(None, "heavy", memory=True, **terms),
-        replace(_HEAVY_TREND, **terms),
+        INAR("binomial", "heavy", **added),
+        INAR("negbinomial", "heavy", **added),
+        INAR(None, "heavy", **terms, lags=[1, *added["lags"]]),
+        INAR("binomial", "heavy", memory=True, **added),
+        INAR(None, "heavy", memory=True, **added),
+        replace(_HEAVY_TREND, **added),
+        *(INAR(None, "heavy", feedback=lags, **terms) for lags in orders),
+        INAR(None, "negbinomial", feedback=2, **terms),
     ]
 
 
-def with_threshold(null: Model, regime_options: Json) -> list[TINAR]:
-    """`null` with a rate and a mean of its own in each regime. With binomial thinning, also the
-    paper's form: equidispersed on one side and overdispersed on the other."""
-    regime, options = Regime(*laws_of(null)[0]), term_options(null) | regime_options
-    models = [TINAR(regime, regime, shared_lam=False, **options)]
-    if regime.thinning == "binomial":
+def two_regimes(null: Model, **options: Any) -> TINAR:
+    """`null` with a rate, a mean and exponents of its own in each regime."""
+    regime = Regime(*laws_of(null)[0])
+    return TINAR(regime, regime, shared_lam=False, **term_options(null) | options)
+
+
+def with_threshold(null: Model, regime_options: Json) -> list[Model]:
+    """With binomial thinning, also the paper's form: equidispersed on one side and overdispersed on
+    the other."""
+    models: list[Model] = [two_regimes(null, **regime_options)]
+    if laws_of(null)[0][0] == "binomial":
+        options = term_options(null) | regime_options
         models.append(TINAR(Regime(), Regime("negbinomial", "heavy"), R=None, **options))
+        models.append(BiNB(**options))
     return models
+
+
+def can_run_away(model: Model) -> bool:
+    """A season multiplies raw memory or lags, so for part of each period the counts may feed their
+    own growth. A few draws then make a forecast's mean absurd."""
+    return bool((model.memory is True or model.lags) and model.season)
 
 
 def simpler_models(model: Model) -> list[Model]:

@@ -1,48 +1,79 @@
-"""Models with a threshold against the same models without, by Laplace's evidence."""
+"""Models with a threshold against their rivals, by Laplace's evidence."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
+import numpy as np
+
+from bayes_tinar.bayes.priors.choice import make_priors, prior_names
+from bayes_tinar.bayes.sampling import read_prior
 from bayes_tinar.data.calendar import label
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.covariates import LINEAR
+from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.data.types import Json
+from bayes_tinar.data.types import Json, PriorsLike
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import (
-    SETINAR,
-    TINAR,
-    Delays,
-    Model,
-    delays_of,
-)
+from bayes_tinar.model.regimes import DELAY
+from bayes_tinar.model.spec import INAR, SETINAR, Delays, Model, delays_of, driver_of
 from bayes_tinar.model.terms.season import SHRUNK, Periods
-from bayes_tinar.selection.candidates import linear_models, with_threshold
-from bayes_tinar.selection.screen import Screened, attempt_each, laplace, screen
+from bayes_tinar.selection import candidates
+from bayes_tinar.selection.periods import likeliest_period
+from bayes_tinar.selection.rivals import Rival
+from bayes_tinar.selection.screen import Screened, attempt_each, laplace, priors_for, screen
+from bayes_tinar.selection.smooth import Bend, Smooth
+from bayes_tinar.selection.switching import fit_switching
+
+# Thinning is slow at counts above this mean, so there it gets no threshold from this far behind.
+_LARGE_MEAN, _FAR_BEHIND = 30, 15.0
+_NULLS_REFITTED = 3
+# Kass and Raftery's (1995) bounds for "positive" and "strong" evidence.
+POSITIVE, STRONG = math.log(3), math.log(20)
 
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """The best of each side, or why no model with a threshold could be fitted."""
+    """The linear models, best first; the best model with a threshold, or why none could be fitted;
+    and the best smooth and switching ones. `period` is a season that was found, not stated."""
 
-    null: Screened
+    nulls: list[Screened]
     alternative: Screened | None
+    others: Mapping[str, Rival]
     refusal: str = ""
+    period: float | None = None
 
     @property
-    def log_bayes_factor(self) -> float:
-        return (self.alternative or self.null).log_evidence - self.null.log_evidence
+    def null(self) -> Screened:
+        return self.nulls[0]
+
+    @property
+    def rivals(self) -> dict[str, Rival]:
+        """The best of each kind."""
+        threshold = {"threshold": Rival(self.alternative)} if self.alternative else {}
+        return {"linear": Rival(self.null), **self.others, **threshold}
 
     def most_telling(self) -> tuple[int, ...]:
         """The 3 transitions that favour the threshold most, or 4 with lags: one outlier affects 2,
         or 3."""
         assert self.alternative
-        problem, lead = self.null.problem, self.alternative.pointwise - self.null.pointwise
-        count = 3 if len(problem.lags) == 1 else 4
+        problem, lead = self.alternative.problem, self.alternative.pointwise - self.null.pointwise
+        count = 3 + (replace(problem, extra_lags=()).lags != (1,))
         return tuple(sorted(problem.times[lead.argsort()[-count:]].tolist()))
 
     def name_telling(self) -> str:
         return ", ".join(label(self.null.problem.series.index, t) for t in self.most_telling())
+
+    def without_telling(self) -> float:
+        """The log Bayes factor, with both sides fitted again without the most telling times."""
+        assert self.alternative
+        omitted = self.most_telling()
+        first, *others = (
+            laplace(replace(one.problem, omitted=omitted), one.priors).log_evidence
+            for one in (self.alternative, *self.nulls[:_NULLS_REFITTED])
+        )
+        return first - max(others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,49 +83,145 @@ class Question:
     series: CountSeries
     terms: Json
     regime_options: Json
+    priors: PriorsLike
 
     @classmethod
-    def of(cls, series: CountSeries, season: Periods, delay: Delays, driver: str | None) -> Self:
+    def of(
+        cls, series: CountSeries, season: Periods, delay: Delays, driver: str | None,
+        priors: PriorsLike | None = None,
+    ) -> Self:  # fmt: skip
+        if not isinstance(priors, Mapping | None):
+            raise InputError('priors must be a dict, such as {"phi1": pm.Beta.dist(2, 2)}.')
         asked = SETINAR(delay=delay, threshold_on=driver, season=season)
-        terms: Json = {"lags": [lag for lag in delays_of(asked) if lag > 1]}
-        terms |= {"season": asked.season, "harmonics": SHRUNK} if asked.season else {}
+        terms: Json = {"season": asked.season, "harmonics": SHRUNK} if asked.season else {}
+        options: Json = {"delay": asked.delay, "threshold_on": driver}
         if driver is not None:
             _ = make_problem(asked, series).levels  # refuses a bad driver by its name
-        return cls(series, terms, {"delay": asked.delay, "threshold_on": driver})
+        elif priors and "r" in priors:  # a grid might miss all of its weight
+            r = priors["r"]
+            every = make_problem(asked, series).cells.r_values
+            options["r"] = list(r) if isinstance(r, Mapping) else every
+        return cls(series, terms, options, priors or {})
 
     @property
     def driver(self) -> str | None:
         return self.regime_options["threshold_on"]
 
-    def _problem(self, model: Model, omitted: tuple[int, ...]) -> Problem:
-        inputs = dict(self.series.inputs)
-        if self.driver is not None and isinstance(model, TINAR):
-            table = inputs["covariates"]
-            inputs["covariates"] = table.assign(**{f"{self.driver} (linear)": table[self.driver]})
-        return replace(make_problem(model, replace(self.series, inputs=inputs)), omitted=omitted)
+    @property
+    def delays(self) -> tuple[int, ...]:
+        return delays_of(SETINAR(**self.regime_options))
 
-    def _best(self, models: Iterable[Model], omitted: tuple[int, ...] = ()) -> Screened:
+    @cached_property
+    def _lags(self) -> tuple[int, ...]:
+        """All models share their transitions. The second lag is given up for a sum over gaps, or
+        where gaps would make it cost a fifth of the transitions."""
+        needed = make_problem(INAR(), self.series, extra_lags=self.delays)
+        wider = replace(needed, extra_lags=(2, *self.delays))
+        if needed.runs is not None or len(wider.times) < 0.8 * len(needed.times):
+            return needed.lags
+        return wider.lags
+
+    def _problem(self, model: Model) -> Problem:
+        series = self.series
+        if (driver := driver_of(model)) is not None:
+            table = series.inputs["covariates"]
+            table = table.assign(**{driver + LINEAR: table[driver]})
+            series = replace(series, inputs={**series.inputs, "covariates": table})
+        problem = make_problem(model, series, extra_lags=self._lags)
+        if problem.lags != self._lags:
+            raise InputError(f"{model!r} needs counts that are missing.")
+        return problem
+
+    def _ranked(self, models: Iterable[Model], used: set[str]) -> list[Screened]:
         refusals: dict[Model, InputError] = {}
-        problems = attempt_each(
-            lambda m: self._problem(m, omitted), {m: m for m in models}, refusals
-        )
-        return max(screen(problems, refusals, 1, 1).values(), key=lambda one: one.log_evidence)
+        problems = attempt_each(self._problem, {m: m for m in models}, refusals)
+        if self.priors:
+            for problem in problems.values():
+                used.update(prior_names(problem))
+                _check_priors(problem, self.priors)
+        found = screen(problems, refusals, 1, 2, self.priors)
+        return sorted(found.values(), key=lambda one: -one.log_evidence)
 
     def contest(self) -> Contest:
-        """A threshold is tried on the simplest model and on the best."""
-        null = self._best(nulls := linear_models(self.terms))
-        bases = nulls[0], null.problem.model
-        try:
-            models = (one for base in bases for one in with_threshold(base, self.regime_options))
-            return Contest(null, self._best(models))
-        except InputError as error:
-            return Contest(null, None, str(error))
+        """A season that was not stated goes into every model, unless it is not worth the search for
+        its period, or a threshold without it is far better: a limit cycle can pass for a season."""
+        used: set[str] = set()
+        nulls = self._ranked(candidates.linear_models(self.terms, self.delays), used)
+        if self.terms or (found := likeliest_period(nulls[0].problem)) is None:
+            return self._against(nulls, used)
+        terms = {"season": found.period, "harmonics": SHRUNK}
+        seasonal = self._ranked(candidates.linear_models(terms, self.delays), used)
+        evidence = seasonal[0].log_evidence - found.charge
+        if evidence < nulls[0].log_evidence + 2 * _FAR_BEHIND:
+            plain = self._against(nulls, used)
+            rival = (plain.alternative or plain.null).log_evidence - STRONG
+            if evidence < max(plain.null.log_evidence, rival):
+                return plain
+        return replace(self._against(seasonal, used), period=found.period)
 
-    def without_telling(self, contest: Contest) -> float:
-        """The log Bayes factor, with both sides fitted again without the most telling times."""
-        assert contest.alternative
-        omitted = contest.most_telling()
-        null = self._best(linear_models(self.terms), omitted)
-        return Contest(
-            null, laplace(replace(contest.alternative.problem, omitted=omitted))
-        ).log_bayes_factor
+    def _against(self, nulls: list[Screened], used: set[str]) -> Contest:
+        """A threshold is tried on the simplest model, the best, and the best with feedback."""
+        simplest = candidates.linear_models({}, self.delays)[0]
+        cheap = nulls[0].problem.mean < _LARGE_MEAN
+        bases = [nulls[0], *[one for one in nulls if one.problem.model.feedback][:1]]
+        plain = [
+            one
+            for one in nulls
+            if replace(one.problem.model, season=None, harmonics=1) == simplest
+            and (cheap or one.log_evidence > nulls[0].log_evidence - _FAR_BEHIND)
+        ]
+        models = [
+            model
+            for base in plain + bases
+            for model in candidates.with_threshold(base.problem.model, self.regime_options)
+        ]
+        try:
+            best = self._ranked(models, used)[0]
+        except InputError as error:
+            if error.kind == "bad_prior":
+                raise
+            return Contest(nulls, None, {}, str(error))
+        if unused := self.priors.keys() - used:
+            raise InputError(
+                f"priors has {min(unused)!r}, which no model of the contest samples. They sample "
+                f"{', '.join(sorted(used))}."
+            )
+        bent = [one for one in nulls if one.problem.model.feedback or one is nulls[0]]
+        others = {} if best.problem.runs else self._smooth(bent, best) | self._switching(best)
+        return Contest(nulls, best, others)
+
+    def _smooth(self, bases: list[Screened], best: Screened) -> dict[str, Rival]:
+        def fit(task: tuple[Problem, Bend]) -> Rival:
+            problem, bend = task
+            return Smooth(laplace(bend.added_to(problem), self.priors), bend, problem)
+
+        source = self.driver or int(best.split[DELAY])
+        bends = [Bend(source, True), Bend(source, bool(self.driver))]
+        tasks = [(base.problem, bend) for base in bases for bend in bends]
+        found = attempt_each(fit, {t: t for t in tasks if t[1].applies(t[0])}, {})
+        return _best_of("smooth", found.values())
+
+    def _switching(self, best: Screened) -> dict[str, Rival]:
+        """Between two means, and between the regimes of the best model with a threshold."""
+
+        def fit(model: Model) -> Rival:
+            return fit_switching(self._problem(model), self.priors)
+
+        own = best.problem.model
+        fixed: Json = {"r": int(np.floor(best.problem.mean)), "delay": 1, "threshold_on": None}
+        means = INAR(None, "heavy", season=own.season, harmonics=own.harmonics)
+        models = [candidates.two_regimes(means, **fixed), replace(own, **fixed, R=0)]  # type: ignore[call-arg]
+        return _best_of("switching", attempt_each(fit, {m: m for m in models}, {}).values())
+
+
+def _check_priors(problem: Problem, priors: PriorsLike) -> None:
+    """A bad prior is the user's to mend, and no reason to leave a model out."""
+    try:
+        make_priors(problem, priors_for(problem, priors), read_prior)
+    except InputError as error:
+        raise InputError(Message(str(error), "bad_prior")) from None
+
+
+def _best_of(kind: str, rivals: Iterable[Rival]) -> dict[str, Rival]:
+    ranked = sorted(rivals, key=lambda one: -one.log_evidence)
+    return dict(zip([kind], ranked, strict=False))

@@ -7,25 +7,29 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.bayes.posterior import Posterior
-from bayes_tinar.bayes.sampling import Pilot
-from bayes_tinar.bayes.settings import Settings
-from bayes_tinar.data.arguments import Seed, make_rng
+from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_integer, make_rng
 from bayes_tinar.data.errors import Message, warn
 from bayes_tinar.data.inputs import align
 from bayes_tinar.data.progress import progress
-from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, TableLike
+from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.spec import Delays
-from bayes_tinar.model.terms.season import Periods
+from bayes_tinar.model.spec import Delays, delays_of
+from bayes_tinar.model.terms.season import Periods, season_from_dates
 from bayes_tinar.predict.display import Shown
-from bayes_tinar.selection.contest import Contest, Question
+from bayes_tinar.predict.forecast import Forecast
+from bayes_tinar.predict.result import forecast_from
+from bayes_tinar.selection.candidates import can_run_away
+from bayes_tinar.selection.contest import POSITIVE, STRONG, Contest, Question
+from bayes_tinar.selection.rivals import Rival
 
-# Kass and Raftery's (1995) bounds for "positive" and "strong" evidence.
-_POSITIVE, _STRONG = math.log(3), math.log(20)
-_IN_DOUBT = 2.0  # Laplace's error seldom passes this. Nearer the bound, sampling decides.
-_EFFECTIVE = 400  # this many draws give each log evidence to 0.05
+_IN_DOUBT = 1.5  # Laplace's error seldom passes this. Nearer the bound, sampling decides.
+_MOST_TERMS = 10_000  # in one likelihood; past this, sampling would take many seconds
 _FEWEST = 100  # with fewer, the ends of r's interval rest on two draws
-_SETTINGS = Settings("direct", draws=250)
+_WINNERS = {
+    "linear": "a linear model",
+    "smooth": "a smooth bend",
+    "switching": "a hidden switch between two regimes, which does not follow the driver,",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +41,8 @@ class ThresholdEvidence(Shown):
     verdict : str
         "threshold", "no threshold" or "unclear".
     log_bayes_factor : float
-        For the best model with a threshold, against the best without. Above 3 is strong. It is
+        For the best model with a threshold, against the best linear or switching model; or against
+        a smooth bend, if that is 3 times as likely as the threshold. Above 3 is strong. It is
         Laplace's approximation, and comes from importance sampling near that bound.
     reason : str
     r, delay : number or None
@@ -55,6 +60,34 @@ class ThresholdEvidence(Shown):
     posterior: Posterior | None
     warnings: tuple[Message, ...]
     internal: Contest
+
+    @property
+    def rivals(self) -> pd.DataFrame:
+        """The best "linear", "smooth", "switching" and "threshold" model, with its `log_evidence`
+        by Laplace's method, and its `log_bayes_factor` against the linear one."""
+        base, rivals = self.internal.null.log_evidence, self.internal.rivals
+        rows = [(one.name, one.log_evidence, one.log_evidence - base) for one in rivals.values()]
+        index = pd.Index(list(rivals), name="kind")
+        return pd.DataFrame(rows, index, ["model", "log_evidence", "log_bayes_factor"])
+
+    def forecast(
+        self,
+        steps: int = 1,
+        *,
+        covariates: TableLike | None = None,
+        exposure: ExposureLike | None = None,
+        random_seed: Seed = 0,
+    ) -> Forecast:
+        """Forecast from the model with a threshold if that is the verdict, and otherwise from the
+        best of its rivals. The arguments are those of `Result.forecast`."""
+        steps = check_integer("The horizon (steps)", steps, 1, MAX_STEPS)
+        given = {"covariates": covariates, "exposure": exposure}
+        if self.verdict == "threshold" and (posterior := self.posterior):
+            history = posterior.internal.problem.series
+            return forecast_from(posterior, history, steps, given, random_seed)
+        rivals = [*map(Rival, self.internal.nulls), *self.internal.others.values()]
+        best = max(rivals, key=lambda x: (not can_run_away(x.fit.problem.model), x.log_evidence))
+        return best.forecast(steps, given, random_seed)
 
     def summary(self) -> pd.DataFrame:
         """The log Bayes factor; for a threshold also r and the delay, with 95% intervals."""
@@ -102,55 +135,68 @@ def _place(posterior: Posterior, driver: str | None) -> tuple[float, int | None,
     return r, None if driver else delay, words
 
 
+def _terms(problem: Problem) -> float:
+    """About how many terms its likelihood has."""
+    return len(problem.rows.value) * (math.sqrt(problem.mean) if problem.layout.rates.stop else 1)
+
+
+def _doubts(contest: Contest) -> list[Message]:
+    found = contest.null.problem.doubts()
+    if contest.null.problem.runs is not None:
+        cause = (
+            "Only first-order models can sum over hidden counts, so memory, a drift, a bend and a "
+            "hidden switch were not among the rivals of a threshold."
+        )
+        found.append(Message(cause, "needs_counts"))
+    return found
+
+
 def judge(question: Question, rng: np.random.Generator) -> ThresholdEvidence:
     """`threshold_evidence` for a checked question. Its doubts are not yet issued."""
     contest = question.contest()
-    doubts = contest.null.problem.doubts()
-    if contest.null.problem.runs is not None:
-        cause = "Only first-order models can sum over hidden counts, so memory or a drift was not "
-        doubts.append(Message(f"{cause}among the rivals of a threshold.", "needs_counts"))
+    doubts, rivals, posterior = _doubts(contest), contest.rivals, None
     if contest.alternative is None:
         reason = f"No model with a threshold can be fitted. {contest.refusal}"
         return ThresholdEvidence("unclear", 0.0, reason, None, None, None, (*doubts,), contest)
 
-    def sample(problem: Problem) -> Posterior:
-        return Pilot(problem, None, rng, _EFFECTIVE).run(_SETTINGS, check_range=False)
-
-    factor, posterior = contest.log_bayes_factor, None
-    if abs(factor - _STRONG) < _IN_DOUBT:
-        posterior = sample(contest.alternative.problem)
-        factor = posterior.log_evidence - sample(contest.null.problem).log_evidence
-        factor += math.log(
-            np.size(posterior.model.delay) / np.size(question.regime_options["delay"])
-        )
+    threshold = rivals.pop("threshold")
+    lead = {kind: threshold.log_evidence - one.log_evidence for kind, one in rivals.items()}
+    bend = lead.get("smooth", math.inf)
+    winner = min((k for k in lead if k != "smooth" or bend <= -POSITIVE), key=lead.__getitem__)
+    factor, problem = lead[winner], threshold.fit.problem
+    if winner == "linear" and abs(factor - STRONG) < _IN_DOUBT and _terms(problem) < _MOST_TERMS:
+        posterior = threshold.sample(rng)
+        factor = posterior.log_evidence - rivals[winner].sample(rng).log_evidence
+        factor += math.log(len(delays_of(problem.model)) / len(question.delays))
     verdict, r, delay = "unclear", None, None
     reason = f"The data favour {'a' if factor > 0 else 'no'} threshold by {odds(factor)}"
-    if factor <= -_POSITIVE:
-        verdict, reason = "no threshold", f"{reason}: a model with none explains them better."
-    elif factor < _STRONG:
-        reason += ", which is too little to tell."
-    elif (without := question.without_telling(contest)) < _POSITIVE:
+    if factor <= -POSITIVE:
+        verdict, reason = "no threshold", f"{reason}: {_WINNERS[winner]} explains them better."
+    elif factor < STRONG:
+        reason += f", which is too little to tell it from {_WINNERS[winner].rstrip(',')}."
+    elif (without := contest.without_telling()) < POSITIVE:
         reason += (
             f", but that rests on a few values, as at a spike: {contest.name_telling()}. "
             f"Without them, the odds are {odds(without)} {'for' if without > 0 else 'against'}."
         )
     else:
-        posterior = posterior or sample(contest.alternative.problem)
+        posterior = posterior or threshold.sample(rng)
         verdict, (r, delay, words) = "threshold", _place(posterior, question.driver)
         reason += f", and by {odds(without)} without its most telling values. {words}"
+        if bend < POSITIVE:
+            reason += " A smooth bend fits as well as the step, so the change may be gradual."
         if (size := posterior.internal.importance_size) < _FEWEST:
-            doubts.append(
-                Message(
-                    f"The threshold's place is rough: it rests on {size:.0f} draws.",
-                    "poor_weights",
-                )
-            )
+            cause = f"The threshold's place is rough: it rests on {size:.0f} draws."
+            doubts.append(Message(cause, "poor_weights"))
+    if contest.period:
+        reason += f" A season of {contest.period:g} steps was not stated, and is allowed for."
+    doubts += [doubt for doubt in posterior.warnings if doubt not in doubts] if posterior else []
     return ThresholdEvidence(verdict, factor, reason, r, delay, posterior, (*doubts,), contest)
 
 
 def threshold_evidence(
     y: CountsLike,
-    season: Periods = None,
+    season: Periods | str = None,
     delay: Delays = 1,
     covariates: TableLike | None = None,
     random_seed: Seed = 1,
@@ -159,24 +205,28 @@ def threshold_evidence(
     exposure: ExposureLike | None = None,
     threshold_on: str | None = None,
     gaps: GapsLike = "drop",
+    priors: PriorsLike | None = None,
 ) -> ThresholdEvidence:
     """Answer "threshold", "no threshold" or "unclear".
 
-    A threshold wins whenever it is the only way that a model can bend. So both sides get the same
-    heavy tails, memory, season and covariates, and a linear term for each delay. The verdict
-    "threshold" needs odds of 20 to 1, and still 3 to 1 without the few transitions that favour it
-    most. It says that the dynamics change with the level; it cannot tell a step from a steep bend.
+    A threshold wins whenever it is the only way that a model can bend or cycle. So both sides get
+    the same heavy tails, memory, feedback, season and covariates, and a hidden switch and a smooth
+    bend are rivals too. The verdict "threshold" needs odds of 20 to 1, and still 3 to 1 without the
+    few transitions that favour it most. A smooth bend overturns it by being 3 times as likely.
 
     Parameters
     ----------
     y : list, array or Series
-    season : float or tuple of float, optional
+    season : float, tuple of float or "dates", optional
+        "dates" takes the natural cycle of the dates. Without any, a strong season is searched for.
     delay : int or range
         The regime may follow the count this many steps back.
     covariates, exposure, gaps, random_seed, progressbar
         As for `sample`.
     threshold_on : str, optional
         A covariate that may pick the regime instead. It also acts on log lam, on both sides.
+    priors : dict, optional
+        As for `sample`. Each applies to every model that samples a quantity of that name.
 
     Examples
     --------
@@ -188,7 +238,9 @@ def threshold_evidence(
     """
     series = align(y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
     with progress("Weighing", 1, progressbar) as advance:
-        found = judge(Question.of(series, season, delay, threshold_on), make_rng(random_seed))
+        season = season_from_dates(season, series.index)
+        question = Question.of(series, season, delay, threshold_on, priors)
+        found = judge(question, make_rng(random_seed))
         advance(1)
     for doubt in found.warnings:
         warn(doubt)

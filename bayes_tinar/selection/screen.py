@@ -9,17 +9,18 @@ import joblib
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_tinar.bayes.priors.choice import make_priors
+from bayes_tinar.bayes.priors.choice import make_priors, prior_names
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.sampling import read_prior
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.types import PriorsLike
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.coordinates import log_prior, to_theta
 from bayes_tinar.model.fitting.maximise import local_maxima
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import DELAY
-from bayes_tinar.model.spec import delays_of
+from bayes_tinar.model.spec import delays_of, thresholds_of
 from bayes_tinar.model.thresholds import default_range
 
 _TOLERANCE = 0.1  # in log density: less than Laplace's own error
@@ -44,11 +45,12 @@ class Screened:
     theta: Floats
     split: Ints
     by_state: Floats
+    priors: PriorsLike | None = None
 
 
 def on_grid(problem: Problem, most: int) -> Problem:
     """The same problem, with at most this many evenly spaced candidates for a default r."""
-    if not problem.layout.has_threshold:
+    if not problem.layout.has_threshold or thresholds_of(problem.model)[0] is not None:
         return problem
     levels = problem.levels
     every = default_range(problem.rows.driver, problem.counts) if levels is None else levels
@@ -58,9 +60,15 @@ def on_grid(problem: Problem, most: int) -> Problem:
     return replace(problem, model=replace(problem.model, r=grid))  # type: ignore[call-arg]
 
 
-def laplace(problem: Problem) -> Screened:
-    """Fit every cell from one start, under the default priors."""
-    target, cells = Target(problem, make_priors(problem, None, read_prior)), problem.cells
+def priors_for(problem: Problem, given: PriorsLike | None) -> PriorsLike | None:
+    """Those of the user's priors that a model takes."""
+    return given and {name: given[name] for name in prior_names(problem) if name in given}
+
+
+def laplace(problem: Problem, given: PriorsLike | None = None) -> Screened:
+    """Fit every cell from one start."""
+    given = priors_for(problem, given)
+    target, cells = Target(problem, make_priors(problem, given, read_prior)), problem.cells
     modes, heights, hessians, _ = local_maxima(problem, target.space, _TOLERANCE, 1)[0]
     by_state = Proposal.log_evidence(heights, hessians)[cells.cell] + target.priors.log_states
     if not np.isfinite(by_state.max()):
@@ -73,7 +81,9 @@ def laplace(problem: Problem) -> Screened:
     total = logsumexp(by_state) + constant + z.size / 2 * math.log(2 * math.pi)
     theta = to_theta(problem.layout.structure, target.space, z)
     pointwise = problem.pointwise(theta, cells.splits[best])[0]
-    return Screened(problem, float(total), pointwise, theta[0], cells.splits[best[0]], by_state)
+    return Screened(
+        problem, float(total), pointwise, theta[0], cells.splits[best[0]], by_state, given
+    )
 
 
 def attempt_each(
@@ -88,8 +98,11 @@ def attempt_each(
         except InputError as error:
             return error
 
-    run = joblib.Parallel(threads, backend="threading")
-    answers = dict(zip(tasks, run(map(joblib.delayed(attempt), tasks.values())), strict=True))
+    if threads == 1:
+        answers = {name: attempt(task) for name, task in tasks.items()}
+    else:
+        run = joblib.Parallel(threads, backend="threading")
+        answers = dict(zip(tasks, run(map(joblib.delayed(attempt), tasks.values())), strict=True))
     refusals |= {name: one for name, one in answers.items() if isinstance(one, InputError)}
     return {name: one for name, one in answers.items() if not isinstance(one, InputError)}
 
@@ -98,21 +111,25 @@ def _refined(problem: Problem, coarse: Screened) -> Screened:
     """On the fine grid, at the delays that are within reach."""
     near, every = coarse.by_state > coarse.by_state.max() - _DELAY_REACH, delays_of(problem.model)
     delays = np.unique(coarse.problem.cells.splits[near, DELAY]).tolist()
-    if every[1:]:
+    if "delay" in (coarse.priors or {}):
+        delays = list(every)
+    elif every[1:]:
         model = replace(problem.model, delay=delays)  # type: ignore[call-arg]
         problem = replace(problem, model=model, extra_lags=problem.lags)
     if (fine := on_grid(problem, FINE)).model == coarse.problem.model:
         return coarse
-    found = laplace(fine)
+    found = laplace(fine, coarse.priors)
     return replace(found, log_evidence=found.log_evidence + math.log(len(delays) / len(every)))
 
 
 def screen(
     problems: Mapping[Name, Problem], refusals: dict[Name, InputError], threads: int = 1,
-    most_refined: int | None = None,
+    most_refined: int | None = None, priors: PriorsLike | None = None,
 ) -> dict[Name, Screened]:  # fmt: skip
     """Each model on a coarse grid of r, then the best of those within reach on a fine one."""
-    found = attempt_each(lambda one: laplace(on_grid(one, COARSE)), problems, refusals, threads)
+    found = attempt_each(
+        lambda one: laplace(on_grid(one, COARSE), priors), problems, refusals, threads
+    )
     if not found:
         raise next(iter(refusals.values()))
     ranked = sorted(found, key=lambda name: -found[name].log_evidence)

@@ -4,6 +4,7 @@ RUNS sets the number of series of each kind, and KINDS names some of them, parte
 """
 
 import os
+import time
 from collections import Counter
 
 import numpy as np
@@ -13,7 +14,10 @@ from bayes_tinar.panel.workers import ordered_map
 from tests import oracle, reference
 from tests.benchmarks._measure import timed
 from tests.results import quietly, sample
-from tests.simulated import KINDS
+from tests.simulated import CYCLES, POWER
+from tests.simulated import KINDS as PLAIN
+
+KINDS = PLAIN | CYCLES | POWER
 
 
 def verdict(task):
@@ -25,8 +29,9 @@ def verdict(task):
 
 def real(task):
     name, y, period = task
+    start = time.process_time()
     found = quietly(bt.threshold_evidence, y, period or None, DELAYS, progressbar=False)
-    return name, found
+    return name, (found, time.process_time() - start)
 
 
 DELAYS = range(1, 1 + int(os.environ.get("DELAYS", "4")))
@@ -50,7 +55,7 @@ def main():
         if kind in KINDS:
             found = Counter(ordered_map(verdict, [(kind, seed) for seed in range(runs)]))
             print(f"{kind}, {runs} series: {dict(sorted(found.items()))}", flush=True)
-    print("Targets: 'threshold' for at most 10% of a kind with none, and 80% of a kind with one.")
+    print("Targets: 'threshold' for at most 10% of a kind with none, and 3% overall.")
     if "exact" in kinds:
         for sampler in ("direct", "pymc"):
             print(f"{sampler}: total variation at most {max(distances(sampler)):.3f} (0.05)")
@@ -70,10 +75,12 @@ def main():
         answers = dict(
             ordered_map(real, [(name, y, periods[name]) for name, y in reference.wide().items()])
         )
-        print(Counter(found.verdict for found in answers.values()))
-        for name, found in answers.items():
-            if found.verdict == "threshold":
-                print(f"{name}: {found.log_bayes_factor:.1f}, r = {found.r}, delay {found.delay}")
+        print(Counter(found.verdict for found, _ in answers.values()))
+        seconds = [took for _, took in answers.values()]
+        print(f"CPU seconds: median {np.median(seconds):.1f} (2), worst {max(seconds):.1f} (20)")
+        for name, (found, took) in answers.items():
+            if found.verdict == "threshold" or took > 10:
+                print(f"{name}: {found.log_bayes_factor:.1f}, r = {found.r}, {took:.0f} s")
 
 
 if __name__ == "__main__":

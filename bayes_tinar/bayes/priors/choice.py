@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayes_tinar.data.arguments import check_integer, check_level, check_number
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.types import PriorsLike
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.spec import delays_of
@@ -45,19 +47,20 @@ def default_families(problem: Problem) -> list[Family]:
 @dataclass(frozen=True, eq=False)
 class Priors:
     """All priors of a model: the continuous ones by name, and the chances of each r, R and
-    delay."""
+    delay. They are cut down to the feedback's region, which holds exp(`log_mass`) of them."""
 
     continuous: dict[str, Prior]
     r: Floats
     R: Floats
     delay: Floats
     texts: dict[str, str]
+    log_mass: float = 0.0
 
     @property
     def log_states(self) -> Floats:
         """The log prior of each state of `Cells`."""
         with np.errstate(divide="ignore"):
-            return np.log(np.outer(self.delay, np.outer(self.R, self.r))).ravel()
+            return np.log(np.outer(self.delay, np.outer(self.R, self.r))).ravel() - self.log_mass
 
 
 def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Priors:
@@ -69,7 +72,7 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
     names = sampled_names(layout)
     for k, (name, family) in enumerate(zip(names, default_families(problem), strict=True)):
         own, kind = layout.names[k], layout.parameters[k].kind
-        multiple = k in layout.standardised or (k in layout.lams and not layout.standardised)
+        multiple = _is_multiple(layout, k)
         key = own if own in left and multiple else name
         if key in left:
             unit = (
@@ -78,7 +81,7 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
             continuous[name] = read(left.pop(key)).continuous(key, kind, unit)
         elif own in left:
             raise InputError(
-                f"With memory or covariates, {own} is derived from {name}. Give the prior for that."
+                f"With these terms, {own} is derived from {name}. Give the prior for that."
             )
         else:
             continuous[name] = from_family(kind, family)
@@ -106,7 +109,37 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
             f"priors has {next(iter(left))!r}, which {problem.model!r} does not sample. It samples "
             f"{', '.join(texts)}."
         )
-    return Priors(continuous, chances[0], chances[1], chances[2], texts)
+    mass = _mass_within(problem, [*continuous.values()], chances[1]) if layout.exponents else 1
+    return Priors(continuous, chances[0], chances[1], chances[2], texts, math.log(mass))
+
+
+def _is_multiple(layout: Layout, k: int) -> bool:
+    shifted = layout.standardised or layout.exponents
+    return k in layout.standardised or (k in layout.lams and not shifted)
+
+
+def prior_names(problem: Problem) -> set[str]:
+    """The keys that `make_priors` takes."""
+    layout, cells = problem.layout, problem.cells
+    own = (name for k, name in enumerate(layout.names) if _is_multiple(layout, k))
+    choices = {"r": cells.r_values, "R": cells.R_values, "delay": delays_of(problem.model)}
+    return {*sampled_names(layout), *own, *(name for name, x in choices.items() if len(x) > 1)}
+
+
+@cache
+def _uniforms(size: int) -> Floats:
+    return np.random.default_rng(0).random((size, 4_000))
+
+
+def _mass_within(problem: Problem, priors: list[Prior], chances: Floats) -> float:
+    """The prior probability of the feedback's region, by Monte Carlo, to a few percent."""
+    layout = problem.layout
+    uniforms = _uniforms(len(layout.exponents))
+    theta = np.zeros((uniforms.shape[1], len(priors)))
+    for k, levels in zip(layout.exponents, uniforms, strict=True):
+        theta[:, k] = priors[k].quantiles(levels)
+    mass = chances @ [layout.region.holds(theta, R).mean() for R in problem.cells.R_values]
+    return float(max(mass, 0.5 / len(theta)))
 
 
 def _chances(name: str, given: object, candidates: np.ndarray, read: Reader) -> tuple[Floats, str]:

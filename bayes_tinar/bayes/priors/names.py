@@ -16,7 +16,7 @@ def sampled_names(layout: Layout) -> list[str]:
     """The name of each u. It differs from its parameter's where u is not that parameter."""
     names, has_effects = list(layout.names), layout.structure.effects < len(layout.names)
     for ending, changed in (
-        ("centred", layout.lams if layout.inputs else []),
+        ("centred", layout.lams if layout.inputs or layout.exponents else []),
         ("scaled", layout.standardised + layout.shares[0 if has_effects else 1 :]),
         ("share", range(layout.rates.stop if layout.shares else 0)),
     ):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import betaln
+from scipy.special import betaln, expit, softmax
 
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, features
@@ -28,6 +28,13 @@ class Prior:
     log_density: Callable[[Floats], Floats]
     source: Family | Callable[[str], object]
     text: str
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Those of u, roughly: from the density on a grid of z."""
+        (link, origin, width), z = link_of(self.low, self.high), np.linspace(-8, 8, 1_601)
+        cdf = softmax(self.log_density(z)).cumsum()
+        z = z[np.minimum(cdf.searchsorted(levels), len(z) - 1)]
+        return origin + width * (z if link == IDENTITY else np.exp(z) if link == EXP else expit(z))
 
 
 class UserPrior(Protocol):

@@ -13,6 +13,7 @@ from bayes_tinar.bayes.pymc.ops import Added
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.intensity import weight_in
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.regimes import NO_THRESHOLD
 from bayes_tinar.model.spec import Model, delays_of, without_terms
@@ -55,6 +56,9 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
         for k, (name, sampled) in enumerate(zip(layout.names, priors.continuous, strict=True)):
             if name != sampled:
                 pm.Deterministic(safe[name], reported[k])
+        if layout.exponents:
+            inside = layout.region.holds(pt.stack(theta), threshold.get("R", 0), pt.concatenate)
+            pm.Potential("stationary", pt.switch(inside, -priors.log_mass, -np.inf))
         if problem.runs is not None:
             r = threshold.get("r", NO_THRESHOLD)
             r = (
@@ -146,12 +150,17 @@ def _with_terms(problem: Problem, theta: list[Tensor]) -> list[Tensor]:
     if not layout.terms:
         return theta
     structure, design = layout.structure, rows.design[problem.times]
-    factor = _factor(problem, theta, design) * design[:, -1]
+    factors = []
+    for regime in range(len(layout.lams)):
+        weights = [weight_in(structure, k, regime) for k in range(design.shape[1])]
+        factors.append(_factor(problem, theta, design * weights) * design[:, -1])
     if structure.states:
         moved = Added.of(structure, pt.stack(theta), rows.design, rows.values)[problem.times]
         added = moved[:, 0]
     if structure.follows:
-        factor *= pt.exp(moved[:, 1])
+        factors = [factor * pt.exp(moved[:, 1]) for factor in factors]
         if "size" in layout.names:
             theta[layout.names.index("size")] *= pt.exp(moved[:, 2])
-    return [(x + added) * factor if k in layout.lams else x for k, x in enumerate(theta)]
+    for k, factor in zip(layout.lams, factors, strict=True):
+        theta[k] = (theta[k] + added) * factor
+    return theta

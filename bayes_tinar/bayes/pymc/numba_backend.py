@@ -89,7 +89,17 @@ def _added(op: Op) -> Callable[..., object]:
     def added(
         theta: Floats, design: Floats, values: Ints, a: Ints, b: Ints, c: Ints, d: Ints
     ) -> Floats:
-        structure = Structure(a.copy(), b.copy(), c.copy(), d.copy(), states, effects, follows)
+        structure = Structure(
+            a.copy(),
+            b.copy(),
+            c.copy(),
+            d.copy(),
+            states,
+            effects,
+            follows,
+            np.empty((0, 3), np.int64),
+            0.0,
+        )
         flat = theta.astype(np.float64).copy().reshape(-1, theta.shape[-1])
         rows = ops.added_rows(structure, flat, design.copy(), values.copy(), order)
         return rows.reshape(theta.shape[:-1] + rows.shape[1:])

@@ -170,7 +170,7 @@ def _write_added(
 @with_gradient
 class Added(Op):
     """`added_rows` for any batch of theta. Its inputs are theta, the design, the values and the
-    arrays of a `Structure`, whose numbers are `sizes`."""
+    arrays of a `Structure`, whose numbers are `sizes`. Any feedback is already in the design."""
 
     __props__ = ("sizes", "order")
 
@@ -179,7 +179,7 @@ class Added(Op):
 
     @classmethod
     def of(cls, structure: Structure, theta: Tensor, design: Floats, values: Ints) -> Tensor:
-        return cls(structure[4:], 0)(theta, design, values, *structure[:4])[..., 0]
+        return cls(structure[4:7], 0)(theta, design, values, *structure[:4])[..., 0]
 
     def make_node(self, *given: Tensor) -> Node:
         inputs = [pt.as_tensor(x) for x in given]
@@ -189,7 +189,8 @@ class Added(Op):
     def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
         theta, design, values, *arrays = (np.array(x, order="C") for x in inputs)
         flat = theta.reshape(-1, theta.shape[-1]).astype(float)
-        rows = added_rows(Structure._make([*arrays, *self.sizes]), flat, design, values, self.order)
+        structure = Structure._make([*arrays, *self.sizes, np.empty((0, 3), np.int64), 0.0])
+        rows = added_rows(structure, flat, design, values, self.order)
         storage[0][0] = rows.reshape(*theta.shape[:-1], *rows.shape[1:])
 
     def connection_pattern(self, node: Node) -> list[list[bool]]:

@@ -25,7 +25,15 @@ def run_chains(form: Ints, initial: Ints, steps: Floats, rng: np.random.Generato
     out, law = np.empty(steps.shape[:2], np.int64), np.empty((1, transitions.WIDTH))
     laws, slots = form[:, :SLOTS].copy(), form[:, SLOTS:SPLIT].copy()
     structure = Structure(
-        laws, slots, np.empty((0, 4), np.int64), np.empty(0, np.int64), 0, 0, False
+        laws,
+        slots,
+        np.empty((0, 4), np.int64),
+        np.empty(0, np.int64),
+        0,
+        0,
+        False,
+        np.empty((0, 3), np.int64),
+        0.0,
     )
     r, R, driver, no_state = form[0, SPLIT], form[0, SPLIT + 1], form[0, SPLIT + 2], np.empty(0)
     for chain in range(len(out)):

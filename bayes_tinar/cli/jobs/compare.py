@@ -13,6 +13,7 @@ from bayes_tinar.data.arguments import make_entropy, stream
 from bayes_tinar.data.errors import InputError, warn, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.model.spec import Model, layout_of
+from bayes_tinar.model.terms import Feedback
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.summaries import model_name
 from bayes_tinar.report.wording import number
@@ -68,6 +69,8 @@ def run(options: Options) -> Output:
     }
     # Every model is fitted to the transitions that all of them can use.
     extra_lags = (*np.ravel(options["delay"] or 1).tolist(), *(options["lags"] or ()))
+    extra_lags += getattr(Feedback.of({"feedback": options["feedback"] or 0}), "lags", ())
+    extra_lags = tuple(sorted(set(extra_lags)))
     if extra_lags != (1,) and "Auto" in estimators:
         raise InputError(
             "Auto takes no delay or lags, so it cannot be compared with models that do."

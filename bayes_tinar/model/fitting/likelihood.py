@@ -17,11 +17,10 @@ from bayes_tinar.model.intensity import (
     SHAPE,
     SIZE_GAIN,
     Structure,
-    factor_at,
     gain_slopes,
-    scale_at,
     states_of,
-    write_regime,
+    weight_in,
+    write_step,
 )
 from bayes_tinar.model.laws import innovation, kernel, transitions
 from bayes_tinar.model.regimes import regime_on
@@ -49,8 +48,7 @@ def add_rows(
     while row < stop:
         # Rows that share their laws are summed first, and go through the chain rule together.
         end, t = row + 1 if rows.design.shape[1] else stop, rows.time[row]
-        factor = factor_at(structure, theta, rows.design, t) * scale_at(rows.design, t)
-        write_regime(structure, theta, regime, states[t], factor, law[0])
+        factor = write_step(structure, theta, regime, states[t], rows.design, t, law[0])
         thin, arrive = transitions.laws_at(law, 0)
         sums = kernel.NOTHING
         for k in range(row, end):
@@ -121,7 +119,7 @@ def _differentiate_lam(
         structure.recursions, theta, state, factor, slope * factor, by_theta, hessian
     )
     for a in range(structure.effects, len(theta)):
-        x = columns[a - structure.effects]
+        x = columns[a - structure.effects] * weight_in(structure, a - structure.effects, regime)
         by_theta[a] = lam * x
         for b in range(a if slope else 0):
             _add_pair(hessian, a, b, slope * x * by_theta[b])

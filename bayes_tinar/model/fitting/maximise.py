@@ -13,6 +13,7 @@ from bayes_tinar.model.fitting.newton import Optima, sweep
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.rows import Rows
 
 EDGE = 1e-8  # this near a bound, an estimate prints as the bound and its logarithm is still finite
 _SHORT = 60  # with fewer transitions, the likelihood often has several maxima
@@ -97,12 +98,21 @@ def _starts(problem: Problem) -> list[_Start]:
     return found
 
 
+def first_start(problem: Problem, space: Space) -> Floats:
+    return to_z(space, _Start().u(problem))
+
+
 def climb(
-    problem: Problem, space: Space, z: Floats, cuts: Ints, R: int, tolerance: float
-) -> Optima:
-    """`sweep` on a problem with one delay."""
-    structure, delay = problem.layout.structure, problem.cells.delay
-    return sweep(structure, problem.rows, problem.runs, space, z, cuts, R, delay, tolerance)
+    problem: Problem, space: Space, z: Floats, cuts: Ints, R: int, tolerance: float,
+    rows: Rows | None = None,
+) -> Optima:  # fmt: skip
+    """`sweep` on a problem with one delay. Under a prior the barrier is stiff, so that a mode
+    beside a wall has the curvature of the posterior's width there."""
+    layout, stiffness = problem.layout, 1.0 if space.penalty.any() else 1e-6
+    return sweep(
+        layout.structure, rows or problem.rows, problem.runs, space, z, cuts, R,
+        problem.cells.delay, tolerance, layout.region, stiffness,
+    )  # fmt: skip
 
 
 def local_maxima(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled
+from bayes_tinar.model.fitting.barrier import add_barrier
 from bayes_tinar.model.fitting.coordinates import Space, log_prior, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import add_rows, expand
 from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
@@ -18,6 +19,7 @@ from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.regimes import DELAY, SWITCH, THRESHOLD, regime_on
 from bayes_tinar.model.rows import Rows
+from bayes_tinar.model.terms.feedback import Region
 
 # A damped step says less about the gain to come, so it must promise this share of the tolerance.
 _CREEP = 0.01
@@ -35,9 +37,10 @@ class Optima(NamedTuple):
 @compiled
 def _expand(
     structure: Structure, rows: Rows, runs: Runs | None, theta: Floats, cut: int, split: Ints,
-    tolerance: float,
+    tolerance: float, region: Region, stiffness: float,
 ) -> tuple[float, Floats, Floats, Floats, Floats]:  # fmt: skip
-    """`expand`, with any runs of hidden counts. Numba compiles their part only if there are any."""
+    """`expand`, with the barrier and any runs of hidden counts. Numba compiles their part only if
+    there are any."""
     loglik, score, hessian, states, slopes = expand(structure, rows, theta, cut, split[SWITCH])
     if runs is not None:
         split[THRESHOLD] = rows.driver[cut - 1] if cut else -1
@@ -49,6 +52,7 @@ def _expand(
                 score[a] += scores[run, a]
             for b in range(len(theta)):
                 hessian[a, b] += curvature[a, b]
+    loglik += add_barrier(region, stiffness, theta, split[SWITCH], score, hessian)
     return loglik, score, hessian, states, slopes
 
 
@@ -63,6 +67,8 @@ def sweep(
     R: int,
     delay: int,
     tolerance: float,
+    region: Region,
+    stiffness: float,
 ) -> Optima:
     """Maximise likelihood plus log prior at each cut, starting from the last cut's answer.
 
@@ -87,12 +93,12 @@ def sweep(
     split = np.zeros(3, np.int64)
     split[SWITCH], split[DELAY] = R, delay
     loglik, score, hessian, states, slopes = _expand(
-        structure, rows, runs, theta, cuts[0], split, tolerance
+        structure, rows, runs, theta, cuts[0], split, tolerance, region, stiffness
     )
     for cell in range(cells):
         if cell and runs is not None:
             loglik, score, hessian = _expand(
-                structure, rows, runs, theta, cuts[cell], split, tolerance
+                structure, rows, runs, theta, cuts[cell], split, tolerance, region, stiffness
             )[:3]
         elif cell:
             first, last = min(cuts[cell - 1], cuts[cell]), max(cuts[cell - 1], cuts[cell])
@@ -135,7 +141,17 @@ def sweep(
             tried = share
             while tried > 0:
                 theta_tried = to_theta(structure, space, trial)[0]
-                new = _expand(structure, rows, runs, theta_tried, cuts[cell], split, tolerance)
+                new = _expand(
+                    structure,
+                    rows,
+                    runs,
+                    theta_tried,
+                    cuts[cell],
+                    split,
+                    tolerance,
+                    region,
+                    stiffness,
+                )
                 gain = new[0] + log_prior(space, trial[0]) - value + rounding
                 tried = backtrack(space, z, step, slope, share, tried, gain, trial[0])
                 if tried == 0:

@@ -11,7 +11,7 @@ from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled, inner
 from bayes_tinar.model.fitting.likelihood import add_rows
 from bayes_tinar.model.hidden import filtering
 from bayes_tinar.model.hidden.runs import Runs
-from bayes_tinar.model.intensity import Structure
+from bayes_tinar.model.intensity import Structure, feed_back
 from bayes_tinar.model.rows import Rows
 
 NEGLIGIBLE = 1e-11  # a transition this unlikely hardly matters, even beside a bound on theta
@@ -28,9 +28,9 @@ def _add_step(
     and score are `kept` once they are `known`."""
     size = len(theta)
     previous, value, time = np.zeros(1, np.int64), np.zeros(1, np.int64), np.zeros(1, np.int64)
-    time[0] = t if design.shape[1] else 0
-    row = Rows(previous, previous, value, np.ones(1), time, design, value)
-    states, slopes = np.empty((len(design), 0)), np.empty((0, 2, size))
+    columns = (design[t : t + 1] if design.shape[1] else design).copy()
+    row = Rows(previous, previous, value, np.ones(1), time, columns, value)
+    states, slopes = np.empty((1, 0)), np.empty((0, 2, size))
     sums, spare = np.zeros((pairs.shape[1], size)), np.empty((size + 1, size))
     for i in range(len(pairs)):
         regime = filtering.regime_at(design, t, low + i, split)
@@ -42,6 +42,7 @@ def _add_step(
                 own = kept[previous[0], value[0]] if keeps else spare
                 if not (keeps and known[previous[0], value[0]]):
                     own[:] = 0.0
+                    feed_back(structure, columns[0], previous)
                     add_rows(
                         structure,
                         row,

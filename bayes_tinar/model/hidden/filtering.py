@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.hidden.runs import MAX_STATES, Runs
-from bayes_tinar.model.intensity import Structure, factor_at, scale_at, write_regime
+from bayes_tinar.model.intensity import COLUMN, Structure, feed_back, write_step
 from bayes_tinar.model.laws import propagation, thinning, transitions
 from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, regime_of
 
@@ -31,9 +31,12 @@ def _laws(
 ) -> Floats:
     """The table of laws at time t, for the previous counts `low` to `high`."""
     out, state = np.empty((high - low + 1, transitions.WIDTH)), np.empty(0)
-    factor = factor_at(structure, theta, design, t) * scale_at(design, t)
+    row, recent = design[t : t + 1] if design.shape[1] else design, np.empty(1, np.int64)
+    row = row.copy()
     for i in range(low, high + 1):
-        write_regime(structure, theta, regime_at(design, t, i, split), state, factor, out[i - low])
+        recent[0] = i
+        feed_back(structure, row[0], recent)
+        write_step(structure, theta, regime_at(design, t, i, split), state, row, 0, out[i - low])
         out[i - low, transitions.PREVIOUS] = i
     return out
 
@@ -97,8 +100,11 @@ def constant_matrix(
     top = 0
     for high in runs.high:
         top = max(top, high if high < MAX_STATES else 0)
-    if design.shape[1]:
-        return np.empty((0, 0))
+    first = structure.feedback[0, COLUMN] if len(structure.feedback) else 0
+    for k in range(design.shape[1]):
+        for t in range(0 if 0 <= k - first < len(structure.feedback) else len(design)):
+            if design[t, k] != design[0, k]:
+                return np.empty((0, 0))
     return _matrix(_laws(structure, theta, split, design, 0, 0, top), top + 1)
 
 

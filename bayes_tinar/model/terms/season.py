@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.arguments import check_integer, check_number
-from bayes_tinar.data.calendar import skips_holidays
+from bayes_tinar.data.calendar import season_of, skips_holidays
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
@@ -19,7 +19,7 @@ from bayes_tinar.model.terms.term import PriorContext, Term
 
 Periods = float | tuple[float, ...] | None
 
-SHRUNK = "shrunk"
+SHRUNK, DATES = "shrunk", "dates"
 # This many points give the mean of a smooth curve over its period to many digits.
 _CYCLE_POINTS = 400
 _MOST_SHRUNK = 10  # enough for a peak that lasts a twentieth of the period, as a rush hour does
@@ -27,6 +27,13 @@ _MOST_NESTED = 14  # these reach the fourth harmonic of the shorter period
 # A shrunk pair of rank k has the prior sd _SHARE * spread / k**_DECAY. The first then explains
 # about a third of the series' spread, and all together a half.
 _SHARE, _DECAY = 0.6, 1.25
+
+
+def season_from_dates(season: Periods | str, index: pd.Index) -> Periods:
+    """`season`, with "dates" replaced by the natural cycle of a series' dates, if any."""
+    return (
+        season_of(index) if isinstance(season, str) and season == DATES else cast(Periods, season)
+    )
 
 
 def _checked_period(given: object) -> float:

@@ -1,0 +1,32 @@
+"""The forward and backward recursions of a hidden two-state Markov chain."""
+
+import math
+
+import numpy as np
+
+from bayes_tinar.model.compiled import Floats, compiled
+
+
+@compiled
+def smooth_states(logp: Floats, matrix: Floats) -> tuple[float, Floats, Floats]:
+    """The log-likelihood, the smoothed (time, state) chances and the expected numbers of moves.
+    `logp[t, state]` is the log probability of the count, and the first state is fair."""
+    ahead, chances, total = np.empty(logp.shape), np.empty(logp.shape), 0.0
+    first = 0.5
+    for t in range(len(logp)):
+        top = max(logp[t, 0], logp[t, 1])
+        ahead[t, 0], ahead[t, 1] = first, 1 - first
+        one, other = first * math.exp(logp[t, 0] - top), (1 - first) * math.exp(logp[t, 1] - top)
+        chances[t, 0], chances[t, 1] = one / (one + other), other / (one + other)
+        total += top + math.log(one + other)
+        first = chances[t, 0] * matrix[0, 0] + chances[t, 1] * matrix[1, 0]
+    moves = np.zeros((2, 2))
+    for t in range(len(logp) - 2, -1, -1):
+        for i in range(2):
+            smoothed = 0.0
+            for j in range(2):
+                pair = chances[t, i] * matrix[i, j] * chances[t + 1, j] / ahead[t + 1, j]
+                moves[i, j] += pair
+                smoothed += pair
+            chances[t, i] = smoothed
+    return total, chances, moves
