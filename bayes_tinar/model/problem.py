@@ -13,7 +13,7 @@ from bayes_tinar.data.gaps import GAPS, informed_end, with_midpoints
 from bayes_tinar.data.inputs import Inputs, align
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
-from bayes_tinar.model.compiled import Floats, Ints, compiled
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.hidden.filtering import NO_LAWS, filter_draws
 from bayes_tinar.model.hidden.runs import Runs, make_runs
 from bayes_tinar.model.intensity import REGIME, THINNING, conditional_laws, fill_feedback
@@ -24,6 +24,7 @@ from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SPLIT_NAMES, is
 from bayes_tinar.model.rows import (
     Rows,
     count_pairs,
+    summarise,
     timed_rows,
     timeless_rows,
     transition_times,
@@ -189,7 +190,7 @@ class Problem:
 
     @cached_property
     def _summary(self) -> tuple[float, float, int]:
-        return _summarise(self.counts)
+        return summarise(self.counts)
 
     @property
     def mean(self) -> float:
@@ -399,18 +400,6 @@ class Problem:
                 why = "is a linear combination of the season and the covariates before it"
                 return k, f"The covariate {self._label(k)!r} {why}."
         return None
-
-
-@compiled
-def _summarise(values: Ints) -> tuple[float, float, int]:
-    """The mean, variance and largest of the counts."""
-    number = total = highest = 0
-    for value in values:
-        number, total, highest = number + (value >= 0), total + max(value, 0), max(highest, value)
-    mean, squares = total / number, 0.0
-    for value in values:
-        squares += (value - mean) ** 2 if value >= 0 else 0.0
-    return mean, squares / number, highest
 
 
 def make_problem(

@@ -82,3 +82,15 @@ def with_markers(rows: Rows, drivers: Ints, time: int) -> Rows:
     fill = new, new, 0 * new, 0 * new, 0 * new + (time if len(rows.values) else 0)
     columns = (np.insert(column, at, x) for column, x in zip(rows, fill, strict=False))
     return Rows._make([*columns, rows.design, rows.values])
+
+
+@compiled
+def summarise(values: Ints) -> tuple[float, float, int]:
+    """The mean, variance and largest of the counts."""
+    number = total = highest = 0
+    for value in values:
+        number, total, highest = number + (value >= 0), total + max(value, 0), max(highest, value)
+    mean, squares = total / number, 0.0
+    for value in values:
+        squares += (value - mean) ** 2 if value >= 0 else 0.0
+    return mean, squares / number, highest

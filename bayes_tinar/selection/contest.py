@@ -132,14 +132,16 @@ class Question:
             raise InputError(f"{model!r} needs counts that are missing.")
         return problem
 
-    def _ranked(self, models: Iterable[Model], used: set[str]) -> list[Screened]:
+    def _ranked(
+        self, models: Iterable[Model], used: set[str], floor: float = -math.inf
+    ) -> list[Screened]:
         refusals: dict[Model, InputError] = {}
         problems = attempt_each(self._problem, {m: m for m in models}, refusals)
         if self.priors:
             for problem in problems.values():
                 used.update(prior_names(problem))
                 _check_priors(problem, self.priors)
-        found = screen(problems, refusals, 1, 2, self.priors)
+        found = screen(problems, refusals, 1, 2, self.priors, floor)
         return sorted(found.values(), key=lambda one: -one.log_evidence)
 
     def contest(self) -> Contest:
@@ -176,7 +178,7 @@ class Question:
             for model in candidates.with_threshold(base.problem.model, self.regime_options)
         ]
         try:
-            best = self._ranked(models, used)[0]
+            best = self._ranked(models, used, nulls[0].log_evidence - STRONG)[0]
         except InputError as error:
             if error.kind == "bad_prior":
                 raise
@@ -186,8 +188,12 @@ class Question:
                 f"priors has {min(unused)!r}, which no model of the contest samples. They sample "
                 f"{', '.join(sorted(used))}."
             )
-        bent = [one for one in nulls if one.problem.model.feedback or one is nulls[0]]
-        others = {} if best.problem.runs else self._smooth(bent, best) | self._switching(best)
+        if best.problem.runs is not None:
+            return Contest(nulls, best, {})
+        # Only a threshold that leads needs the strongest rivals.
+        leads = best.log_evidence > nulls[0].log_evidence
+        bent = [one for one in nulls if one is nulls[0] or (leads and one.problem.model.feedback)]
+        others = self._smooth(bent, best) | self._switching(best, leads)
         return Contest(nulls, best, others)
 
     def _smooth(self, bases: list[Screened], best: Screened) -> dict[str, Rival]:
@@ -201,8 +207,8 @@ class Question:
         found = attempt_each(fit, {t: t for t in tasks if t[1].applies(t[0])}, {})
         return _best_of("smooth", found.values())
 
-    def _switching(self, best: Screened) -> dict[str, Rival]:
-        """Between two means, and between the regimes of the best model with a threshold."""
+    def _switching(self, best: Screened, both: bool) -> dict[str, Rival]:
+        """Between two means; with `both`, also between the regimes of the `best` model."""
 
         def fit(model: Model) -> Rival:
             return fit_switching(self._problem(model), self.priors)
@@ -211,7 +217,8 @@ class Question:
         fixed: Json = {"r": int(np.floor(best.problem.mean)), "delay": 1, "threshold_on": None}
         means = INAR(None, "heavy", season=own.season, harmonics=own.harmonics)
         models = [candidates.two_regimes(means, **fixed), replace(own, **fixed, R=0)]  # type: ignore[call-arg]
-        return _best_of("switching", attempt_each(fit, {m: m for m in models}, {}).values())
+        found = attempt_each(fit, {m: m for m in models[: 1 + both]}, {})
+        return _best_of("switching", found.values())
 
 
 def _check_priors(problem: Problem, priors: PriorsLike) -> None:

@@ -124,15 +124,17 @@ def _refined(problem: Problem, coarse: Screened) -> Screened:
 
 def screen(
     problems: Mapping[Name, Problem], refusals: dict[Name, InputError], threads: int = 1,
-    most_refined: int | None = None, priors: PriorsLike | None = None,
+    most_refined: int | None = None, priors: PriorsLike | None = None, floor: float = -math.inf,
 ) -> dict[Name, Screened]:  # fmt: skip
-    """Each model on a coarse grid of r, then the best of those within reach on a fine one."""
+    """Each model on a coarse grid of r, then the best of those within reach on a fine one. Below
+    `floor`, only the very best is."""
     found = attempt_each(
         lambda one: laplace(on_grid(one, COARSE), priors), problems, refusals, threads
     )
     if not found:
         raise next(iter(refusals.values()))
     ranked = sorted(found, key=lambda name: -found[name].log_evidence)
-    floor = found[ranked[0]].log_evidence - _WITHIN_REACH
+    floor = max(found[ranked[0]].log_evidence - _WITHIN_REACH, floor)
     close = {name: name for name in ranked[:most_refined] if found[name].log_evidence > floor}
+    close[ranked[0]] = ranked[0]
     return found | attempt_each(lambda n: _refined(problems[n], found[n]), close, {}, threads)

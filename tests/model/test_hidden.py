@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -230,7 +231,10 @@ def test_the_command_line_sums_over_suppressed_cells(tmp_path):
     cells = ["<5" if np.isnan(x) else str(int(x)) for x in y]
     (tmp_path / "y.csv").write_text("\n".join(["cases", *cells]))
     words = ["fit", tmp_path / "y.csv", "--model", "inar", "--save", tmp_path / "fit.nc"]
-    assert main([*map(str, words)]) == 1
-    assert main([*map(str, words), "--missing", "<5", "--gaps", "1:4"]) == 0
+    assert CliRunner().invoke(main, [*map(str, words)]).exit_code == 1
+    assert (
+        CliRunner().invoke(main, [*map(str, words), "--missing", "<5", "--gaps", "1:4"]).exit_code
+        == 0
+    )
     expected = bt.fit(bt.INAR(), y, gaps=(1, 4))
     assert bt.load(tmp_path / "fit.nc").loglik == pytest.approx(expected.loglik)

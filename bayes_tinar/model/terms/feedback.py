@@ -39,7 +39,7 @@ class Region(NamedTuple):
     def holds(self, theta: Any, R: Any, join: Any = np.concatenate) -> Any:
         """For theta along the last axis. It takes PyTensor's symbols too, with their `join`."""
         inside = [(theta @ walls.T < 1).all(axis=-1) for walls in self.walls]
-        found = (inside[0] & (R < 1)) | (inside[1] & (R > 0))
+        found = (inside[0] & (np.int64(1) > R)) | (inside[1] & (np.int64(0) < R))
         for slots in self.polynomials:
             b = theta[..., np.maximum(slots, 0)] * (slots >= 0)
             partial = []
