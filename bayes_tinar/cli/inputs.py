@@ -14,10 +14,12 @@ from bayes_tinar.cli.options import HORIZON, READING
 from bayes_tinar.cli.shell import READ, Options, refuse_given
 from bayes_tinar.data import calendar, datasets
 from bayes_tinar.data.arguments import MAX_STEPS, check_choice, check_integer
+from bayes_tinar.data.categories import sources_of
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, Message, ResultWarning, message_of, warn
-from bayes_tinar.data.inputs import acting_inputs, align
+from bayes_tinar.data.inputs import ALIGNERS, acting_inputs, align
 from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.data.tables.names import listed
 from bayes_tinar.files import read_covariates
 from bayes_tinar.files.readers import read_counts_beside, read_table_with
 from bayes_tinar.files.source import opened
@@ -64,14 +66,23 @@ def _told(series: list[pd.Series]) -> Iterator[None]:
             warn(doubt)
 
 
-def _with_inputs(y: pd.Series, table: pd.DataFrame | None, columns: Columns) -> CountSeries:
-    """With inputs, the empty counts that end a file are its future, not gaps."""
-    series, gaps = as_counts(y), {"gaps": click.get_current_context().params.get("gaps")}
+def _with_inputs(
+    y: pd.Series, table: pd.DataFrame | None, columns: Columns, labels: Columns | None = None
+) -> CountSeries:
+    """With inputs, the empty counts that end a file are its future, not gaps. `labels` are those
+    of a saved result."""
+    whole, gaps = as_counts(y), {"gaps": click.get_current_context().params.get("gaps")}
     if table is None or not columns:
-        return align(series, gaps)
-    series = align(series.head(series.end), {k: table[v] for k, v in columns.items()} | gaps)
-    rows = table.loc[y.index[0] :]
-    return replace(series, inputs={**series.inputs, **{k: rows[v] for k, v in columns.items()}})
+        return align(whole, gaps)
+    given = {name: table[names] for name, names in columns.items()}
+    series, inputs = align(whole.head(whole.end), given | gaps), {}
+    for name, rows in given.items():
+        rows = rows.loc[y.index[0] :]
+        span = whole.window(0, len(rows))
+        ahead = rows.notna().all(axis=1).to_numpy() & (np.arange(len(rows)) >= len(series))
+        own = (labels or {}).get(name) or list(series.inputs[name])
+        inputs[name] = ALIGNERS[name](rows.set_axis(span.index), span, columns=own, needed=ahead)
+    return replace(series, inputs={**series.inputs, **inputs})
 
 
 def read_many(options: Options) -> dict[str, CountSeries | InputError]:
@@ -97,7 +108,9 @@ def read_many(options: Options) -> dict[str, CountSeries | InputError]:
     return {name: checked(name, y) for name, y in found.items()}
 
 
-def read_file(path: str, options: Options, columns: Columns) -> CountSeries:
+def read_file(
+    path: str, options: Options, columns: Columns, labels: Columns | None = None
+) -> CountSeries:
     how, names = reader_options(options), [name for names in columns.values() for name in names]
     with _told(seen := list[pd.Series]()), opened(path) as (file, _):  # a pipe is read only once
         table = read_covariates(file, list(dict.fromkeys(names)), **how) if names else None
@@ -105,7 +118,7 @@ def read_file(path: str, options: Options, columns: Columns) -> CountSeries:
         y = read_counts_beside(file, options["column"], names, **how)
         if str(y.name).casefold() in map(str.casefold, names):
             raise InputError(f"{y.name!r} holds the counts, so it cannot also be a covariate.")
-        series = _with_inputs(y, table, columns)
+        series = _with_inputs(y, table, columns, labels)
         seen.append(series.to_pandas())
     return series
 
@@ -146,7 +159,7 @@ def reachable(options: Options, data: CountSeries, *, needed: bool) -> int:
         return horizon
     date = calendar.label(calendar.window(data.index, len(data) + reach, 1), 0)
     cause = (
-        f"The file has no value of {', '.join(map(repr, future.columns[lacking[reach]]))} "
+        f"The file has no value of {listed(sources_of(future.columns[lacking[reach]]))} "
         f"for {date}. Future values go in rows with an empty count."
     )
     if options["horizon"] is not None or (needed and not reach):

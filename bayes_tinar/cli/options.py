@@ -13,7 +13,7 @@ Decorator = Callable[[Command], Command]
 
 MODELS = ("binb", "setinar", "nbtinar", "rctinar", "inar", "auto")
 READING = "column date dayfirst decimal repeated skip sheet encoding"
-READING += " where missing blank weeks cumulative events"
+READING += " where missing blank weeks cumulative events absent"
 HORIZON = 12  # a year of months
 PATH = click.Path(path_type=Path)
 
@@ -158,6 +158,7 @@ data = together(
         metavar="drop|exact|LOW:HIGH",
         help="Drop the transitions at a gap (the default), or sum over the counts it may hold.",
     ),
+    whole("--absent", 0, "What a step with no row stands for, such as 0."),
     whole("--blank", 0, "What an empty cell stands for, such as 0."),
     click.option(
         "--weeks", type=click.Choice(["iso", "mmwr"]), help="The calendar of week numbers."
@@ -236,6 +237,12 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
             metavar="N|shrunk",
             default="1",
             help="Sine and cosine pairs in the season.",
+        ),
+        parsed(
+            "--holidays",
+            by=lambda text: _names(text) if text[:1].isdigit() else text,
+            metavar="CODE|DATES",
+            help="Public holidays act on lam: US, DE-BY, or dates parted by commas.",
         ),
         click.option("--memory", is_flag=True, help="Let lam follow the series' recent level."),
         click.option("--trend", is_flag=True, help="Likewise, with a damped trend."),

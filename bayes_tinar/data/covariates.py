@@ -1,6 +1,7 @@
 """Line covariates up with a series."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,12 @@ import pandas as pd
 from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.data.calendar.regular import is_row_order
+from bayes_tinar.data.categories import LINEAR, indicators, is_categorical, labels_for, source_of
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.frames import dates_to_index, is_dated, to_pandas, type_name
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.tables.names import role_of
 from bayes_tinar.data.values import as_floats
-
-LINEAR = " (linear)"  # ends the name of a copy of a driver, which acts on lam
 
 
 def align_covariates(
@@ -36,15 +36,17 @@ def align_covariates(
     series : CountSeries
         A series, or a `window` on its future.
     columns : sequence of str, optional
-        The columns to take, in this order. By default, all.
+        The labels to give, in this order. By default all columns, with categories as indicators.
     needed : array of bool, optional
         Where False, a row may be absent or NaN, and is NaN in the result.
     noun : str
         What an error calls one column.
     """
     index = series.index
-    table = _dated_by_year(dates_to_index(_as_table(covariates), columns or ()), index)
-    table = _selected(table, columns)
+    table = _as_table(covariates)
+    sources = {label: label if label in table else source_of(label) for label in columns or ()}
+    table = _dated_by_year(dates_to_index(table, sources.values()), index)
+    table = _selected(table, None if columns is None else list(dict.fromkeys(sources.values())))
     if (
         isinstance(index, pd.RangeIndex)
         and index.start != series.skipped > 0
@@ -53,15 +55,25 @@ def align_covariates(
         _refuse_row_numbers(table.index, index, noun)
     rows = _rows_for(table.index, index, series.placed, noun)
     present = np.flatnonzero(rows >= 0)
-    aligned = np.full((len(index), table.shape[1]), np.nan)
+    needed = np.ones(len(index), bool) if needed is None else np.asarray(needed, bool)
+    aligned, lacking = {}, np.zeros((len(index), table.shape[1]), bool)
     for k, name in enumerate(table.columns):
-        aligned[present, k] = _numbers(table[name].iloc[rows[present]], index[present], noun)
-    lacking = np.isnan(aligned)
-    if needed is not None:
-        lacking &= np.asarray(needed, dtype=bool)[:, None]
+        column, dates = table[name].iloc[rows[present]], index[present]
+        labels = [label for label, source in sources.items() if source == name]
+        if columns is None:
+            coded = noun == "covariate" and is_categorical(column)
+            labels = labels_for(column[needed[present]]) if coded else [name]
+        place = partial(_place, f"{noun} {name!r}", dates)
+        values = np.full((len(index), len(labels)), np.nan)
+        if labels[0].removesuffix(LINEAR) == name.removesuffix(LINEAR):
+            values[present] = _numbers(column, place)[:, None]
+        else:
+            values[present] = indicators(column, labels, needed[present], place)
+        aligned |= dict(zip(labels, values.T, strict=True))
+        lacking[:, k] = np.isnan(values[:, 0]) & needed
     if lacking.any():
         raise _lacking(table.columns, index, lacking, noun)
-    return pd.DataFrame(aligned, index=index, columns=table.columns)
+    return pd.DataFrame(aligned, index)[list(columns or aligned)]
 
 
 def _as_table(covariates: object) -> pd.DataFrame:
@@ -90,8 +102,6 @@ def _dated_by_year(table: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
 
 def _selected(table: pd.DataFrame, columns: Sequence[str] | None) -> pd.DataFrame:
     if columns is not None:
-        copies = {n: n.removesuffix(LINEAR) for n in columns if n not in table.columns}
-        table = table.assign(**{n: table[own] for n, own in copies.items() if own in table})
         absent = [name for name in columns if name not in table.columns]
         if absent:
             raise InputError(
@@ -177,10 +187,11 @@ def _goes_by_position(times: pd.Index, index: pd.Index) -> bool:
     return times.dtype.kind != "i" and not are_years(index)
 
 
-def _numbers(column: pd.Series, dates: pd.Index, noun: str) -> np.ndarray:
-    def place(position: int) -> str:
-        return f"of the {noun} {column.name!r} at {calendar.label(dates, position)}"
+def _place(what: str, dates: pd.Index, position: int) -> str:
+    return f"of the {what} at {calendar.label(dates, position)}"
 
+
+def _numbers(column: pd.Series, place: Callable[[int], str]) -> np.ndarray:
     if column.dtype.kind in "biuf":
         numbers = column.to_numpy(np.float64, na_value=np.nan)
     else:

@@ -19,6 +19,8 @@ from bayes_tinar.data.values import MISSING, count_values
 Grid = tuple[pd.Index, np.ndarray]
 """A regular index, and the position of each row in it."""
 FEWEST_FOR_STEP = 6  # fewer dates may be evenly spaced by chance
+_FEWEST_DISTINCT = 3  # rows that are nearly all alike, but for their dates, may be single events
+_PEERS, _MISSED = 12, 0.1  # a period that lacks less than this share of its events counts as whole
 
 
 class DatedTable:
@@ -34,16 +36,21 @@ class DatedTable:
         add_repeats: bool = False,
         weeks: str | None = None,
         events: str | None = None,
+        absent: int | None = None,
     ) -> None:
-        self.table = table
+        self.table, self.absent = table, absent
+        self._told_of_copies = False
         self.rows = np.arange(len(table.index))
         self.time_columns = timeline.find_time_columns(table, date, reserved)
         self.times = timeline.read_times(table, self.time_columns, dayfirst)
         if self.times is not None:
             self.times = timeline.with_weeks(self.times, table, self.time_columns.used, weeks)
         self._add_repeats, self._numbers = add_repeats, cache(table.numbers)
+        self._partial: list[int] = []
         self.events = None if events is None else self._binned(events, weeks)
         self._last: tuple[pd.Index, Grid] | None = None
+        if self.labels is None and absent is not None:
+            raise InputError("absent needs dates, to tell which steps have no row.")
         if self.labels is None:
             _refuse_transposed([str(name) for name in table.names[:6]])
             timeline.warn_of_unread_times(table)
@@ -77,6 +84,7 @@ class DatedTable:
         positions = (periods.asi8 - periods.asi8.min()) // periods.freq.n
         calendar.check_length(positions.max() + 1)
         index = pd.period_range(periods.min(), periods=positions.max() + 1)
+        self._partial = _partial_steps(dates.tz_localize(None), index, positions)
         daily = isinstance(index.freq, pd.offsets.Day)
         return calendar.make_regular(calendar.as_dates(index).as_unit("us"))[0] if daily and len(
             index
@@ -98,6 +106,7 @@ class DatedTable:
             )
         )
         sums = np.bincount(positions[rows], np.where(sizes == MISSING, np.nan, sizes), len(index))
+        sums[self._partial] = np.nan
         return CountSeries(count_values(sums), index, str(name))
 
     def count_column(self, besides: Sequence[int] = ()) -> int:
@@ -130,7 +139,7 @@ class DatedTable:
             row = rows[np.argmin(self.times.good[rows])]
             raise timeline.bad_date(self.table, self.time_columns, row)
         labels = self.labels[self._label_of_row[rows]]
-        if self._last is None or not self._last[0].equals(labels):
+        if self._last is None or not (self._last[0].equals(labels) and self._last[0].is_unique):
             self._last = labels, self._own_or_shared(labels, rows)
         return self._last[1]
 
@@ -140,7 +149,7 @@ class DatedTable:
         assert self.labels is not None
         codes, distinct = self.labels.factorize()
         try:
-            index, positions = timeline.regular_index(distinct.set_names(self.labels.names))
+            index, positions = self._regular(distinct.set_names(self.labels.names))
         except InputError:
             return None
         return index, positions[codes]
@@ -176,7 +185,8 @@ class DatedTable:
             sums = np.bincount(positions, np.where(values == MISSING, np.nan, values))
             positions = np.unique(positions)
             if (
-                len(positions) < min(len(index), len(rows))
+                self.absent is None
+                and len(positions) < min(len(index), len(rows))
                 and np.bincount(grid[1])[positions].std() > 0
             ):
                 cause = "Dates with no row are gaps. If a row is a case or a sale, they are zeros."
@@ -190,20 +200,48 @@ class DatedTable:
     def _label_of_row(self) -> np.ndarray:
         return self.rows if self.times is None else np.cumsum(self.times.good) - 1
 
+    def _regular(self, labels: pd.Index) -> Grid:
+        """With `absent`, days too sparse to show their step are daily."""
+        try:
+            return timeline.regular_index(labels)
+        except InputError as error:
+            if self.absent is None or error.kind != "uneven" or not labels.is_normalized:
+                raise
+        index = pd.date_range(labels.min(), labels.max())
+        return index, index.get_indexer(labels)
+
     def _new_grid(self, labels: pd.Index, rows: np.ndarray) -> Grid:
         self._refuse_wrapping(labels, rows)
         if labels.is_unique:
-            return timeline.regular_index(labels)
-        if self._add_repeats:
-            distinct = labels.unique()
-            index, positions = timeline.regular_index(distinct)
-            return index, positions[distinct.get_indexer(labels)]
-        again = int(np.argmax(labels.duplicated()))
+            return self._regular(labels)
+        if not self._add_repeats:
+            self._check_copies(labels, rows)
+        distinct = labels.unique()
+        index, positions = self._regular(distinct)
+        return index, positions[distinct.get_indexer(labels)]
+
+    def _check_copies(self, labels: pd.Index, rows: np.ndarray) -> None:
+        """A date may come again only in a row that is identical, which then counts once."""
+        cells = pd.DataFrame({k: self.table.text(k)[rows] for k in self.data_columns})
+        repeated, copied = labels.duplicated(), cells.assign(at=labels.factorize()[0]).duplicated()
+        clash = repeated & ~copied.to_numpy()
+        again = int(np.argmax(clash if clash.any() else repeated))
         first = int(np.argmax(labels.isin(labels[again : again + 1])))
-        raise InputError(
-            f"The date {calendar.label(labels, again)} {self.table.where(rows[again])} is also "
-            f"{self.table.where(rows[first])}. {self.table.repeats_remedy}"
-        )
+        one, other = (self.table.where(rows[k]) for k in (again, first))
+        if clash.any():
+            raise InputError(
+                f"The date {calendar.label(labels, again)} {one} is also {other}. "
+                f"{self.table.repeats_remedy}"
+            )
+        cause = f"Rows that are identical to an earlier one: {repeated.sum():,}, the first {one}"
+        if 2 * repeated.sum() > len(rows) or len(cells.drop_duplicates()) < _FEWEST_DISTINCT:
+            raise InputError(
+                f"{cause} and {other}. Remove such duplicates. If each row is a case or a sale, "
+                "read the file with events='D' (--events D)."
+            )
+        if not self._told_of_copies:
+            self._told_of_copies = True
+            warn(Message(f"{cause} and {other}. Such duplicates count once.", "duplicate_rows"))
 
     def _refuse_wrapping(self, labels: pd.Index, rows: np.ndarray) -> None:
         """Sorting months 11, 12, 1 without their years would put January first."""
@@ -217,6 +255,25 @@ class DatedTable:
                 "date the rows alone. Name the year's column and this one with date= (--date), or "
                 "the column that tells series apart with id= (--id)."
             )
+
+
+def _partial_steps(dates: pd.DatetimeIndex, index: pd.PeriodIndex, at: np.ndarray) -> list[int]:
+    """The first step if its events start later than in nearly all of its neighbours, and likewise
+    the last if they stop earlier."""
+    found, last = [], len(index) - 1
+    edges = calendar.as_dates(calendar.window(index, 0, last + 2))
+    for step, margins in ((0, dates - edges[at]), (last, edges[at + 1] - dates)):
+        peers = (abs(at - step) <= _PEERS) & (at > 0) & (at < last)
+        beyond = peers & (margins < margins[at == step].min())
+        number = min(last - 1, _PEERS)
+        if len(set(at[beyond])) >= max(0.8 * number, 2) and beyond.sum() > _MISSED * peers.sum():
+            found.append(step)
+            cause = (
+                f"The list covers only part of its {'last' if step else 'first'} period, "
+                f"{calendar.label(index, step)}, so that partial count was made a gap."
+            )
+            warn(Message(cause, "partial_period"))
+    return found
 
 
 def _refuse_transposed(names: list[str]) -> None:

@@ -21,8 +21,8 @@ def to_pandas(given: Any) -> Any:
 
     if type(given).__module__.startswith("pyarrow") and hasattr(given, "offset"):
         return given.to_pandas()  # narwhals takes only arrays that are chunked
-    if type(given).__name__ == "RecordBatch":
-        return given.to_pandas()
+    if type(given).__module__.startswith("pyarrow") and hasattr(given, "schema"):
+        return given.to_pandas()  # it knows which columns were an index
     wrapped = nw.from_native(given, allow_series=True, pass_through=True)
     if isinstance(wrapped, nw.LazyFrame):
         wrapped = wrapped.collect()

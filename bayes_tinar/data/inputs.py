@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data import calendar
+from bayes_tinar.data.categories import sources_of
 from bayes_tinar.data.covariates import align_covariates
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.frames import dates_to_index, to_pandas
 from bayes_tinar.data.gaps import GAPS, align_gaps, informed_end
 from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.data.tables.names import listed
 
 Inputs = Mapping[str, object]
 """The inputs as the user gave them, by keyword. None stands for one that is absent."""
@@ -101,7 +103,7 @@ def continued(
             wanted[fitted : len(series)] |= series.observed[fitted:]
         if (lacking := wanted & np.isnan(table).any(axis=1)).any():
             if given.get(name) is None:
-                cause = f"The forecast needs future values of {', '.join(map(repr, known))}."
+                cause = f"The forecast needs future values of {listed(sources_of(known))}."
                 remedy = f"Pass {name}= with a row for each of the {steps} steps."
                 raise InputError(Message(cause, "future_input", remedy, name=name))
             first = int(lacking.argmax())

@@ -1,19 +1,22 @@
 """Split a wide or long table into its series."""
 
+import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.data import calendar
+from bayes_tinar.data.absent import with_absent
+from bayes_tinar.data.arguments import MAX_COUNT, check_integer
 from bayes_tinar.data.dated import FEWEST_FOR_STEP, DatedTable
-from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.frames import dates_to_index, to_pandas, type_name
 from bayes_tinar.data.series import CountSeries, as_counts, on_grid
-from bayes_tinar.data.tables.names import find_column, fold, listed, role_of
+from bayes_tinar.data.tables.names import find_column, fold, listed, role_of, spelled_plainly
 from bayes_tinar.data.tables.table import FrameTable, Table
 from bayes_tinar.data.tables.timeline import DateOption
 from bayes_tinar.data.types import CountsLike, TableLike
@@ -25,6 +28,7 @@ _COUNTED = ("count", "value")
 _ROWS_PER_DATE = 1.25
 # Counts that rise may repeat once or twice, but a series has more rows than that.
 _SHORTEST_BLOCK = 3
+_STRAY = re.compile("[\x80-\u02dc\u2013-\u2122\ufffd]")  # what one byte of a code page may become
 
 
 class Panel(Iterator[Item]):
@@ -42,6 +46,7 @@ class Panel(Iterator[Item]):
         """`rows` gives each series' rows in a long table."""
         self.rows = rows
         self.names = names
+        self.absent: int | None = None  # the count of a step with no row
         self._make = make
         self._numbers = iter(range(len(names)))
 
@@ -77,10 +82,21 @@ class Panel(Iterator[Item]):
         except (InputError, TypeError, ValueError):
             return None
 
+    @cached_property
+    def _end(self) -> int:
+        """The length of the calendar up to the last count of any series."""
+        every = (y for y in map(self._checked, range(len(self))) if isinstance(y, CountSeries))
+        lasts = {y.index[y.end - 1]: y.index[y.end - 1 : y.end] for y in every}.values()
+        return 1 + max(int(calendar.locate(self.calendar, last)[0]) for last in lasts)
+
     def series(self, number: int) -> CountSeries | InputError:
         """One series with any leading gap. If it is too short to show its own step, it takes the
         panel's."""
         y = self._checked(number)
+        if isinstance(y, CountSeries) and self.absent is not None:
+            if self.calendar is None or (calendar.is_positional(y.index) and y.placed is None):
+                return with_absent(y, self.absent)
+            return with_absent(y, self.absent, self.calendar, self._end)
         if isinstance(y, InputError) or len(y) >= FEWEST_FOR_STEP or self.calendar is None:
             return y
         positions = calendar.locate(self.calendar, y.index)
@@ -103,6 +119,7 @@ def split_series(
     id: Hashable | None = None,
     date: DateOption = None,
     column: Hashable | None = None,
+    absent: int | None = None,
 ) -> Panel:
     """Iterate over the series of a wide table, a long table or a mapping.
 
@@ -114,6 +131,8 @@ def split_series(
     id, date, column : optional
         The columns that hold the series' names, the dates and the counts, where their names are
         not the usual ones. `date` may list several, such as ``["yr", "mth"]``.
+    absent : int, optional
+        The count of a step with no row, from the table's first date to its last count.
 
     Examples
     --------
@@ -121,13 +140,16 @@ def split_series(
     >>> len(panel), [type(series).__name__ for _, series in panel]
     (2, ['Series', 'InputError'])
     """
+    absent = None if absent is None else check_integer("absent", absent, 0, MAX_COUNT)
     if isinstance(frame, Mapping):
         if (id, date, column) != (None, None, None):
             raise InputError("id, date and column apply to a DataFrame, not to a mapping.")
         names = list(frame)
         if not names:
             raise InputError("There are no series.")
-        return Panel(names, lambda number: _checked(frame[names[number]]))
+        panel = Panel(names, lambda number: _checked(frame[names[number]]))
+        panel.absent = absent
+        return panel
     frame = to_pandas(frame)
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
@@ -136,7 +158,9 @@ def split_series(
         )
     if frame.empty:
         raise InputError("The table is empty.")
-    return split_table(FrameTable(_index_as_columns(frame, id, date)), id, column, date=date)
+    return split_table(
+        FrameTable(_index_as_columns(frame, id, date)), id, column, date=date, absent=absent
+    )
 
 
 def split_table(table: Table, id: Hashable | None, column: Hashable | None, **dating: Any) -> Panel:
@@ -162,8 +186,11 @@ def split_dated(
     if ids is None:
         ids = _id_column(dated, counts)
     if ids is None:
-        return _wide(dated, dated.data_columns if counts is None else [counts])
-    return _long(dated, ids, dated.count_column(besides=[ids]) if counts is None else counts)
+        panel = _wide(dated, dated.data_columns if counts is None else [counts])
+    else:
+        panel = _long(dated, ids, dated.count_column(besides=[ids]) if counts is None else counts)
+    panel.absent = dated.absent
+    return panel
 
 
 def _checked(y: object) -> CountSeries:
@@ -241,11 +268,32 @@ def _wide(dated: DatedTable, columns: list[int]) -> Panel:
     )
 
 
-def _long(dated: DatedTable, ids: int, counts: int | None) -> Panel:
+def _series_of_rows(dated: DatedTable, ids: int) -> tuple[np.ndarray, list[Hashable]]:
+    """Two spellings are one series if they look alike. So are two that differ by a stray byte and
+    share no date. The commoner one names it."""
     codes, distinct = pd.factorize(dated.table.cells(ids), use_na_sentinel=False)
+    names, sizes = distinct.tolist(), np.bincount(codes)
+    plain, owner = list(map(spelled_plainly, names)), dict[Hashable, int]()
+    for k in np.argsort(-sizes, kind="stable").tolist():
+        owner.setdefault(plain[k], k)
+    owners = np.array([owner[name] for name in plain])
+    for k, name in enumerate(plain if dated.times is not None and dated.times.good.all() else ()):
+        for stray in _STRAY.finditer(name if isinstance(name, str) else ""):
+            other = owner.get(stray.string[: stray.start()] + stray.string[stray.end() :], k)
+            dates = cast(pd.Index, dated.labels)
+            if sizes[k] < sizes[other] and not dates[codes == k].isin(dates[codes == other]).any():
+                owners[k] = other
+                cause = f"{names[k]!r} was read as {names[other]!r}, from which one byte differs."
+                warn(Message(cause, "two_spellings"))
+    merged, kept = pd.factorize(owners)
+    return merged[codes], [names[k] for k in kept]
+
+
+def _long(dated: DatedTable, ids: int, counts: int | None) -> Panel:
+    codes, names = _series_of_rows(dated, ids)
     order = np.argsort(codes, kind="stable")
     ends = np.concatenate([[0], np.cumsum(np.bincount(codes))])
-    names, numbers = distinct.tolist(), None if counts is None else dated.table.numbers(counts)
+    numbers = None if counts is None else dated.table.numbers(counts)
 
     def make(k: int) -> CountSeries:
         rows = order[ends[k] : ends[k + 1]]
@@ -289,6 +337,7 @@ def by_series(
             given = dict(dates_to_index(given).items())
     if not isinstance(given, Mapping):
         return lambda _: given
-    if lacking := [name for name in names if name not in given]:
+    parts = {spelled_plainly(name): part for name, part in given.items()}
+    if lacking := [name for name in names if spelled_plainly(name) not in parts]:
         raise InputError(f"{keyword} has nothing for the series {listed(lacking)}.")
-    return given.__getitem__
+    return lambda name: parts[spelled_plainly(name)]

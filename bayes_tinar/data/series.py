@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import MAX_LENGTH, check_integer
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.data.frames import dates_to_index, to_pandas
+from bayes_tinar.data.frames import dates_to_index, is_dated, to_pandas
 from bayes_tinar.data.values import MISSING, Place, at_position, count_values
 
 __all__ = ["MISSING", "CountSeries", "as_counts"]
@@ -170,9 +170,21 @@ def as_counts(y: object) -> CountSeries:
     if isinstance(y, pd.Series):
         values = count_values(y, _place_in(y.index))
         name = None if y.name is None else str(y.name)
+        _refuse_copies(y.index, values)
         return on_grid(values, *calendar.make_regular(y.index), name)
     values = count_values(y)
     return on_grid(values, pd.RangeIndex(len(values)), None, None)
+
+
+def _refuse_copies(index: pd.Index, values: np.ndarray) -> None:
+    if index.is_unique or not is_dated(times := calendar.time_labels(index)):
+        return
+    again = index.duplicated()
+    if pd.DataFrame({"at": index.factorize()[0], "count": values}).duplicated()[again].all():
+        raise InputError(
+            f"The date {calendar.label(times, int(again.argmax()))} is repeated with an identical "
+            "count. Drop such duplicates, as by y[~y.index.duplicated()]."
+        )
 
 
 def on_grid(

@@ -1,6 +1,6 @@
 """What a user may pass, by name. polars and Arrow objects come under the protocols."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -26,3 +26,4 @@ GapsLike = str | tuple[float | None, float | None] | TableLike
 PriorsLike = Mapping[str, object]
 # What `json` reads and writes, which has no type.
 Json = dict[str, Any]
+HolidaysLike = str | Iterable[object] | None

@@ -1,29 +1,22 @@
-"""From a file's bytes to its cells: text, workbooks, Parquet, and archives of one of those."""
+"""From a file's bytes to its cells: text, workbooks, typed tables, and archives of one of those."""
 
 import gzip
+import re
 import tempfile
 import zipfile
 import zlib
 from typing import IO
 
-import numpy as np
-
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.tables.names import listed
 from bayes_tinar.files.delimited import Cells, read_delimited
 from bayes_tinar.files.source import CHUNK, check_size
-from bayes_tinar.files.workbook import cell_text, read_old_workbook, read_workbook
+from bayes_tinar.files.typed import is_json, read_json, read_parquet
+from bayes_tinar.files.workbook import read_old_workbook, read_workbook
 
-MAX_UNPACKED = 500_000_000  # ten million rows of a long table
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".json", ".jsonl", ".gz")
+_NOTES = re.compile(r"(.*/)?_?(read.?me|licen[cs]e|notes?|citation|copyright)\b[^/]*\.txt", re.I)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
-
-
-def _check_unpacked(size: int) -> None:
-    if size > MAX_UNPACKED:
-        raise InputError(
-            f"The file unpacks to more than {MAX_UNPACKED:,} bytes, which is the limit."
-        )
 
 
 def _unpacked(
@@ -32,7 +25,7 @@ def _unpacked(
     with tempfile.TemporaryFile() as copy:
         while chunk := stream.read(CHUNK):
             copy.write(chunk)
-            _check_unpacked(copy.tell())
+            check_size(unpacked=copy.tell())
         copy.seek(0)
         return read_cells(copy, sheet, encoding, packed=False)
 
@@ -45,39 +38,16 @@ def _from_zip(
         if not packed or any(name.startswith("xl/") or name == "mimetype" for name in names):
             return read_workbook(file, sheet)
         tables = [name for name in names if name.lower().endswith(_TABLES)] or names
-        tables = [name for name in tables if not name.lower().endswith(".txt")] or tables
+        tables = [name for name in tables if not _NOTES.fullmatch(name)] or tables
         if sheet in names:
             tables, sheet = [str(sheet)], None
         if len(tables) != 1:
             raise InputError(
                 f"The archive holds {listed(names) or 'nothing'}. Name one with sheet= (--sheet)."
             )
-        _check_unpacked(archive.getinfo(tables[0]).file_size)
+        check_size(unpacked=archive.getinfo(tables[0]).file_size)
         with archive.open(tables[0]) as member:
             return _unpacked(member, sheet, encoding)
-
-
-def _from_parquet(file: IO[bytes]) -> Cells:
-    try:
-        from pyarrow import parquet
-    except ImportError:
-        raise InputError("A Parquet file needs pyarrow: pip install pyarrow") from None
-    stored = parquet.ParquetFile(file)
-    about = stored.metadata
-    check_size(lines=about.num_rows, cells=about.num_rows * about.num_columns)
-    _check_unpacked(sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups)))
-    frame = stored.read().to_pandas()
-    frame = (
-        frame if frame.index.dtype.kind == "i" and frame.index.name is None else frame.reset_index()
-    )
-    text = np.empty((len(frame) + 1, frame.shape[1]), object)
-    for k, (name, column) in enumerate(frame.items()):
-        codes, values = column.factorize()
-        text[0, k], text[1:, k] = (
-            str(name),
-            np.array([*map(cell_text, values.tolist()), ""], object)[codes],
-        )
-    return Cells(text, np.arange(len(text)), None)
 
 
 def read_cells(
@@ -94,7 +64,7 @@ def read_cells(
             with gzip.GzipFile(fileobj=file, mode="rb") as stream:
                 return _unpacked(stream, sheet, encoding)
         if start == b"PAR1":
-            return _from_parquet(file)
+            return read_parquet(file)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -105,4 +75,4 @@ def read_cells(
         return read_old_workbook(file, sheet)
     if sheet is not None:
         raise InputError("sheet= (--sheet) applies to a workbook, and this is a text file.")
-    return read_delimited(file, encoding)
+    return read_json(file, encoding) if is_json(file) else read_delimited(file, encoding)

@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.tables.numbers import is_formula, is_missing, is_number
 from bayes_tinar.data.tables.spellings import EPOCH, is_date
-from bayes_tinar.files.encodings import scan_text
+from bayes_tinar.files.encodings import STRAY, scan_text
 from bayes_tinar.files.source import CHUNK, check_size
 
 _SAMPLE_LINES = 200  # enough to get past any title and see the data
@@ -27,12 +27,14 @@ _WHOLE_NUMBER = re.compile(r"\d{1,3}([, ]\d{3})*(\.0+)?|[\d. ]+(,0+)?")
 
 class Cells(NamedTuple):
     """A rectangle of trimmed text, the line that each row starts on, what parted the cells, and
-    the date that a day number of 0 stands for."""
+    the date that a day number of 0 stands for. A typed file has its names in the first row, and
+    keeps its columns of `dates` as they are."""
 
     text: np.ndarray
     lines: np.ndarray
     delimiter: str | None
     epoch: np.datetime64 = EPOCH
+    dates: dict[str, pd.Series] | None = None
 
 
 def trim(cell: str) -> str:
@@ -49,7 +51,7 @@ def read_delimited(file: IO[bytes], encoding: str | None) -> Cells:
     """Read every line of a text file, blank ones too."""
     encoding, length = scan_text(file, encoding)
     file.seek(0)
-    text = io.TextIOWrapper(file, encoding=encoding)  # type: ignore[type-var]
+    text = io.TextIOWrapper(file, encoding=encoding, errors=STRAY)  # type: ignore[type-var]
     try:
         head = _head(text)
         delimiter = _delimiter([line.strip(" \n\ufeff") for line in head if trim(line)])

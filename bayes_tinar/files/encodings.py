@@ -19,6 +19,26 @@ _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gb18030",
 _WESTERN = re.compile(
     r"è([b-df-hj-np-z]{1,2}es?|s)\b|[dls]ì\b|\b[kcd]?m³|\b[Nn]º|\bÈ\b|[éäöüßáíóúç]"
 )
+STRAY = "bayes_tinar.stray"  # reads a byte that is not UTF-8 as Windows-1252
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "ignore"), error.end
+
+
+codecs.register_error(STRAY, _as_western)
+
+
+def _is_mostly_utf8(file: IO[bytes]) -> bool:
+    """Text in a code page seldom forms a valid sequence by chance."""
+    file.seek(0)
+    valid = stray = 0
+    while chunk := file.read(CHUNK):
+        text = chunk.decode("utf-8", "replace")
+        stray += text.count("\ufffd")
+        valid += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+    return valid >= 2 * stray
 
 
 def scan_text(file: IO[bytes], encoding: str | None) -> tuple[str, int]:
@@ -29,6 +49,8 @@ def scan_text(file: IO[bytes], encoding: str | None) -> tuple[str, int]:
     except LookupError:
         raise InputError(f"There is no text encoding called {encoding!r}.") from None
     except UnicodeError as error:
+        if not encoding and stated in (None, "utf-8-sig") and _is_mostly_utf8(file):
+            return stated or "utf-8", _count_lines(file, "utf-8", STRAY)
         if stated or not isinstance(error, UnicodeDecodeError):
             raise _undecodable(stated) from None
         guess = _code_page(error.object)
@@ -48,9 +70,9 @@ def _marked(start: bytes) -> str | None:
     return None
 
 
-def _count_lines(file: IO[bytes], encoding: str) -> int:
+def _count_lines(file: IO[bytes], encoding: str, errors: str = "strict") -> int:
     "".encode(encoding)  # refuses codecs that are not for text
-    decoder = codecs.getincrementaldecoder(encoding)()
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
     feeds = returns = 0
     text = ""
     file.seek(0)

@@ -9,6 +9,7 @@ from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.tables.names import TIME_ROLES, role_of
 from bayes_tinar.data.tables.numbers import is_missing, is_number
+from bayes_tinar.data.tables.spellings import is_date
 from bayes_tinar.data.tables.table import TextTable
 from bayes_tinar.files.delimited import Cells, is_value
 
@@ -19,6 +20,10 @@ _NOTE = re.compile(r"[#*(\u00a9\u2020]|(source|note|quelle)s?\b|\S+ +\S+ +\S", r
 def find_table(cells: Cells, decimal: str | None) -> TextTable:
     """Return the header and the rows below it. Blank rows between others are kept."""
     text, lines = cells.text, cells.lines
+    if cells.dates is not None:
+        if len(text) < 2 or not text.size:
+            raise InputError("The file is empty.")
+        return TextTable([*text[0]], text[1:], lines[1:], None, decimal, dates=cells.dates)
     filled = text != ""
     used = np.flatnonzero(filled.any(axis=1))
     if not len(used):
@@ -82,11 +87,27 @@ def _has_time_name(row: list[str]) -> bool:
     return any(role_of(cell) in TIME_ROLES and not is_value(cell) for cell in row[:20])
 
 
+def _is_like_next(rows: list[list[str]], k: int) -> bool:
+    """A row is data, whatever words it holds, if it has a date where the next has one; or values
+    where the next has them, below a full row of names."""
+    if k + 1 == len(rows):
+        return bool(k) and _is_like_next([*rows, rows[k]], k)
+    pairs = list(zip(rows[k][:50], rows[k + 1], strict=False))
+    if any(is_date(a) and is_date(b) and not is_number(a) for a, b in pairs):
+        return True
+    alike = [is_value(a) for a, b in pairs if is_value(b) and not is_missing(a)]
+    above = [cell for cell in rows[k - 1] if cell] if k else []
+    named = len(above) >= sum(map(bool, rows[k])) > 1 and not any(map(is_value, above[:50]))
+    return named and bool(alike) and all(alike)
+
+
 def _is_data(rows: list[list[str]], k: int) -> bool:
     row = [cell for cell in rows[k] if cell][:20]
     if k == 0 and len(rows) > 1 and not rows[0][0] and rows[1][0]:
         return False  # a saved index has no name, and the other names may be numbers
     if is_value(row[0]) or all(map(is_missing, row)):
+        return True
+    if not row[0].startswith("#") and _is_like_next(rows, k):
         return True
     if row[0].startswith("#") or _has_time_name(row) or role_of(row[0]) == "id":
         return False

@@ -1,6 +1,7 @@
 """The functions that read a file."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any, Literal, TypedDict, Unpack, cast
 
 import numpy as np
@@ -8,10 +9,13 @@ import pandas as pd
 
 import bayes_tinar.files.tidy as tidy
 from bayes_tinar.data import calendar
+from bayes_tinar.data.absent import absence_doubts, with_absent
 from bayes_tinar.data.arguments import MAX_COUNT, check_choice, check_flag, check_integer
+from bayes_tinar.data.categories import is_categorical
 from bayes_tinar.data.dated import DatedTable
 from bayes_tinar.data.errors import InputError, Message, warn, within
-from bayes_tinar.data.panel import split_dated
+from bayes_tinar.data.panel import from_first_count, split_dated
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.tables.names import find_column, listed
 from bayes_tinar.data.tables.table import TextTable
 from bayes_tinar.data.tables.timeline import TOTAL, TimeColumns, find_time_columns
@@ -42,6 +46,7 @@ class Options(TypedDict, total=False):
     weeks: Literal["iso", "mmwr"] | None
     cumulative: bool | None
     events: str | None
+    absent: int | None
 
 
 def read_counts(
@@ -61,8 +66,9 @@ def read_counts(
     weeks: Literal["iso", "mmwr"] | None = None,
     cumulative: bool | None = None,
     events: str | None = None,
+    absent: int | None = None,
 ) -> pd.Series:
-    """Read one count series from a text file, a workbook or a Parquet file, packed or not.
+    """Read one count series from a text file, a workbook, Parquet or JSON, packed or not.
 
     The encoding, delimiter, header and dates are detected. An option is needed only where the
     file is ambiguous, and the error then names it.
@@ -100,6 +106,8 @@ def read_counts(
     events : str, optional
         A row is one case or sale: count the rows in each "h", "D", "W", "M" or the like, or sum
         their `column`. A step with no row is 0.
+    absent : int, optional
+        The count of a step with no row, such as 0. By default it is a gap.
 
     Returns
     -------
@@ -118,6 +126,7 @@ def read_counts(
     how: Options = {"date": date, "dayfirst": dayfirst, "decimal": decimal, "repeated": repeated}
     how |= {"skip": skip, "sheet": sheet, "encoding": encoding, "where": where, "missing": missing}
     how |= {"blank": blank, "weeks": weeks, "cumulative": cumulative, "events": events}
+    how["absent"] = absent
     return read_counts_beside(source, column, [], **how)
 
 
@@ -135,6 +144,9 @@ def read_counts_beside(
     series = dated.series(counts, table.numbers(counts), dated.rows, dated.grid(dated.rows))
     if dated.labels is None:
         _warn_of_total(series.values, table)
+    if dated.absent is not None:
+        series = with_absent(series, dated.absent)
+    _warn_of_absence([series], options)
     return cast(pd.Series, _as_counts({"": series.to_pandas()}, options)[""])
 
 
@@ -188,6 +200,14 @@ def read_panel(
     return frame.astype("Int64") if frame.isna().any(axis=None) else frame
 
 
+def _warn_of_absence(panel: list[CountSeries], options: Options) -> None:
+    if options.get("absent") is not None and options.get("cumulative"):
+        raise InputError("A running total is not 0 where it has no row, so absent does not apply.")
+    if not options.get("cumulative") and not any((y.values == 0).any() for y in panel):
+        for doubt in islice(chain.from_iterable(map(absence_doubts, panel)), 1):
+            warn(doubt)
+
+
 def _as_counts(found: Read, options: Options) -> Read:
     good = {name: y for name, y in found.items() if isinstance(y, pd.Series)}
     if options.get("cumulative") is None and not options.get("events"):
@@ -235,7 +255,12 @@ def read_table_with(
     dated = DatedTable(table, reserved=[k for k in (ids, counts) if k is not None], **dating)
     columns = {name: find_column(table.names, name) for name in inputs}
     panel = split_dated(dated, ids, counts, list(columns.values()))
-    found: Read = {str(name): series for name, series in panel}
+    every = {str(name): panel.series(k) for k, name in enumerate(panel.names)}
+    _warn_of_absence([y for y in every.values() if isinstance(y, CountSeries)], options)
+    found: Read = {
+        name: y if isinstance(y, InputError) else from_first_count(y).to_pandas().rename(name)
+        for name, y in every.items()
+    }
     numbers, tables = {name: _covariate(table, k) for name, k in columns.items()}, {}
     for k, (name, series) in enumerate(found.items() if inputs else ()):
         rows = panel.rows(k) if panel.rows else dated.rows
@@ -250,7 +275,7 @@ def read_table_with(
 def read_covariates(
     source: Source, columns: str | Sequence[str], **options: Unpack[Options]
 ) -> pd.DataFrame:
-    """Read columns of numbers, on the index that `read_counts` gives for the same file.
+    """Read columns of numbers or categories, on the index that `read_counts` gives the file.
 
     Rows whose count is empty are included, so future covariates can follow the data. Empty cells
     are NaN. The columns are named as in `columns`. `options` are those of `read_counts`.
@@ -272,24 +297,27 @@ def read_covariates(
 
 
 def _placed(dated: DatedTable, columns: dict[str, np.ndarray], rows: np.ndarray) -> pd.DataFrame:
-    index, positions = dated.grid(rows)
-    values = np.full((len(index), len(columns)), np.nan)
-    for k, (name, numbers) in enumerate(columns.items()):
-        values[positions, k] = numbers[rows]
-        differs = ~np.isclose(values[positions, k], numbers[rows], rtol=0, atol=0, equal_nan=True)
-        if differs.any():
+    (index, positions), placed = dated.grid(rows), {}
+    for name, cells in columns.items():
+        values = placed[name] = np.full(len(index), np.nan, cells.dtype)
+        values[positions] = cells[rows]
+        lacking = pd.isna(values[positions]) & pd.isna(cells[rows])
+        if (differs := (values[positions] != cells[rows]) & ~lacking).any():
             raise InputError(
                 f"The covariate {name!r} {dated.table.where(rows[differs.argmax()])} differs from "
                 "that of another row with the same date."
             )
-    return pd.DataFrame(values, index=index, columns=list(columns))
+    return pd.DataFrame(placed, index)
 
 
 def _covariate(table: TextTable, column: int) -> np.ndarray:
+    """Floats, or the text of categories."""
     numbers = table.numbers(column, whole=False)
     if numbers.dtype == object:
         truth = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
         numbers = np.array([truth.get(str(x).casefold(), x) for x in numbers], dtype=object)
+        if is_categorical(pd.Series(numbers)):
+            return np.where(table.text(column) == "", np.nan, table.text(column))
     return as_floats(numbers, lambda row: f"of {table.names[column]!r} {table.where(row)}")
 
 
@@ -308,6 +336,8 @@ def _prepared(
     skip, missing, blank = (given[name] for name in ("skip", "missing", "blank"))
     lines = [check_integer("skip", line, -MAX_LINES, MAX_LINES) for line in _several(skip)]
     blank = None if blank is None else check_integer("blank", blank, 0, MAX_COUNT)
+    if given["absent"] is not None:
+        given["absent"] = check_integer("absent", given["absent"], 0, MAX_COUNT)
     with opened(source) as (file, was_text):
         cells = without(
             read_cells(file, given["sheet"], "utf-8" if was_text else given["encoding"]), lines
@@ -319,7 +349,7 @@ def _prepared(
     times = find_time_columns(table, given["date"], [*reserved, *range(table.keys)])
     table = tidy.without_sums(_rows_of_data(table, bool(times.used)), times)
     table = tidy.unmarked(table, times, set(map(str, _several(missing))), blank)
-    dating = {name: given[name] for name in ("date", "dayfirst", "weeks", "events")}
+    dating = {name: given[name] for name in ("date", "dayfirst", "weeks", "events", "absent")}
     return table, times, dating | {"add_repeats": given["repeated"] is not None}
 
 
@@ -331,6 +361,8 @@ def _several(given: object) -> Collection[object]:
 def _rows_of_data(table: TextTable, dated: bool) -> TextTable:
     """Drop blank rows where they are spacing. Without dates, a blank row is otherwise a gap."""
     written = (table.body != "").any(axis=1)
+    if table.dates is not None and not dated:
+        return table
     if not dated:
         _refuse_totals(table)
     distances = np.diff(np.flatnonzero(written))

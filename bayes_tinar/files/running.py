@@ -10,6 +10,7 @@ from bayes_tinar.data.errors import Message, warn
 
 _FEWEST = 10  # so many counts rise in order by chance once in millions
 _REVISED = 0.05  # the share of steps at which a running total may fall
+_DWARFS, _RISES = 3, 14  # no count is this many times the largest of so many after it
 _YEARLY = 6  # half of a year's worth of months
 
 
@@ -18,8 +19,8 @@ def _floats(series: pd.Series) -> np.ndarray:
 
 
 def differenced(series: pd.Series) -> pd.Series:
-    """The first total stands as it is. One that falls revises those before it, so the counts add
-    up to the last. After a gap, a rise belongs to no one step and is missing too."""
+    """The first total stands as it is, unless it dwarfs the next rises. One that falls revises
+    those before it. After a gap, a rise belongs to no one step and is missing too."""
     totals = _floats(series)
     known = np.flatnonzero(~np.isnan(totals))
     revised = np.minimum.accumulate(totals[known][::-1])[::-1]
@@ -35,6 +36,13 @@ def differenced(series: pd.Series) -> pd.Series:
     totals[known] = revised
     counts = np.diff(totals, prepend=0)
     counts[known[0]] = revised[0]
+    if len(known) > 3 and revised[0] > _DWARFS * (np.diff(revised[: _RISES + 1]).max() + 1):
+        counts[known[0]] = np.nan
+        cause = (
+            f"The first running total of {series.name!r}, {revised[0]:,.0f}, dwarfs the rises "
+            "after it. It must hold earlier counts, so that step was made a gap."
+        )
+        warn(Message(cause, "first_total"))
     return pd.Series(counts, series.index, name=series.name).astype(
         "Int64" if np.isnan(counts).any() else "int64"
     )

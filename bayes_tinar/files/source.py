@@ -14,17 +14,22 @@ from bayes_tinar.data.errors import InputError
 Source = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 MAX_BYTES = 1_000_000_000  # its cells, as text, then fill a large laptop's memory
+MAX_UNPACKED = 500_000_000  # ten million rows of a long table
 MAX_CELLS = 100_000_000  # ten columns at the longest series
 MAX_LINES = MAX_LENGTH + 1000  # room for a title, a header and notes
 CHUNK = 1 << 20  # large enough to hide the cost of a read
 
 
-def check_size(*, size: int = 0, lines: int = 0, cells: int = 0) -> None:
+def check_size(*, size: int = 0, lines: int = 0, cells: int = 0, unpacked: int = 0) -> None:
     """Refuse a file once any of its measures has passed its limit."""
     if lines > MAX_LINES:
         raise InputError(f"The file has more than {MAX_LENGTH:,} rows, which is the limit.")
     if size > MAX_BYTES:
         raise InputError(f"The file holds more than {MAX_BYTES:,} bytes, which is the limit.")
+    if unpacked > MAX_UNPACKED:
+        raise InputError(
+            f"The file unpacks to more than {MAX_UNPACKED:,} bytes, which is the limit."
+        )
     if cells > MAX_CELLS:
         raise InputError(f"The file has more than {MAX_CELLS:,} cells, which is the limit.")
 
@@ -51,7 +56,7 @@ def opened(source: Source) -> Iterator[tuple[IO[bytes], bool]]:
 
 def _open_path(path: str | os.PathLike[str]) -> IO[bytes]:
     try:
-        return Path(path).expanduser().open("rb")
+        return Path(os.path.expanduser(path)).open("rb")  # Path refuses a name like ~$a.csv
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot open {os.fspath(path)[:200]!r}: {reason}.") from None

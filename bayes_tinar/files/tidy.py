@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.tables.dates import parse_dates
-from bayes_tinar.data.tables.names import find_column, listed, role_of
+from bayes_tinar.data.tables.names import find_column, listed, role_of, spelled_plainly
 from bayes_tinar.data.tables.numbers import is_missing, is_number
 from bayes_tinar.data.tables.table import TextTable
 from bayes_tinar.data.tables.timeline import TimeColumns, span_columns
@@ -60,7 +60,8 @@ def chosen(table: TextTable, where: Mapping[str, object] | None) -> TextTable:
     for name, value in (where or {}).items():
         cells = table.text(find_column(table.names, name))
         many = value if isinstance(value, Collection) and not isinstance(value, str) else [value]
-        rows = pd.Index(cells).isin([str(one) for one in many])
+        wanted = {spelled_plainly(str(one)) for one in many}
+        rows = pd.Index(cells).isin([x for x in pd.unique(cells) if spelled_plainly(x) in wanted])
         if not rows.any():
             raise InputError(
                 f"No row has {name} = {value!r}. It holds {listed(pd.unique(cells).tolist())}."

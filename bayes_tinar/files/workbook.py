@@ -1,12 +1,16 @@
 """Read one sheet of a workbook as text."""
 
 import datetime
+import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from contextlib import closing
+from decimal import Decimal
 from types import SimpleNamespace
 from typing import IO, Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -17,7 +21,18 @@ from bayes_tinar.data.tables.spellings import EPOCH
 from bayes_tinar.files.delimited import Cells, trim
 from bayes_tinar.files.source import check_size
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError, ValueError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    OSError,
+    SyntaxError,
+    ValueError,
+    TypeError,
+)
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/(\w+)")
+_SPARSE = 1_000_000  # past this many cells, empty columns are not stored
 _STALE = re.compile(rb"calcPr\b[^>]*\b(fullCalcOnLoad=.(1|true)|calc(OnSave|Completed)=.(0|false))")
 
 
@@ -28,7 +43,12 @@ def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
             check_size(size=sum(member.file_size for member in archive.infolist()))
             stale = _awaits_calculation(archive)
         with ignoring(module="openpyxl"):  # it warns of styles and extensions that it leaves out
-            rows, epoch = _rows(file, sheet, stale)
+            try:
+                rows, epoch = _rows(file, sheet, stale)
+            except (InputError, MemoryError):
+                raise
+            except Exception:  # openpyxl fails in many ways on styles that it does not know
+                rows, epoch = _rows(_plain_copy(file), sheet, stale)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -38,29 +58,76 @@ def read_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
     return _as_cells(rows, epoch)
 
 
-def read_old_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
-    """Likewise for xls. Its dates come as dates, so the date system does not matter."""
-    from python_calamine import CalamineWorkbook
+def _plain_copy(file: IO[bytes]) -> IO[bytes]:
+    """The workbook in the transitional format, with no styles but its number formats."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(file) as source, zipfile.ZipFile(copy, "w") as target:
+        for name in source.namelist():
+            part = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/\2", source.read(name))
+            target.writestr(name, _number_formats(part) if name == "xl/styles.xml" else part)
+    return copy
 
-    def page(name: str) -> SimpleNamespace:
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        return SimpleNamespace(
-            title=name, sheet_state="visible", rows=rows, iter_rows=lambda **_: rows[:200]
-        )
+
+def _number_formats(styles: bytes) -> bytes:
+    """They are what tells a date from a number."""
+    root, new = ElementTree.fromstring(styles), ElementTree.Element("styleSheet")
+    kept = ("numFmts", "numFmt", ("numFmtId", "formatCode")), ("cellXfs", "xf", ("numFmtId",))
+    for group, item, keys in kept:
+        parent = ElementTree.SubElement(new, group)
+        for one in root.iterfind(f"{{*}}{group}/{{*}}{item}"):
+            ElementTree.SubElement(parent, item, {key: one.get(key, "0") for key in keys})
+    return bytes(ElementTree.tostring(new))
+
+
+def read_old_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
+    """Likewise for xls."""
+    import xlrd
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def page(own: Any) -> SimpleNamespace:
+        def iter_rows(max_row: int = own.nrows, **_: object) -> Iterator[list[object]]:
+            return ([*map(value, own.row(k))] for k in range(min(max_row, own.nrows)))
+
+        state = "hidden" if own.visibility else "visible"
+        return SimpleNamespace(title=own.name, sheet_state=state, iter_rows=iter_rows)
 
     try:
-        book = CalamineWorkbook.from_filelike(file)
-        pages = list(map(page, book.sheet_names))
-    except KeyboardInterrupt:
+        book = xlrd.open_workbook(
+            file_contents=file.read(), ragged_rows=True, logfile=io.StringIO()
+        )
+        rows = _text_rows(_chosen([*map(page, book.sheets())], sheet))
+    except (InputError, MemoryError):
         raise
-    except BaseException as error:  # a panic in its Rust code is no Exception
+    except Exception as error:
         raise InputError(f"The old xls workbook is damaged, or has a password ({error}).") from None
-    return _as_cells([list(map(cell_text, row)) for row in _chosen(pages, sheet).rows], EPOCH)
+    return _as_cells(rows, np.datetime64("1904-01-01") if book.datemode else EPOCH)
+
+
+def _text_rows(page: Any) -> list[list[str]]:
+    rows, cells = [], 0
+    for values in page.iter_rows(values_only=True):
+        row = [cell_text(value) for value in values]
+        while row and not row[-1]:
+            row.pop()
+        rows.append(row)
+        cells += len(values)
+        check_size(lines=len(rows), cells=cells)
+    return rows
 
 
 def _as_cells(rows: list[list[str]], epoch: datetime.datetime | np.datetime64) -> Cells:
     width = max(map(len, rows), default=0)
     check_size(cells=len(rows) * width)
+    if len(rows) * width > _SPARSE:
+        used = sorted({k for row in rows for k, cell in enumerate(row) if cell})
+        rows, width = [[row[k] for k in used if k < len(row)] for row in rows], len(used)
     text = np.full((len(rows), width), "", dtype=object)
     for k, row in enumerate(rows):
         text[k, : len(row)] = row
@@ -83,17 +150,12 @@ def _rows(
     from openpyxl import load_workbook
 
     with closing(load_workbook(file, read_only=True)) as book:
+        if not book.worksheets:
+            raise ValueError("it has no sheet")
         page = _chosen(book.worksheets, sheet)
         check_size(lines=page.max_row or 0)
         page.reset_dimensions()  # some programs state them wrongly
-        rows, cells = [], 0
-        for values in page.iter_rows(values_only=True):
-            row = [cell_text(value) for value in values]
-            while row and not row[-1]:
-                row.pop()
-            rows.append(row)
-            cells += len(values)
-            check_size(lines=len(rows), cells=cells)
+        rows = _text_rows(page)
     if any(cell.startswith("=") for row in rows for cell in row):
         with closing(load_workbook(file, read_only=True, data_only=True)) as book:
             _fill_results(rows, book[page.title], stale)
@@ -151,7 +213,8 @@ def _holds_numbers(page: Any) -> bool:
 def cell_text(value: object) -> str:
     if value is None:
         return ""
-    if isinstance(value, float):
+    if isinstance(value, float | Decimal):
+        value = float(value)
         # With an exponent, 1.234 cannot be taken for a thousand.
         return str(int(value)) if value.is_integer() else np.format_float_scientific(value)
     if isinstance(value, datetime.datetime):

@@ -85,7 +85,7 @@ def fit_problem(
     lam_grid: Iterable[float] | None = None,
 ) -> Fit:
     """`fit` for a checked problem. It issues no warning; they are in the result's `warnings`."""
-    if any(term.shrunk for term in problem.layout.terms):
+    if any(term.shrunk and not term.penalised for term in problem.layout.terms):
         raise InputError(
             "harmonics='shrunk' rests on a prior, and fit has none. Give a number, or use sample."
         )

@@ -63,9 +63,14 @@ class Layout:
         return sorted(set(self.structure.slots[:, LAM].tolist()) - {ABSENT})
 
     @cached_property
+    def shrunk(self) -> list[int]:
+        """Where the parameters lie that need no data."""
+        spans = (at for term, at in self.terms.items() if term.shrunk)
+        return [k for at in spans for k in range(at.start, at.stop)]
+
+    @property
     def unshrunk(self) -> int:
-        """The number of parameters that need data."""
-        return len(self.names) - sum(len(term.parameters) for term in self.terms if term.shrunk)
+        return len(self.names) - len(self.shrunk)
 
     @cached_property
     def shares(self) -> list[int]:

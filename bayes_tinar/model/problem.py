@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from bayes_tinar.data.calendar import label
+from bayes_tinar.data.calendar.public_holidays import Calendar
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.gaps import GAPS, informed_end, with_midpoints
 from bayes_tinar.data.inputs import Inputs, align
@@ -38,6 +40,8 @@ from bayes_tinar.model.spec import (
     layout_of,
     thresholds_of,
 )
+from bayes_tinar.model.terms import Holidays, Term
+from bayes_tinar.model.terms.term import PriorContext
 from bayes_tinar.model.thresholds import (
     Cells,
     DelayedCells,
@@ -59,7 +63,7 @@ class Problem:
     theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
     columns of `unidentified_effects` are 0. To share its transitions with another model, it drops
     those that lack a count at `extra_lags`, and the times `omitted`. `learned` priors replace the
-    defaults, and `candidates` the model's r.
+    defaults, `candidates` the model's r, and `holidays` the names that its dates hold.
     """
 
     model: Model
@@ -69,6 +73,7 @@ class Problem:
     omitted: tuple[int, ...] = ()
     learned: Mapping[str, Family] | None = None
     candidates: np.ndarray | None = None
+    holidays: tuple[str, ...] | None = None
 
     @property
     def inputs(self) -> InputTables:
@@ -77,7 +82,10 @@ class Problem:
     @cached_property
     def layout(self) -> Layout:
         centre = np.log1p(self.counts[self.counts >= 0]).mean() if self.model.feedback else 0
-        return layout_of(self.model, self.inputs, float(centre))
+        names = self.holidays
+        if self.model.holidays and names is None:
+            names = Holidays(cast(Calendar, self.model.holidays)).within(self.series.index).names
+        return layout_of(self.model, self.inputs, float(centre), names)
 
     @property
     def _r(self) -> object:
@@ -101,9 +109,8 @@ class Problem:
             return None
         seen, name, r = driver[self.times], driver_of(self.model), self._r
         if (low := seen.min()) == (high := seen.max()):
-            raise InputError(
-                f"The covariate {name!r} is always {low:g}, so it cannot pick a regime."
-            )
+            cause = f"The covariate {name!r} is always {low:g}, so it cannot pick a regime."
+            raise InputError(Message(cause, "no_split"))
         levels = default_levels(seen) if r is None else np.array(r, float, ndmin=1)
         if len(outside := levels[(levels < low) | (levels >= high)]):
             raise InputError(
@@ -229,6 +236,10 @@ class Problem:
             centre, unit = self.scaling
             design[:, :-1] = (design[:, :-1] - centre[effects:]) / unit[effects:]
             design[:, -1] /= unit[self.layout.lams[0]] if self.layout.lams else 1
+        for term, at in self.layout.terms.items():
+            if isinstance(term, Holidays):
+                columns = slice(at.start - effects, at.stop - effects)
+                design[:, columns] = term.dated_columns(series.index, length)
         if self.layout.exponents:
             fill_feedback(self.layout.structure, design, with_midpoints(series))
         if self.levels is None:
@@ -236,12 +247,20 @@ class Problem:
         driver = cast(Floats, self.layout.driver(inputs))
         return with_floor(design, self.levels.searchsorted(driver[:length]))
 
+    def priors_of(self, term: Term) -> dict[str, Family]:
+        """The defaults that a term states."""
+        at, first, times = self.layout.terms[term], self.layout.structure.effects, self.times
+        columns = self.rows.design[times, max(at.start - first, 0) : max(at.stop - first, 0)]
+        counts = partial(pd.Series, self.series.values[times], times)
+        return term.priors(PriorContext(self.mean, self.variance, columns, counts))
+
     @cached_property
     def cycle(self) -> Floats:
         """The design rows over which the mean factor on lam is taken."""
         if not self.layout.shares:
             return np.empty((1, 0))
-        return self.rows.design[self.times] if self.layout.standardised else self.layout.cycle()
+        dated = self.layout.standardised or self.model.holidays
+        return self.rows.design[self.times] if dated else self.layout.cycle()
 
     @cached_property
     def rows(self) -> Rows:
@@ -387,7 +406,9 @@ class Problem:
     def spare_effect(self) -> tuple[int, str] | None:
         """The first effect of an input that cannot be estimated, and why."""
         (centre, unit), first = self.scaling, self.layout.structure.effects
-        skipped = *self.unidentified_effects, *self.layout.exponents
+        skipped = {*self.unidentified_effects, *self.layout.exponents}
+        if len(self.times) <= 2 * len(unit):  # shrunk effects would span every column
+            skipped |= set(self.layout.shrunk)
         active = [k for k in range(first, len(unit)) if k not in skipped]
         for k in self.layout.standardised:
             if unit[k] <= 1e-12 * abs(centre[k]):
@@ -437,10 +458,11 @@ def _check_series(problem: Problem) -> None:
     _ = problem.runs  # refuses a model or a gap that it cannot sum over
     enough = len(series) > needed and min(series.values[: needed + 1].tolist()) >= 0
     if problem.lags[-1] > 1 and len(problem.times) < needed:
-        raise InputError(
+        cause = (
             f"A delay or lag of {problem.lags[-1]} is too long for {len(series):,} values. It "
             f"leaves {len(problem.times)} transitions, and {problem.model!r} needs {needed}."
         )
+        raise InputError(Message(cause, "too_short"))
     if not enough and len(problem.times) < needed:
         gaps = " without a gap" if len(problem.times) < len(series) - 1 else ""
         cause = (

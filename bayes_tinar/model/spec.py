@@ -17,10 +17,11 @@ from bayes_tinar.data.arguments import (
     check_number,
 )
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.types import HolidaysLike
 from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.layout import InputTables, Laws, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
-from bayes_tinar.model.terms import INPUTS, OPTIONS, Feedback, Term
+from bayes_tinar.model.terms import INPUTS, OPTIONS, Feedback, Holidays, Term
 from bayes_tinar.model.terms.covariates import PREFIX, Covariates
 from bayes_tinar.model.terms.season import Periods
 
@@ -108,6 +109,9 @@ class Model:
     feedback : int or sequence of int
         Multiplies lam by (1 + X[t-k]) ** `feedback<k>`, of either sign. 2 means the lags 1 and 2,
         and a list names them. With no thinning, this is the log-linear autoregression.
+    holidays : str or sequence of dates, optional
+        A country such as "US", a subdivision such as "DE-BY", or dates. It adds the effect
+        `holiday` on log lam, and a shrunk one for each, such as `holiday_christmas_day`.
     """
 
     season: Periods = None
@@ -116,6 +120,7 @@ class Model:
     dispersion: str = "fixed"
     lags: Sequence[int] = ()
     feedback: int | Sequence[int] = 0
+    holidays: HolidaysLike = None
 
     _regimes: ClassVar[tuple[Regime, ...]]
     _lam: ClassVar[str] = "shared"
@@ -164,6 +169,8 @@ class Model:
         >>> round(bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.2, lam=3).var(), 1)
         7.6
         """
+        if self.holidays:
+            raise InputError("A process has no dates, so it takes no holidays. Use a covariate.")
         labels = [name.removeprefix(PREFIX) for name in parameters if name.startswith(PREFIX)]
         labels += [] if (driver := driver_of(self)) is None else [driver]
         inputs = {Covariates.name: pd.DataFrame(columns=labels)} if labels else {}
@@ -212,13 +219,20 @@ def laws_of(model: Model) -> Laws:
     return model._form[0]  # noqa: SLF001
 
 
-def layout_of(model: Model, inputs: InputTables | None = None, centre: float = 0.0) -> Layout:
-    """`centre` is subtracted from the feedback's columns."""
+def layout_of(
+    model: Model,
+    inputs: InputTables | None = None,
+    centre: float = 0.0,
+    holidays: tuple[str, ...] | None = None,
+) -> Layout:
+    """`centre` is subtracted from the feedback's columns, and `holidays` get an effect."""
     laws, lam, terms = model._form  # noqa: SLF001
     if inputs:
         terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)
     if (driver := driver_of(model)) is not None:
         terms = tuple(replace(t, driver=driver) if isinstance(t, Covariates) else t for t in terms)
+    if holidays:
+        terms = tuple(replace(t, names=holidays) if isinstance(t, Holidays) else t for t in terms)
     if model.feedback:
         own = lam == "separate"
         full = {"separate": own, "limit_cycle": own and driver is None, "centre": centre}
@@ -248,7 +262,7 @@ class BiNB(ThresholdModel):
     threshold_on : str, optional
         The covariate that picks the regime instead. `r` is then in its units, and by default has up
         to 100 candidates. That covariate does not act on lam.
-    season, harmonics, memory, dispersion, lags, feedback
+    season, harmonics, memory, dispersion, lags, feedback, holidays
         See `Model`.
 
     Examples

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.bayes.settings import Settings
+from bayes_tinar.data.absent import absence_doubts
 from bayes_tinar.data.arguments import (
     MAX_STEPS,
     Seed,
@@ -97,6 +98,8 @@ class _Job:
             forecast, *notes = self._predict(
                 _aligned(y, given, self.steps), stream(self.entropy, key)
             )
+            if isinstance(y, CountSeries):
+                notes[1] = " ".join([*absence_doubts(y), notes[1]]).strip()
             dates, laws = forecast.index, forecast.internal[1]
         except Exception as error:  # whatever stops one series must not stop the rest
             reason = str(error) if isinstance(error, InputError) else repr(error)
@@ -159,6 +162,7 @@ def forecast_many(
     quantiles: Iterable[float] | None = None,
     pool: bool = False,
     gaps: GapsLike | Mapping[Any, GapsLike] = "drop",
+    absent: int | None = None,
 ) -> pd.DataFrame:
     """Fit a model to each of many series, and forecast them all.
 
@@ -195,6 +199,8 @@ def forecast_many(
         A forecast then depends on the other series.
     gaps : optional
         As for `sample`. Bounds per series come as covariates do.
+    absent : int, optional
+        The count of a step with no row, such as 0. By default it is a gap.
 
     Returns
     -------
@@ -211,7 +217,9 @@ def forecast_many(
     >>> bt.forecast_many(bt.INAR(), series, 3, method="cml", progressbar=False).shape
     (6, 11)
     """
-    estimator = Estimator(model, method, Settings("direct", draws, chains=1, cores=1), priors)
+    estimator = Estimator(
+        model, method, Settings("direct", draws, chains=1, cores=1), priors, partial=True
+    )
     if check_flag("pool", pool) and method != "bayes":
         raise InputError(f"pool=True learns priors, so it needs method='bayes', not {method!r}.")
     steps = check_integer("steps", steps, 1, MAX_STEPS)
@@ -222,7 +230,7 @@ def forecast_many(
         make_entropy(random_seed),
         check_levels(() if quantiles is None else quantiles),
     )
-    panel = split_series(frame, id=id, date=date, column=column)
+    panel = split_series(frame, id=id, date=date, column=column, absent=absent)
     if not len(panel):
         raise InputError("There is no series to forecast.")
     if isinstance(gaps, str | tuple | list):

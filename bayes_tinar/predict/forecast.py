@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_tinar.data.absent import closed_steps
 from bayes_tinar.data.arguments import (
     Seed,
     check_integer,
@@ -17,7 +18,7 @@ from bayes_tinar.data.arguments import (
 )
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.series import MISSING, CountSeries
-from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.distribution import HUB_LEVELS, Distribution
 from bayes_tinar.predict.hub import hub_table
@@ -32,6 +33,10 @@ Simulator = Callable[[int, np.random.Generator], Ints]
 def _block_sums(simulate: Simulator, every: int, count: int, rng: np.random.Generator) -> Ints:
     paths = simulate(count, rng)
     return paths[: len(paths) // every * every].reshape(-1, every, count).sum(axis=1)
+
+
+def _while_open(simulate: Simulator, closed: Flags, count: int, rng: np.random.Generator) -> Ints:
+    return simulate(count, rng) * ~closed[:, None]
 
 
 class Parts(NamedTuple):
@@ -68,15 +73,22 @@ class Forecast(Shown):
         simulate: Simulator, index: pd.Index | None = None, ends: pd.Index | None = None,
         impute: Callable[[], pd.DataFrame] | None = None,
     ) -> None:  # fmt: skip
+        self.index = history.future_index(len(steps)) if index is None else index
+        if shut := index is None and (closed := closed_steps(history, self.index)).any():
+            zero = Distribution(np.zeros(1, np.int64), np.ones(1))
+            steps = [
+                zero if is_closed else one for one, is_closed in zip(steps, closed, strict=True)
+            ]
+            simulate = partial(_while_open, simulate, closed)
         self._history, self._steps, self._simulate = history, steps, simulate
         self.internal = Parts(history, steps, simulate, impute)
-        self.index = history.future_index(len(steps)) if index is None else index
         # The last date of the past and of each step, which for a total is not the first.
         self._ends = (
             history.window(len(history) - 1, len(steps) + 1).index if ends is None else ends
         )
         self.method = "simulation" if why_simulated else "exact"
         self.note = f"Simulated, because {why_simulated}." if why_simulated else "Exact."
+        self.note += " Hours that never have a count are taken as closed." * bool(shut)
 
     def __len__(self) -> int:
         return len(self._steps)

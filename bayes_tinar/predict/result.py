@@ -43,6 +43,23 @@ class Inference(Protocol):
     def mixture(self) -> Mixture: ...
 
 
+def _far_values(problem: Problem, history: CountSeries, steps: int) -> list[Message]:
+    """Future covariates that lie beyond the fitted ones by more than their whole range."""
+    found = []
+    for name in next((term.acting for term in problem.layout.inputs if term.parameters), ()):
+        seen = problem.inputs["covariates"][name].to_numpy()[problem.times]
+        ahead = history.inputs["covariates"][name].to_numpy()[len(history) : len(history) + steps]
+        beyond = np.maximum(seen.min() - ahead, ahead - seen.max())
+        if beyond.max() > np.ptp(seen) > 0:
+            cause = (
+                f"The covariate {name!r} is {ahead[beyond.argmax()]:g} at step "
+                f"{beyond.argmax() + 1}, far outside the fitted range of {seen.min():g} to "
+                f"{seen.max():g}. Its effect there is an extrapolation."
+            )
+            found.append(Message(cause, "far_covariate", covariate=name))
+    return found
+
+
 def predict(
     inference: Inference, history: CountSeries, steps: int, rng: np.random.Generator
 ) -> tuple[Forecast, list[Message]]:
@@ -54,6 +71,7 @@ def predict(
     if bounded(history).any() and not all(part.problem.first_order for part in inference.mixture):
         cause = "A model with memory cannot sum over a gap, so the middle of its bounds stands in."
         doubts.append(Message(cause, "needs_counts"))
+    doubts += _far_values(inference.problem, history, steps)
     found = Forecaster(inference.mixture, history, steps).after(history.values, steps, rng)
     shown = GAPS in history.inputs and all(part.problem.first_order for part in inference.mixture)
     impute = partial(hidden.impute, inference.mixture, history, 0.9) if shown else None

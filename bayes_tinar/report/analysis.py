@@ -159,7 +159,7 @@ def verdict_on(
     model, problem = result.model, result.internal.problem
     own = model.season or season, getattr(model, "delay", 1), getattr(model, "threshold_on", None)
     try:
-        return judge(Question.of(problem.series, *own), make_rng(seed))
+        return judge(Question.of(problem.series, *own, holidays=model.holidays), make_rng(seed))
     except InputError as error:
         return error
 

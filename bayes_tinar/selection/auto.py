@@ -18,6 +18,7 @@ from bayes_tinar.data.arguments import make_entropy
 from bayes_tinar.data.errors import InputError, Message, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.types import HolidaysLike
 from bayes_tinar.model.parameters import Family
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import INAR, Model
@@ -61,16 +62,19 @@ class Auto:
 
     season: Periods = None
     harmonics: int | str = 1
+    holidays: HolidaysLike = None
 
     def __post_init__(self) -> None:
-        checked = INAR(season=self.season, harmonics=self.harmonics)
+        checked = INAR(season=self.season, harmonics=self.harmonics, holidays=self.holidays)
+        object.__setattr__(self, "holidays", checked.holidays)
         object.__setattr__(self, "season", checked.season)
         object.__setattr__(self, "harmonics", checked.harmonics)
 
     @property
     def models(self) -> dict[str, Model]:
         """The models by name."""
-        return forecasters(self.season, self.harmonics)
+        models = forecasters(self.season, self.harmonics)
+        return {name: replace(one, holidays=self.holidays) for name, one in models.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +204,9 @@ def sample_auto(
 ) -> AutoPosterior:
     """Screen every model, and sample those that carry weight."""
     threads, refusals = settings.cores or -1, dict[str, InputError]()
-    make_problem(INAR(), series, partial=partial)  # what stops this is wrong with the data
+    make_problem(
+        INAR(holidays=auto.holidays), series, partial=partial
+    )  # what stops this is wrong with the data
     with progress("Sampling", 2, settings.progressbar) as advance:
         problems = attempt_each(
             lambda m: make_problem(m, series, partial=partial), auto.models, refusals

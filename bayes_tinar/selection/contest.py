@@ -11,10 +11,10 @@ import numpy as np
 from bayes_tinar.bayes.priors.choice import make_priors, prior_names
 from bayes_tinar.bayes.sampling import read_prior
 from bayes_tinar.data.calendar import label
-from bayes_tinar.data.covariates import LINEAR
+from bayes_tinar.data.categories import LINEAR
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.data.types import Json, PriorsLike
+from bayes_tinar.data.types import HolidaysLike, Json, PriorsLike
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.model.spec import INAR, SETINAR, Delays, Model, delays_of, driver_of
@@ -88,12 +88,13 @@ class Question:
     @classmethod
     def of(
         cls, series: CountSeries, season: Periods, delay: Delays, driver: str | None,
-        priors: PriorsLike | None = None,
+        priors: PriorsLike | None = None, holidays: HolidaysLike = None,
     ) -> Self:  # fmt: skip
         if not isinstance(priors, Mapping | None):
             raise InputError('priors must be a dict, such as {"phi1": pm.Beta.dist(2, 2)}.')
-        asked = SETINAR(delay=delay, threshold_on=driver, season=season)
+        asked = SETINAR(delay=delay, threshold_on=driver, season=season, holidays=holidays)
         terms: Json = {"season": asked.season, "harmonics": SHRUNK} if asked.season else {}
+        terms["holidays"] = asked.holidays
         options: Json = {"delay": asked.delay, "threshold_on": driver}
         if driver is not None:
             _ = make_problem(asked, series).levels  # refuses a bad driver by its name
@@ -149,9 +150,9 @@ class Question:
         its period, or a threshold without it is far better: a limit cycle can pass for a season."""
         used: set[str] = set()
         nulls = self._ranked(candidates.linear_models(self.terms, self.delays), used)
-        if self.terms or (found := likeliest_period(nulls[0].problem)) is None:
+        if "season" in self.terms or (found := likeliest_period(nulls[0].problem)) is None:
             return self._against(nulls, used)
-        terms = {"season": found.period, "harmonics": SHRUNK}
+        terms = self.terms | {"season": found.period, "harmonics": SHRUNK}
         seasonal = self._ranked(candidates.linear_models(terms, self.delays), used)
         evidence = seasonal[0].log_evidence - found.charge
         if evidence < nulls[0].log_evidence + 2 * _FAR_BEHIND:
@@ -169,7 +170,7 @@ class Question:
         plain = [
             one
             for one in nulls
-            if replace(one.problem.model, season=None, harmonics=1) == simplest
+            if replace(one.problem.model, season=None, harmonics=1, holidays=None) == simplest
             and (cheap or one.log_evidence > nulls[0].log_evidence - _FAR_BEHIND)
         ]
         models = [
@@ -215,7 +216,9 @@ class Question:
 
         own = best.problem.model
         fixed: Json = {"r": int(np.floor(best.problem.mean)), "delay": 1, "threshold_on": None}
-        means = INAR(None, "heavy", season=own.season, harmonics=own.harmonics)
+        means = INAR(
+            None, "heavy", season=own.season, harmonics=own.harmonics, holidays=own.holidays
+        )
         models = [candidates.two_regimes(means, **fixed), replace(own, **fixed, R=0)]  # type: ignore[call-arg]
         found = attempt_each(fit, {m: m for m in models[: 1 + both]}, {})
         return _best_of("switching", found.values())

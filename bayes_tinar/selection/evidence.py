@@ -11,7 +11,14 @@ from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_integer, make_rng
 from bayes_tinar.data.errors import Message, warn
 from bayes_tinar.data.inputs import align
 from bayes_tinar.data.progress import progress
-from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
+from bayes_tinar.data.types import (
+    CountsLike,
+    ExposureLike,
+    GapsLike,
+    HolidaysLike,
+    PriorsLike,
+    TableLike,
+)
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.spec import Delays, delays_of
 from bayes_tinar.model.terms.season import Periods, season_from_dates
@@ -206,6 +213,7 @@ def threshold_evidence(
     threshold_on: str | None = None,
     gaps: GapsLike = "drop",
     priors: PriorsLike | None = None,
+    holidays: HolidaysLike = None,
 ) -> ThresholdEvidence:
     """Answer "threshold", "no threshold" or "unclear".
 
@@ -227,6 +235,8 @@ def threshold_evidence(
         A covariate that may pick the regime instead. It also acts on log lam, on both sides.
     priors : dict, optional
         As for `sample`. Each applies to every model that samples a quantity of that name.
+    holidays : str or sequence of dates, optional
+        As for a model.
 
     Examples
     --------
@@ -239,7 +249,7 @@ def threshold_evidence(
     series = align(y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
     with progress("Weighing", 1, progressbar) as advance:
         season = season_from_dates(season, series.index)
-        question = Question.of(series, season, delay, threshold_on, priors)
+        question = Question.of(series, season, delay, threshold_on, priors, holidays)
         found = judge(question, make_rng(random_seed))
         advance(1)
     for doubt in found.warnings:

@@ -36,7 +36,7 @@ def _checksum(description: str, arrays: Arrays) -> str:
 def _as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file name, not a {type(path).__name__}.")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))
 
 
 def _tree(result: Result) -> xr.DataTree:

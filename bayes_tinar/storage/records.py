@@ -27,6 +27,7 @@ from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
 from bayes_tinar.model.spec import INAR, Regime, ThresholdModel
 from bayes_tinar.model.terms import INPUTS
+from bayes_tinar.model.terms.holidays import PREFIX
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Auto, AutoPosterior, Mixed
 from bayes_tinar.selection.members import Member, Members
@@ -164,7 +165,10 @@ def from_record(record: Json, arrays: Arrays) -> Result:
         tables = {k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)}
         # The stored candidates hold, whatever the default range may become.
         candidates = tables.get("levels", tables["candidates"])
-        problem = Problem(_to_spec(entry["model"]), series, candidates=candidates)
+        # So do the stored holidays, whatever their calendar may become.
+        held = [n for n in entry["parameters"] if n.partition("_")[0] == PREFIX]
+        names = tuple(name.partition("_")[2] for name in held)
+        problem = Problem(_to_spec(entry["model"]), series, candidates=candidates, holidays=names)
         if problem.layout.names != entry["parameters"]:
             raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
         members[entry["name"]] = _member(problem, entry, tables)

@@ -206,7 +206,8 @@ def test_auto_the_verdict_backtests_and_panels_take_gaps():
     assert post.impute()["mean"].between(1, 4).all()
     with pytest.warns(bt.ResultWarning, match="Only first-order models"):
         found = bt.threshold_evidence(y, gaps=(1, 4), progressbar=False)
-    assert found.verdict == "threshold"
+    assert found.rivals.loc["threshold", "model"] == "BiNB()"
+    assert found.log_bayes_factor > np.log(3)
     how = {"method": "cml", "gaps": (1, 4), "progressbar": False}
     origin = 150 + int((np.isnan(y[149:-1]) & np.isfinite(y[150:])).argmax())
     expected = bt.fit(bt.INAR(), y[:origin], gaps=(1, 4)).forecast().mean.iloc[0]

@@ -18,14 +18,13 @@ from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.spec import delays_of
-from bayes_tinar.model.terms.term import PriorContext
 
 Reader = Callable[[object], UserPrior]
 
 
 def default_families(problem: Problem) -> list[Family]:
     """The laws' parameters go by their kind. Each term states its own."""
-    layout, mean, first = problem.layout, problem.mean, problem.layout.structure.effects
+    layout, mean = problem.layout, problem.mean
     # lam is the mean times what phi and the shares leave, which is expected to be a quarter.
     left = 0.25 if layout.shares else 1
     by_kind: dict[Kind, Family] = {
@@ -36,10 +35,8 @@ def default_families(problem: Problem) -> list[Family]:
     if not layout.lams:
         by_kind[Kind.INTENSITY] = "LogNormal", {"mu": math.log(mean), "sigma": 1.5}
     families = {p.name: by_kind.get(p.kind) for p in layout.parameters}
-    for term, at in layout.terms.items():
-        columns = slice(max(at.start - first, 0), max(at.stop - first, 0))
-        context = PriorContext(mean, problem.variance, problem.rows.design[problem.times, columns])
-        families |= term.priors(context)
+    for term in layout.terms:
+        families |= problem.priors_of(term)
     families |= problem.learned or {}
     return [cast(Family, families[name]) for name in layout.names]
 

@@ -9,6 +9,7 @@ from bayes_tinar.cli import display, files, inputs, models
 from bayes_tinar.cli.options import READING
 from bayes_tinar.cli.shell import Options, Output, refuse_given
 from bayes_tinar.data import calendar
+from bayes_tinar.data.categories import sources_of
 from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.inputs import acting_inputs
 from bayes_tinar.data.series import CountSeries
@@ -91,8 +92,14 @@ def _from_saved(options: Options) -> pd.DataFrame:
         name: list(table) for name, table in acting_inputs(result.internal.problem.series).items()
     }
     if options["new"] is not None:
-        columns |= inputs.input_columns(options)
-        data = _extended(result, inputs.read_file(options["new"], options, columns))
+        named = inputs.input_columns(options)
+        labels = {
+            name: own
+            for name, own in columns.items()
+            if named.get(name, sources_of(own)) == sources_of(own)
+        }
+        columns = {name: sources_of(own) for name, own in columns.items()} | named
+        data = _extended(result, inputs.read_file(options["new"], options, columns, labels))
     else:
         refuse_given(" ".join([READING, *INPUTS]), "to a saved result without --new")
         data = result.internal.problem.series

@@ -28,6 +28,14 @@ def fold(name: object) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name)).casefold()))
 
 
+def spelled_plainly(name: Hashable) -> Hashable:
+    """A name without the differences that cannot be seen."""
+    if not isinstance(name, str) or (name.isascii() and name.isprintable() and "  " not in name):
+        return name
+    spaced = " ".join(unicodedata.normalize("NFC", name).split())
+    return " ".join("".join(filter(str.isprintable, spaced)).split())
+
+
 def role_of(name: object) -> str | None:
     """Return what a column of this name usually holds."""
     return _ROLES.get(fold(name))

@@ -8,7 +8,7 @@ A DataFrame and the text of a file answer the same questions. Columns and rows g
 - `where` and `remedy` word a row's place, and the way to leave it out.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import filterfalse, islice
@@ -70,6 +70,7 @@ class TextTable:
     """The cells of a file below its header, with the line that each row is on.
 
     Where the time ran across the file, the first `keys` columns are those that name a series.
+    A typed file's columns of `dates` have a row for each line from the first.
     """
 
     names: list[Hashable]
@@ -79,6 +80,7 @@ class TextTable:
     decimal: str | None = None
     epoch: np.datetime64 = EPOCH
     keys: int = 0
+    dates: Mapping[str, pd.Series] | None = None
     repeats_remedy = (
         "To add such rows up, set repeated='sum' (--repeated sum). If the date has more columns, "
         "name them with date= (--date). A file of many series needs id= (--id) where many are "
@@ -89,8 +91,9 @@ class TextTable:
     def index(self) -> pd.Index:
         return pd.RangeIndex(len(self.body))
 
-    def cells(self, column: int) -> np.ndarray:
-        return self.body[:, column]
+    def cells(self, column: int) -> np.ndarray | pd.Series:
+        typed = (self.dates or {}).get(str(self.names[column]))
+        return self.body[:, column] if typed is None else typed.iloc[self.lines - 1]
 
     def text(self, column: int) -> np.ndarray:
         return self.body[:, column]

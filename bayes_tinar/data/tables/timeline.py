@@ -127,6 +127,8 @@ def _mostly_dates(sample: list[str]) -> bool:
 def _time_role(table: Table, column: int) -> str | None:
     name = table.names[column]
     role = role_of(name)
+    if isinstance(table.cells(column).dtype, pd.PeriodDtype):
+        return "date"
     if role not in TIME_ROLES and column > 0 and table.is_numeric(column):
         return None
     sample = table.sample(column)

@@ -28,6 +28,11 @@ def likelihood_space(problem: Problem) -> Space:
     """
     # Rounded up to a power of ten, so that few distinct spaces are ever made.
     space = _box(problem.layout, 10.0 ** math.ceil(math.log10(max(problem.mean, 1))))
+    for term, at in problem.layout.terms.items():
+        if term.penalised:
+            space = space._replace(penalty=space.penalty.copy())
+            sds = np.array([given["sigma"] for _, given in problem.priors_of(term).values()])
+            space.penalty[at, links.SQUARE] = 0.5 / sds**2
     return space._replace(cycle=problem.cycle) if problem.layout.shares else space
 
 
@@ -108,7 +113,7 @@ def climb(
 ) -> Optima:  # fmt: skip
     """`sweep` on a problem with one delay. Under a prior the barrier is stiff, so that a mode
     beside a wall has the curvature of the posterior's width there."""
-    layout, stiffness = problem.layout, 1.0 if space.penalty.any() else 1e-6
+    layout, stiffness = problem.layout, 1.0 if space.penalty[:, links.LINEAR].any() else 1e-6
     return sweep(
         layout.structure, rows or problem.rows, problem.runs, space, z, cuts, R,
         problem.cells.delay, tolerance, layout.region, stiffness,

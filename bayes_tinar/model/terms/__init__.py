@@ -4,6 +4,7 @@ from bayes_tinar.model.terms.covariates import Covariates
 from bayes_tinar.model.terms.dispersion import Dispersion
 from bayes_tinar.model.terms.exposure import Exposure
 from bayes_tinar.model.terms.feedback import Feedback
+from bayes_tinar.model.terms.holidays import Holidays
 from bayes_tinar.model.terms.lags import Lags
 from bayes_tinar.model.terms.memory import Memory
 from bayes_tinar.model.terms.season import Season
@@ -12,5 +13,5 @@ from bayes_tinar.model.terms.trend import Trend
 
 # Those that a model's options ask for, then those that come with data. Their parameters stand in
 # theta in this order, in which recursions come before columns.
-OPTIONS: tuple[type[Term], ...] = (Memory, Trend, Dispersion, Lags, Feedback, Season)
+OPTIONS: tuple[type[Term], ...] = (Memory, Trend, Dispersion, Lags, Feedback, Season, Holidays)
 INPUTS: dict[str, type[Input]] = {kind.name: kind for kind in (Covariates, Exposure)}

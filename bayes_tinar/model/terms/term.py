@@ -8,7 +8,7 @@ scale. One that *follows* sees the errors of the model's one-step means, and has
 the innovations' size.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -22,12 +22,13 @@ from bayes_tinar.model.parameters import Family, Parameter
 
 
 class PriorContext(NamedTuple):
-    """What default priors may depend on: the series' moments, and a term's standardised columns at
-    the fitted rows."""
+    """What default priors may depend on: the series' moments, a term's standardised columns at
+    the fitted rows, and the counts there by their time."""
 
     mean: float
     variance: float
     columns: Floats
+    counts: Callable[[], pd.Series]
 
 
 class Recursion(NamedTuple):
@@ -43,6 +44,7 @@ class Term:
 
     name: ClassVar[str]
     follows: ClassVar[bool] = False
+    penalised: ClassVar[bool] = False  # whether maximum likelihood keeps its normal priors
 
     @classmethod
     def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
