@@ -60,7 +60,7 @@ def closed_steps(series: CountSeries, index: pd.Index) -> np.ndarray:
     span = slice(series.observed.argmax(), series.end)
     for days in (1, 7):
         slots, wanted = (
-            x.dayofweek % days * 86_400 + x.hour * 3_600 + x.minute * 60 + x.second
+            x.day_of_week % days * 86_400 + x.hour * 3_600 + x.minute * 60 + x.second
             for x in (past, asked)
         )
         counts = pd.Series(series.observed[span]).groupby(slots[span]).agg(["size", "any"])

@@ -228,20 +228,18 @@ class DatedTable:
         again = int(np.argmax(clash if clash.any() else repeated))
         first = int(np.argmax(labels.isin(labels[again : again + 1])))
         one, other = (self.table.where(rows[k]) for k in (again, first))
+        cause = f"The date {calendar.label(labels, again)} {one} is also {other}."
         if clash.any():
-            raise InputError(
-                f"The date {calendar.label(labels, again)} {one} is also {other}. "
-                f"{self.table.repeats_remedy}"
-            )
-        cause = f"Rows that are identical to an earlier one: {repeated.sum():,}, the first {one}"
+            raise InputError(f"{cause} {self.table.repeats_remedy}")
+        cause += f" Rows that are identical to an earlier one: {repeated.sum():,}."
         if 2 * repeated.sum() > len(rows) or len(cells.drop_duplicates()) < _FEWEST_DISTINCT:
             raise InputError(
-                f"{cause} and {other}. Remove such duplicates. If each row is a case or a sale, "
+                f"{cause} Remove such duplicates. If each row is a case or a sale, "
                 "read the file with events='D' (--events D)."
             )
         if not self._told_of_copies:
             self._told_of_copies = True
-            warn(Message(f"{cause} and {other}. Such duplicates count once.", "duplicate_rows"))
+            warn(Message(f"{cause} Such duplicates count once.", "duplicate_rows"))
 
     def _refuse_wrapping(self, labels: pd.Index, rows: np.ndarray) -> None:
         """Sorting months 11, 12, 1 without their years would put January first."""

@@ -345,6 +345,8 @@ def _prepared(
     wanted = [*keys, *(given["where"] if isinstance(given["where"], Mapping) else ())]
     table = melted(cells, given["decimal"], wanted) or find_table(cells, given["decimal"])
     table = tidy.chosen(tidy.unpacked(table), given["where"])
+    if given["events"] and len(table.names) == 1:
+        given["date"] = table.names[0]
     reserved = [find_column(table.names, name) for name in (*counts, *keys)]
     times = find_time_columns(table, given["date"], [*reserved, *range(table.keys)])
     table = tidy.without_sums(_rows_of_data(table, bool(times.used)), times)

@@ -71,7 +71,7 @@ def test_columns_are_selected_before_they_are_checked():
         (TABLE[:4], "'price', 'law' for 2020-05, 2020-06"),
         (TABLE.replace(2.0, np.nan), "'price' for 2020-03"),
         (TABLE.replace(2.0, np.inf), "'price' at 2020-03 is infinite"),
-        (TABLE.assign(note="x"), "'note' at 2020-01 is text"),
+        (TABLE.assign(note=["x", *"12345"]), "'note' at 2020-01 is text"),
         (TABLE.set_axis([1, "1"], axis=1), "'1' is repeated"),
         (TABLE.reset_index(drop=True)[:5], "5 rows where 6"),
         (TABLE.set_axis(pd.date_range("2020-01-01", periods=6)), "more than one row for 2020-01"),

@@ -46,7 +46,7 @@ def test_absent_rows_leave_empty_cells_as_gaps_however_sparse_the_dates():
 
 def test_hours_that_never_have_a_row_are_forecast_as_closed():
     hours = pd.date_range("2024-01-01", periods=24 * 28, freq="h")
-    hours = hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.dayofweek < 5)]
+    hours = hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.day_of_week < 5)]
     y = pd.Series(np.random.default_rng(0).poisson(15, len(hours)), hours)
     forecast = quietly(bt.fit, bt.INAR(), y).forecast(168)
     assert (forecast.mean > 0).sum() == 40

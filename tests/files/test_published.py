@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 import bayes_tinar as bt
 from bayes_tinar.data import calendar
-from bayes_tinar.files import containers
 from tests import reference
 from tests.results import quietly
 
@@ -188,7 +187,7 @@ def test_periods_of_two_lengths_and_huge_archives_are_refused(monkeypatch):
     rows = "2019-01-01,2019-12-31,99\n2020-01-01,2020-01-31,8\n2020-02-01,2020-02-29,9\n"
     with pytest.raises(bt.InputError, match=r"covers 365 days.*where="):
         read("start,end,n\n" + rows)
-    monkeypatch.setattr(containers, "MAX_UNPACKED", 1_000)
+    monkeypatch.setattr("bayes_tinar.files.source.MAX_UNPACKED", 1_000)
     for data in (gzip.compress(b"1\n" * 999), as_zip("1\n" * 999)):
         with pytest.raises(bt.InputError, match="unpacks to more than 1,000 bytes"):
             bt.read_counts(BytesIO(data))
