@@ -11,9 +11,15 @@ import bayes_tinar as bt
 from bayes_tinar.model.spec import layout_of
 
 
-def heavy_parts(size):
-    least = 0.1 * size / (size + 0.1)
+def heavy_parts(size, least=0.1):
+    least = least * size / (size + least)
     return [(w, least + (size - least) / wider) for w, wider in ((0.9, 1), (0.09, 6), (0.01, 50))]
+
+
+def _mixed(k, p, least):
+    parts = heavy_parts(p["size"], least)
+    logs = [np.log(w) + INNOVATIONS["negbinomial"](k, p | {"size": s}) for w, s in parts]
+    return logsumexp(logs, axis=0)
 
 
 THINNINGS = {
@@ -34,13 +40,8 @@ INNOVATIONS = {
         np.where(k, -np.inf, np.log(p["inflation"])),
         np.log1p(-p["inflation"]) + stats.poisson.logpmf(k, p["lam"] / (1 - p["inflation"])),
     ),
-    "heavy": lambda k, p: logsumexp(
-        [
-            np.log(w) + INNOVATIONS["negbinomial"](k, p | {"size": s})
-            for w, s in heavy_parts(p["size"])
-        ],
-        axis=0,
-    ),
+    "heavy": lambda k, p: _mixed(k, p, 0.1),
+    "robust": lambda k, p: _mixed(k, p, 0.6),
 }
 TYPICAL = {"inflation": 0.3, "phi": 0.45, "lam": 2.5, "concentration": 4.0, "size": 1.7}
 LAWS = list(itertools.product(THINNINGS, INNOVATIONS))

@@ -70,7 +70,7 @@ def _feedback(text: str) -> int | list[int]:
 
 
 def _harmonics(text: str) -> int | str:
-    return text if text == "shrunk" else click.IntRange(min=1)(text)
+    return text if text == "shrunk" else click.IntRange(min=0)(text)
 
 
 def _level(text: str) -> float:
@@ -246,6 +246,11 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
         ),
         click.option("--memory", is_flag=True, help="Let lam follow the series' recent level."),
         click.option("--trend", is_flag=True, help="Likewise, with a damped trend."),
+        click.option(
+            "--seasonality",
+            type=click.Choice(["fixed", "moving"]),
+            help="moving lets the season follow the data.",
+        ),
         click.option(
             "--dispersion",
             type=click.Choice(["fixed", "moving"]),

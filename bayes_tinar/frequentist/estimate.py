@@ -13,6 +13,7 @@ from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import Model
+from bayes_tinar.model.terms.season import SHRUNK
 
 # Each method's choices, with the default first.
 _SEARCHES = {"cml": ("cml",), "cls": ("cls-variance", "cls-mean", "d-ness")}
@@ -85,7 +86,7 @@ def fit_problem(
     lam_grid: Iterable[float] | None = None,
 ) -> Fit:
     """`fit` for a checked problem. It issues no warning; they are in the result's `warnings`."""
-    if any(term.shrunk and not term.penalised for term in problem.layout.terms):
+    if problem.model.harmonics == SHRUNK:
         raise InputError(
             "harmonics='shrunk' rests on a prior, and fit has none. Give a number, or use sample."
         )

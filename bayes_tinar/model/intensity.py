@@ -104,7 +104,7 @@ def scale_at(design: Floats, t: int) -> float:
 
 
 @inner
-def begin(structure: Structure, state: Floats, design: Floats, values: Ints) -> None:
+def begin(structure: Structure, theta: Floats, state: Floats, design: Floats, values: Ints) -> None:
     """The state before the series, which takes its first count for the usual one."""
     state[:] = 0.0
     if structure.follows:
@@ -113,7 +113,7 @@ def begin(structure: Structure, state: Floats, design: Floats, values: Ints) -> 
         if values[t] >= 0:
             scale = scale_at(design, t)
             recursions.begin(
-                structure.recursions, state, values[t] / (scale if scale > NO_SCALE else 1)
+                structure.recursions, theta, state, values[t] / (scale if scale > NO_SCALE else 1)
             )
             break
 
@@ -123,6 +123,13 @@ def _mean_of(structure: Structure, theta: Floats, column: int) -> float:
     """A local parameter's mean over the regimes; 0 in one that lacks it."""
     one, other = structure.slots[0, column], structure.slots[1, column]
     return 0.5 * (theta[one] * (one != ABSENT) + theta[other] * (other != ABSENT))
+
+
+@inner
+def _size_of(structure: Structure, theta: Floats) -> float:
+    """The size, which the regimes share; any number if neither has one."""
+    regime = 0 if innovation.has_size(structure.laws[0, INNOVATION]) else 1
+    return abs(theta[structure.slots[regime, SHAPE]])
 
 
 @inner
@@ -137,17 +144,21 @@ def _follow(structure: Structure, theta: Floats, state: Floats, factor: float, v
     """The errors are those of the mean over both regimes, so that no state depends on r or R."""
     state[LAM_GAIN] = recursions.gain_on_lam(structure.recursions, state)
     lam = _common_lam(structure, theta, state, factor * state[LAM_GAIN])
-    state[SIZE_GAIN] = recursions.gain_on_size(structure.recursions, theta, state, lam)
+    size = _size_of(structure, theta)
+    state[SIZE_GAIN], gain = recursions.gain_on_size(structure.recursions, theta, state, lam, size)
     first, extra = state[LAST] < 0, 0.0
     if first and value < 0:
         return
     for regime in range(2):
-        size = theta[structure.slots[regime, SHAPE]] * state[SIZE_GAIN]
-        extra += 0.5 * lam * lam * innovation.usual_excess(structure.laws[regime, INNOVATION], size)
+        excess = innovation.usual_excess(structure.laws[regime, INNOVATION], size * gain)
+        extra += 0.5 * lam * lam * excess
     mean = _mean_of(structure, theta, PHI) * (value if first else state[LAST]) + lam
     state[LAST] = value if value >= 0 else mean
     if value >= 0 and factor > NO_SCALE**0.5:
-        recursions.follow(structure.recursions, theta, state, value - mean, lam, mean, extra, first)
+        base = _mean_of(structure, theta, LAM)
+        recursions.follow(
+            structure.recursions, theta, state, value - mean, lam, mean, extra, first, base
+        )
 
 
 @inner
@@ -172,14 +183,16 @@ def observe(
 
 @compiled
 def states_of(structure: Structure, theta: Floats, design: Floats, values: Ints) -> Floats:
-    """The state before each time. With no recursion it has no columns."""
-    out = np.empty((len(values) + 1, structure.states))
+    """The state before each time, without its tables. With no recursion it has no columns."""
+    stored = structure.recursions[0, recursions.TABLE] if structure.states else 0
+    out, state = np.empty((len(values) + 1, stored)), np.empty(structure.states)
     if structure.states:
-        begin(structure, out[0], design, values)
-        for t in range(len(values)):
-            for k in range(structure.states):
-                out[t + 1, k] = out[t, k]
-            observe(structure, theta, out[t + 1], design, t, values[t])
+        begin(structure, theta, state, design, values)
+        for t in range(len(out)):
+            for k in range(stored):
+                out[t, k] = state[k]
+            if t < len(values):
+                observe(structure, theta, state, design, t, values[t])
     return out
 
 
@@ -217,8 +230,8 @@ def write_regime(
         if innovation.has_size(structure.laws[regime, INNOVATION]):
             lam = _common_lam(structure, theta, state, factor)
             out[transitions.SHAPE] *= recursions.gain_on_size(
-                structure.recursions, theta, state, lam
-            )
+                structure.recursions, theta, state, lam, out[transitions.SHAPE]
+            )[0]
     lam = out[transitions.LAM]
     if structure.slots[regime, LAM] == ABSENT:
         lam = max(out[transitions.SHAPE] * out[transitions.PHI], 1e-300)
@@ -267,7 +280,8 @@ def _write_rows(
     for row in range(len(out)):
         t = rows.time[row]
         delayed = split[DELAY] > 0 and len(rows.values) > 0
-        driver = rows.values[t - split[DELAY]] if delayed else rows.driver[row]
+        driver = rows.values[max(t - split[DELAY], 0)] if delayed else rows.driver[row]
+        driver = driver if driver >= 0 else rows.previous[row]  # only where lags are padded
         state = states[t if structure.states else 0]
         write_step(structure, theta, regime_of(driver, split), state, rows.design, t, out[row])
         out[row, transitions.PREVIOUS] = rows.previous[row]

@@ -152,15 +152,19 @@ def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
     parameters = list(dict.fromkeys(p for p in found if p is not None))
 
     if Dispersion() in terms and not any(innovation.has_size(law.code) for _, law in laws):
-        raise InputError("dispersion='moving' needs the innovation 'negbinomial' or 'heavy'.")
+        raise InputError(
+            "dispersion='moving' needs the innovation 'negbinomial', 'heavy' or 'robust'."
+        )
 
     follows = any(term.follows for term in terms)
     spans, recursions, states = {}, [], FOLLOWED * follows
+    tables = states + sum(one.states for term in terms for one in term.recursions)
     for term in terms:
         spans[term] = slice(len(parameters), len(parameters) + len(term.parameters))
-        for code, first, length in term.recursions:
-            recursions.append((code, len(parameters) + first, states, length))
-            states += length
+        for one in term.recursions:
+            table = (tables, tables + one.table, one.period)
+            recursions.append((one.code, len(parameters) + one.first, states, one.states, *table))
+            states, tables = states + one.states, tables + one.table
         parameters += term.parameters
     shares = [name for term in terms for name in term.shares]
     effects = len(parameters) - sum(len(term.parameters) for term in terms if not term.recursions)
@@ -171,9 +175,9 @@ def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
     structure = Structure(
         np.array([[law.code for law in laws[regime]] for regime in (0, -1)], np.int64),
         np.array([[parameters.index(p) if p else ABSENT for p in local[g]] for g in (0, -1)]),
-        np.array(recursions, np.int64).reshape(-1, 4),
+        np.array(recursions, np.int64).reshape(-1, 7),
         np.array([k for k, p in enumerate(parameters) if p.name in shares], np.int64),
-        states,
+        tables,
         effects,
         follows,
         np.array(exponents, np.int64).reshape(-1, 3),

@@ -63,7 +63,8 @@ class Problem:
     theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
     columns of `unidentified_effects` are 0. To share its transitions with another model, it drops
     those that lack a count at `extra_lags`, and the times `omitted`. `learned` priors replace the
-    defaults, `candidates` the model's r, and `holidays` the names that its dates hold.
+    defaults, `candidates` the model's r, and `holidays` the names that its dates hold. If it is
+    `padded`, a near count stands in for a missing lag, so that it keeps every transition.
     """
 
     model: Model
@@ -74,6 +75,7 @@ class Problem:
     learned: Mapping[str, Family] | None = None
     candidates: np.ndarray | None = None
     holidays: tuple[str, ...] | None = None
+    padded: bool = False
 
     @property
     def inputs(self) -> InputTables:
@@ -96,6 +98,10 @@ class Problem:
         """How far back the counts lie that a transition needs."""
         own = (lag for term in self.layout.terms for lag in term.lags)
         return tuple(sorted({1, *self.extra_lags, *delays_of(self.model), *own} - {0}))
+
+    @property
+    def needed_lags(self) -> tuple[int, ...]:
+        return tuple(sorted({1, *self.extra_lags} - {0})) if self.padded else self.lags
 
     @cached_property
     def timeless(self) -> bool:
@@ -169,7 +175,7 @@ class Problem:
     @cached_property
     def direct_times(self) -> Ints:
         """The times of the transitions in `rows`: those that touch no gap."""
-        times = transition_times(self.series, self.lags)
+        times = transition_times(self.series, self.needed_lags)
         return np.setdiff1d(times, self.omitted) if self.omitted else times
 
     @cached_property
@@ -188,7 +194,7 @@ class Problem:
     def n_dropped(self) -> int:
         """The number of transitions that are left out because they touch a gap."""
         summed = 0 if self.runs is None else len(self.runs.time) - len(self.runs.ends)
-        return len(self.series) - self.lags[-1] - int(self.rows.weight.sum()) - summed
+        return len(self.series) - self.needed_lags[-1] - int(self.rows.weight.sum()) - summed
 
     @cached_property
     def counts(self) -> Ints:
@@ -269,7 +275,9 @@ class Problem:
             rows = timeless_rows(*count_pairs(values, self.highest + 1))
         else:
             design, times = self.design(self.series), self.direct_times
-            driver = values[times - delay] if delay else design[times, CODE_COLUMN].astype(int)
+            driver = values[np.maximum(times - delay, 0)]
+            driver = np.where(driver < 0, values[times - 1], driver)
+            driver = driver if delay else design[times, CODE_COLUMN].astype(int)
             rows = timed_rows(values, times, design, driver)
         if runs is None:
             return rows
@@ -430,6 +438,7 @@ def make_problem(
     *,
     partial: bool = False,
     extra_lags: tuple[int, ...] = (),
+    padded: bool = False,
 ) -> Problem:
     """Check a series and its inputs against a model.
 
@@ -442,7 +451,7 @@ def make_problem(
     ):
         listed = f"The covariates are {', '.join(map(repr, names))}" if names else "There are none"
         raise InputError(f"threshold_on={driver!r} names no covariate. {listed}.")
-    problem = Problem(model, series, extra_lags=extra_lags)
+    problem = Problem(model, series, extra_lags=extra_lags, padded=padded)
     _check_series(problem)
     if inputs:
         check_scale(problem)

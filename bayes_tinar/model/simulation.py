@@ -58,7 +58,7 @@ def follow(structure: Structure, paths: Paths, known: Ints, design: Floats, star
         theta, state = paths.theta[path], paths.state[path]
         if structure.states:
             if start == 0:
-                begin(structure, state, design, known)
+                begin(structure, theta, state, design, known)
             for t in range(start, len(known)):
                 observe(structure, theta, state, design, t, known[t])
         for back in range(paths.recent.shape[1]):
@@ -102,6 +102,29 @@ def advance(structure: Structure, paths: Paths, design: Floats, rng: np.random.G
             remember(recent, value)
             out[path, step] = value
             observe(structure, theta, state, design, step, value)
+    return out
+
+
+@compiled
+def rolling_paths(
+    structure: Structure, origin: Paths, design: Floats, values: Ints, times: Ints, steps: int,
+    count: int, rng: np.random.Generator,
+) -> Ints:  # fmt: skip
+    """(time, path, step) values from each of the rising `times` on, given the `values` before it.
+    `origin` is one path, which is taken along the series."""
+    out, seen = np.empty((len(times), count, steps), np.int64), 0
+    one = Paths(origin.theta, origin.splits, origin.recent.copy(), origin.state.copy(), origin.laws)
+    for k, t in enumerate(times):
+        follow(structure, origin, values[:t], design, seen)
+        seen = t
+        for path in range(count):
+            for j in range(one.recent.shape[1]):
+                one.recent[0, j] = origin.recent[0, j]
+            for j in range(structure.states):
+                one.state[0, j] = origin.state[0, j]
+            drawn = advance(structure, one, design[t : t + steps], rng)
+            for step in range(steps):
+                out[k, path, step] = drawn[0, step]
     return out
 
 

@@ -98,10 +98,14 @@ class Model:
     harmonics : int or "shrunk"
         The number of sine and cosine pairs. More give a sharper season. "shrunk" takes up to ten,
         under priors that keep only what the data support.
-    memory : bool or "trend"
+    seasonality : "fixed" or "moving"
+        "moving" adds a factor for each place in the season, which follows the data and can reach
+        0. `harmonics` may then be 0.
+    memory : bool, "trend" or "level"
         True adds `beta` times a running level to lam. The level forgets at the rate `delta`.
         "trend" instead multiplies lam by a seasonally adjusted level with a damped trend, which one
-        outlier cannot drag. Its parameters are `alpha`, `kappa`, `rho` and `psi`.
+        outlier cannot drag. Its parameters are `alpha`, `kappa`, `rho` and `psi`. "level" is its
+        like with linear steps and a fitted `damping`, and suits long forecasts better.
     dispersion : "fixed" or "moving"
         "moving" lets the innovations' `size` follow lam[t], and recent errors by `omega`.
     lags : sequence of int
@@ -121,6 +125,7 @@ class Model:
     lags: Sequence[int] = ()
     feedback: int | Sequence[int] = 0
     holidays: HolidaysLike = None
+    seasonality: str = "fixed"
 
     _regimes: ClassVar[tuple[Regime, ...]]
     _lam: ClassVar[str] = "shared"
@@ -262,7 +267,7 @@ class BiNB(ThresholdModel):
     threshold_on : str, optional
         The covariate that picks the regime instead. `r` is then in its units, and by default has up
         to 100 candidates. That covariate does not act on lam.
-    season, harmonics, memory, dispersion, lags, feedback, holidays
+    season, harmonics, seasonality, memory, dispersion, lags, feedback, holidays
         See `Model`.
 
     Examples

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.gaps import informed_end, with_midpoints
-from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.laws import propagation, transitions
@@ -49,10 +49,11 @@ class _Outlook:
     paths: Paths
     weights: Floats
     design: Floats
+    effort: float
 
     def resampled(self, count: int) -> "_Outlook":
         paths, share = self.paths.take(systematic(self.weights, count)), self.weights.sum()
-        return _Outlook(self.structure, paths, np.full(count, share / count), self.design)
+        return replace(self, paths=paths, weights=np.full(count, share / count))
 
     def spread_over(self, count: int) -> "_Outlook":
         """`count` of the draws, taken evenly along their means for the next step."""
@@ -74,8 +75,8 @@ class _Outlook:
 
     def exact(self, steps: int) -> list[Distribution]:
         """The first `steps` laws, from as many draws as the budget allows; none if too few."""
-        draws, share = len(self.weights), self.weights.sum()
-        if draws <= _PROBES:
+        draws, share = len(self.weights), self.weights.sum() * self.effort
+        if draws <= _PROBES and self.effort == 1:
             return self.pushed(steps, min(_WORK_ALONE * steps, _MOST_WORK))[0]
         budget, fewest = min(_WORK_PER_STEP * steps * share, _MOST_WORK), _FEWEST_DRAWS * share
         found, work = self.spread_over(_PROBES).pushed(steps, budget * _PROBES / fewest)
@@ -87,7 +88,7 @@ class _Outlook:
 
     def simulate(self, most: int, rng: np.random.Generator) -> Iterator["_Outlook"]:
         """This model's share of `most` equally weighted paths, after each step in turn."""
-        count = self.weights.sum() * min(most, _MAX_CELLS / len(self.design))
+        count = self.weights.sum() * min(most * self.effort, _MAX_CELLS / len(self.design))
         moving = self.resampled(max(math.ceil(count), 100))
         for step in range(len(self.design)):
             values = advance(self.structure, moving.paths, self.design[step : step + 1], rng)
@@ -100,6 +101,7 @@ class _Outlook:
 
     def smoothed(self, rng: np.random.Generator) -> list[Distribution]:
         found, budget = list[Distribution](), _WORK_PER_STEP * self.weights.sum() * len(self.design)
+        budget *= self.effort**2
         for moved in self.simulate(_SMOOTH_PATHS, rng):
             laws = moved.paths.laws
             allowed = min(budget, 2 * budget / (len(self.design) - len(found)))
@@ -201,10 +203,14 @@ class Forecaster:
     def __init__(self, mixture: Mixture, series: CountSeries, steps: int = 0) -> None:
         self._parts = [(part, part.problem.design(series, steps)) for part in mixture]
         self._paths: list[Paths] = []
+        # What came before the first fitted count, such as zeros before a launch, shapes no state.
+        self._first = int(mixture[0].problem.series.observed.argmax())
         self._series, self._seen = series, [0] * len(mixture)
 
     def after(self, values: Ints, steps: int, rng: np.random.Generator) -> Prediction:
         """The `values` must continue those of the call before."""
+        if self._first and (values[self._first :] >= 0).any():
+            values = np.where(np.arange(len(values)) < self._first, MISSING, values)
         history, outlooks = replace(self._series, values=values), []
         end = informed_end(history)
         for k, (part, design) in enumerate(self._parts):
@@ -217,5 +223,6 @@ class Forecaster:
             self._seen[k], paths, weights = len(known), self._paths[k], part.weights
             if len(known) < end:
                 paths, weights = filtered_paths(part, paths, history, design, end)
-            outlooks.append(_Outlook(structure, paths, weights, design[end : len(values) + steps]))
+            ahead = design[end : len(values) + steps]
+            outlooks.append(_Outlook(structure, paths, weights, ahead, part.effort))
         return Prediction(outlooks, len(values) - end, rng)

@@ -17,12 +17,14 @@ def systematic(weights: Floats, count: int, offset: float = 0.5) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Rows of theta and (r, R). The weights sum to this model's share of the prediction."""
+    """Rows of theta and (r, R). The weights sum to this model's share of the prediction. `effort`
+    scales the budgets of a forecast."""
 
     problem: Problem
     theta: Floats
     splits: Ints
     weights: Floats
+    effort: float = 1.0
 
     @classmethod
     def distinct(cls, problem: Problem, theta: Floats, splits: Ints) -> "Draws":
@@ -37,7 +39,9 @@ class Draws:
         return len(self.weights)
 
     def __getitem__(self, which: slice | Ints) -> "Draws":
-        return Draws(self.problem, self.theta[which], self.splits[which], self.weights[which])
+        return replace(
+            self, theta=self.theta[which], splits=self.splits[which], weights=self.weights[which]
+        )
 
     @property
     def share(self) -> float:

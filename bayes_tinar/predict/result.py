@@ -64,7 +64,7 @@ def predict(
     inference: Inference, history: CountSeries, steps: int, rng: np.random.Generator
 ) -> tuple[Forecast, list[Message]]:
     """The steps after `history`, whose inputs reach that far, and any reason to doubt them."""
-    doubts, lags = [], max(part.problem.lags[-1] for part in inference.mixture)
+    doubts, lags = [], max(part.problem.needed_lags[-1] for part in inference.mixture)
     if not history.observed[: history.end][-lags:].all():
         cause = "A count that a delay or a lag needs is missing, so the one before stands in."
         doubts.append(Message(cause, "missing_lag"))
@@ -119,11 +119,14 @@ class Result(Shown):
         return self.internal.problem.n_dropped
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
+        return self._sentences(), self.summary()
+
+    def _sentences(self) -> list[str]:
         dropped = f"; {self.n_dropped:,} that touch a gap are left out" if self.n_dropped else ""
         if (runs := self.internal.problem.runs) is not None:
             summed = np.sum(~self.internal.problem.series.observed[runs.time])
             dropped = f", summed over {summed:,} hidden counts{dropped}"
-        return [*self._headline(), f"{self.n_transitions:,} transitions{dropped}."], self.summary()
+        return [*self._headline(), f"{self.n_transitions:,} transitions{dropped}."]
 
     def forecast(
         self,

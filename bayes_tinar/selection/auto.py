@@ -3,86 +3,106 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, cast
 
-import joblib
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
 from bayes_tinar.bayes import compat
-from bayes_tinar.bayes.checks import FEW_EFFECTIVE
 from bayes_tinar.bayes.settings import Settings
-from bayes_tinar.data.arguments import make_entropy
-from bayes_tinar.data.errors import InputError, Message, within
+from bayes_tinar.data.arguments import MAX_LAG, make_entropy
+from bayes_tinar.data.errors import Message
 from bayes_tinar.data.progress import progress
-from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.data.types import HolidaysLike
 from bayes_tinar.model.parameters import Family
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import INAR, Model
-from bayes_tinar.model.terms import OPTIONS
-from bayes_tinar.model.terms.season import Periods
+from bayes_tinar.model.terms import OPTIONS, Season
+from bayes_tinar.model.terms.season import DATES, Periods, season_from_dates
 from bayes_tinar.predict.draws import Mixture, systematic
 from bayes_tinar.predict.result import Result
-from bayes_tinar.selection.candidates import can_run_away, forecasters
+from bayes_tinar.selection.candidates import for_large_counts, forecasters
 from bayes_tinar.selection.members import Member, Members
-from bayes_tinar.selection.screen import FINE, Screened, attempt_each, on_grid, screen
+from bayes_tinar.selection.rough import rough_draws
+from bayes_tinar.selection.shortlist import launch, screen_shortlist
 from bayes_tinar.selection.weights import weigh
 
 Learned = Mapping[str, Mapping[str, Family]]
 """Priors from a panel, by the name of `Auto`'s model, or by "" for a single one."""
 
 _NEGLIGIBLE_WEIGHT = 1e-9  # less than a forecast loses by trimming its tails
+_EFFORT = 0.2  # rough draws need no finer a simulation: it gives a mean to about 1% of the sd
+_LARGE, _LARGE_SHARE = 500, 0.95  # counts are large if this quantile of them reaches this
+_ROWS_FOR_THREADS = 2_000  # on a shorter series, threads cost more than they save
 
 
 @dataclass(frozen=True)
 class Auto:
     """A set of models whose forecasts are mixed. `sample`, `backtest` and `forecast_many` take it.
 
-    The set holds Poisson `INAR()` and the paper's `BiNB()`; negative binomial models with and
-    without a threshold, memory and the season; and models with a trend, which have either heavy
-    tails and moving dispersion or binomial thinning. The manual's page on models lists them.
+    Most weight goes to models with an adaptive level and a season that follows the data. The set
+    also holds `INAR()`, the paper's `BiNB()`, and models with feedback and with a threshold. The
+    manual's page on models lists them.
 
     Parameters
     ----------
-    season : float or tuple of float, optional
+    season : float, tuple of float or "dates", optional
         The period in steps, such as 12 for months, or several, such as (24, 168) for hours.
+        "dates" takes the natural cycle of the series' dates, if they have one.
     harmonics : int
-        The number of sine and cosine pairs in the models with a plain season. Those with a
-        sharp one take up to ten, shrunk.
+        The number of sine and cosine pairs in the models that have them.
+    holidays : str or sequence of dates, optional
+        As for a single model.
 
     Examples
     --------
     >>> import bayes_tinar as bt
     >>> len(bt.Auto().models), len(bt.Auto(season=12).models)
-    (8, 15)
+    (11, 20)
     """
 
-    season: Periods = None
+    season: Periods | str = None
     harmonics: int | str = 1
     holidays: HolidaysLike = None
 
     def __post_init__(self) -> None:
-        checked = INAR(season=self.season, harmonics=self.harmonics, holidays=self.holidays)
-        object.__setattr__(self, "holidays", checked.holidays)
-        object.__setattr__(self, "season", checked.season)
-        object.__setattr__(self, "harmonics", checked.harmonics)
+        dated = isinstance(self.season, str) and self.season == DATES
+        season = MAX_LAG if dated else cast(Periods, self.season)
+        checked = INAR(season=season, harmonics=self.harmonics, holidays=self.holidays)
+        for name in ("harmonics", "holidays", "season")[: 3 - dated]:
+            object.__setattr__(self, name, getattr(checked, name))
 
     @property
     def models(self) -> dict[str, Model]:
-        """The models by name."""
-        models = forecasters(self.season, self.harmonics)
-        return {name: replace(one, holidays=self.holidays) for name, one in models.items()}
+        """The models by name. With season="dates", the seasonal ones come with the series."""
+        return dict(_models(for_dates(self, pd.RangeIndex(1))))
+
+
+def for_dates(auto: Auto, index: pd.Index) -> Auto:
+    """With any season="dates" replaced by its period."""
+    if auto.season != DATES:
+        return auto
+    season = season_from_dates(DATES, index)
+    return replace(auto, season=season, harmonics=auto.harmonics if season else 1)
+
+
+@lru_cache(maxsize=32)
+def _models(auto: Auto, large: bool = False) -> dict[str, Model]:
+    models = forecasters(cast(Periods, auto.season), auto.harmonics)
+    models = {name: replace(one, holidays=auto.holidays) for name, one in models.items()}
+    return {name: for_large_counts(one) if large else one for name, one in models.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """What an `AutoPosterior` holds inside."""
+    """What an `AutoPosterior` holds inside. The `zeros` before a launch are gaps to its models."""
 
     auto: Auto
     members: Members
+    zeros: tuple[int, ...] = ()
 
     @property
     def problem(self) -> Problem:
@@ -95,8 +115,11 @@ class Mixed:
             n: m.weight for n, m in self.members.listed.items() if m.weight > _NEGLIGIBLE_WEIGHT
         }
         for name, weight in kept.items():
-            most = max(math.ceil(weight * settings.chains * settings.draws), 20)
-            draws = self.members[name].internal.mixture[0].at_most(most)
+            if rough := self.members.listed[name].rough:
+                draws = replace(rough.mixture[0], effort=_EFFORT)
+            else:
+                most = max(math.ceil(weight * settings.chains * settings.draws), 20)
+                draws = self.members[name].internal.mixture[0].at_most(most)
             mixture.append(replace(draws, weights=draws.weights * weight / sum(kept.values())))
         return mixture
 
@@ -126,9 +149,10 @@ class AutoPosterior(Result):
 
     @property
     def members(self) -> Members:
-        """Each model's `Posterior` by name. One with no weight is sampled when first asked for.
+        """Each model's `Posterior` by name. It is sampled when first asked for.
 
-        A model gets draws in proportion to its weight, and at least 600.
+        A model gets draws in proportion to its weight, and at least 600. Predictions need far
+        fewer, and take them from Laplace's approximation, unless the sampler is "pymc".
         """
         return self.internal.members
 
@@ -137,9 +161,13 @@ class AutoPosterior(Result):
         """The specification."""
         return self.internal.auto
 
-    @cached_property
-    def _evidence(self) -> pd.Series:
-        return pd.Series({name: m.log_evidence for name, m in self.members.listed.items()})
+    @property
+    def y(self) -> pd.Series:
+        """The series, with its gaps."""
+        series = self.internal.problem.series
+        values = series.values.copy()
+        values[list(self.internal.zeros)] = 0
+        return replace(series, values=values).to_pandas()
 
     @property
     def weights(self) -> pd.Series:
@@ -155,22 +183,21 @@ class AutoPosterior(Result):
     @property
     def log_evidence(self) -> float:
         """The log of the models' mean evidence."""
-        return float(logsumexp(self._evidence) - math.log(len(self.members)))
+        return float(
+            logsumexp([*map(self.members.log_evidence, self.members)], b=1 / len(self.members))
+        )
 
     def summary(self) -> pd.DataFrame:
         """Each model's weight, heaviest first. `weight_on_threshold` is the total for all rows.
 
-        The log evidence of a model with no weight is Laplace's approximation.
+        The log evidence is Laplace's approximation. `memory` is true for any kind, and `trend`
+        and `level` tell two of them from the raw one.
         """
-        layouts = [member.problem.layout for member in self.members.listed.values()]
-        used = [{term.name for term in layout.terms} for layout in layouts]
-        table = self.weights.to_frame().assign(
-            log_evidence=self._evidence,
-            threshold=[layout.has_threshold for layout in layouts],
-            **{kind.name: [kind.name in names for names in used] for kind in OPTIONS},
-            weight_on_threshold=self.threshold_weight,
-        )
-        return table.sort_values("weight", ascending=False, kind="stable").rename_axis("model")
+        return table_of(self, list(self.members))
+
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
+        table = table_of(self, self.members.leaders)[["weight", "log_evidence"]]
+        return self._sentences(), table
 
     @cached_property
     def idata(self) -> Any:
@@ -189,9 +216,42 @@ class AutoPosterior(Result):
         ]
 
 
-def _weighed(screened: dict[str, Screened]) -> dict[str, float]:
-    safe = {name: one for name, one in screened.items() if not can_run_away(one.problem.model)}
-    return dict.fromkeys(screened, 0.0) | dict(zip(safe, weigh([*safe.values()]), strict=True))
+def table_of(post: AutoPosterior, names: list[str]) -> pd.DataFrame:
+    """Some rows of its summary."""
+    problems = [post.members.listed[name].problem for name in names]
+    used = [{term.name for term in problem.layout.terms} for problem in problems]
+    table = (
+        post.weights[names]
+        .to_frame()
+        .assign(
+            log_evidence=[*map(post.members.log_evidence, names)],
+            threshold=[problem.layout.has_threshold for problem in problems],
+            **{kind.name: [kind.name in own for own in used] for kind in OPTIONS},
+            **{kind: [one.model.memory == kind for one in problems] for kind in ("trend", "level")},
+            weight_on_threshold=post.threshold_weight,
+        )
+    )
+    return table.sort_values("weight", ascending=False, kind="stable").rename_axis("model")
+
+
+def problems_of(
+    auto: Auto, series: CountSeries, partial: bool, learned: Learned
+) -> tuple[dict[str, Problem], list[Message]]:
+    """Each model that can take the series, all on the same transitions; and the doubts."""
+    base = make_problem(INAR(holidays=auto.holidays), series, partial=partial)
+    large = bool(np.quantile(series.values[series.observed], _LARGE_SHARE) >= _LARGE)
+    problems, doubts = {}, base.doubts()
+    for name, model in _models(auto, large).items():
+        problem = replace(base, model=model, learned=learned.get(name), padded=bool(model.feedback))
+        needed = problem.layout.unshrunk + 2
+        if base.n_transitions >= needed and (base.runs is None or problem.first_order):
+            problems[name] = problem
+    if season := Season.of({"season": auto.season, "harmonics": auto.harmonics}):
+        doubts += season.doubts(series)
+    if base.runs is not None:
+        cause = "Auto uses only its first-order models, since no other can sum over hidden counts."
+        doubts.append(Message(cause, "needs_counts"))
+    return problems, doubts
 
 
 def sample_auto(
@@ -202,43 +262,25 @@ def sample_auto(
     partial: bool,
     learned: Learned,
 ) -> AutoPosterior:
-    """Screen every model, and sample those that carry weight."""
-    threads, refusals = settings.cores or -1, dict[str, InputError]()
-    make_problem(
-        INAR(holidays=auto.holidays), series, partial=partial
-    )  # what stops this is wrong with the data
+    """Screen the models that may matter, weigh them, and draw from those that carry weight."""
+    auto, zeros = for_dates(auto, series.index), np.flatnonzero(series.observed[: launch(series)])
+    if len(zeros):
+        values = series.values.copy()
+        values[zeros] = MISSING
+        series = replace(series, values=values)
+        if np.ptp(values[series.observed]) == 0:
+            values[zeros], zeros = 0, zeros[:0]
+    threads = (settings.cores or -1) if len(series) > _ROWS_FOR_THREADS else 1
     with progress("Sampling", 2, settings.progressbar) as advance:
-        problems = attempt_each(
-            lambda m: make_problem(m, series, partial=partial), auto.models, refusals
-        )
-        problems = {name: replace(one, learned=learned.get(name)) for name, one in problems.items()}
-        screened = screen(problems, refusals, threads)
-        fine = {name: on_grid(problems[name], FINE) for name in screened}
-        weights = _weighed(screened)
-        advance(1)
-        listed = {n: Member(fine[n], float(weights[n]), screened[n].log_evidence) for n in screened}
+        problems, doubts = problems_of(auto, series, partial, learned)
+        screened = screen_shortlist(problems, cast(Periods, auto.season), threads)
+        listed = {name: Member(problem, 0.0, None) for name, problem in problems.items()}
         members = Members(listed, settings, make_entropy(rng))
-        threads = threads if settings.sampler == "direct" else 1
-        wanted = (joblib.delayed(members.get)(name) for name in listed if weights[name])
-        joblib.Parallel(threads, backend="threading")(wanted)
         advance(1)
-    unable = [name for name, why in refusals.items() if why.kind == "needs_counts"]
-    doubts = [
-        within(f"{name} is left out.", why, model=name)
-        for name, why in refusals.items()
-        if name not in unable
-    ]
-    if unable:
-        cause = "Auto uses only its first-order models, since no other can sum over hidden counts."
-        doubts.append(Message(cause, "needs_counts"))
-    doubted: dict[Message, list[str]] = {}
-    for name, posterior in members.weighted.items():
-        listed[name] = replace(listed[name], log_evidence=posterior.log_evidence)
-        ample = posterior.internal.importance_size >= FEW_EFFECTIVE
-        # A long tail of weights matters for the ends of a parameter's interval, not for a mixture.
-        for doubt in (d for d in posterior.warnings if not (ample and d.kind == "poor_weights")):
-            doubted.setdefault(doubt, []).append(name)
-    doubts += [
-        within(f"{', '.join(names)}:", doubt, model=names[0]) for doubt, names in doubted.items()
-    ]
-    return AutoPosterior(Mixed(auto, members), tuple(doubts))
+        for (name, one), weight in zip(screened.items(), weigh([*screened.values()]), strict=True):
+            rough = rough_draws(one, rng) if weight and settings.sampler == "direct" else None
+            listed[name] = Member(problems[name], float(weight), one.log_evidence, rough)
+        result = AutoPosterior(Mixed(auto, members, tuple(zeros.tolist())), tuple(doubts))
+        _ = result.internal.mixture
+        advance(1)
+    return result

@@ -9,6 +9,8 @@ from bayes_tinar.model.spec import INAR, TINAR, BiNB, Model, Regime, laws_of, te
 from bayes_tinar.model.terms.season import SHRUNK, Periods
 
 _HEAVY_TREND = INAR(None, "heavy", memory="trend", dispersion="moving")
+LEVEL, FEEDBACK, FEEDBACK_TINAR = "Level", "Feedback", "Feedback TINAR"
+MOVING_TREND, MOVING_LEVEL = "Heavy trend + moving season", "Level + moving season"
 
 
 def forecasters(season: Periods, harmonics: int | str) -> dict[str, Model]:
@@ -30,7 +32,27 @@ def forecasters(season: Periods, harmonics: int | str) -> dict[str, Model]:
         models["Heavy trend + season"] = replace(_HEAVY_TREND, **smooth)
         models["Heavy trend + sharp season"] = replace(_HEAVY_TREND, **sharp)
         models["INAR trend + sharp season"] = INAR(memory="trend", **sharp)
+    level, plain = replace(_HEAVY_TREND, memory="level"), smooth if season else {}
+    models |= {LEVEL: level, FEEDBACK: INAR(None, "heavy", feedback=2, **plain)}
+    models[FEEDBACK_TINAR] = two_regimes(models[FEEDBACK], delay=2)
+    if season:
+        moving: Json = smooth | {"seasonality": "moving"}
+        models[MOVING_TREND] = replace(_HEAVY_TREND, **moving)
+        models[MOVING_LEVEL] = replace(level, **moving | {"harmonics": 0})
     return models
+
+
+def adaptive_names(season: Periods) -> list[str]:
+    """The models that are screened for every series."""
+    return [LEVEL, MOVING_TREND, MOVING_LEVEL] if season else [LEVEL, "Heavy trend"]
+
+
+def for_large_counts(model: Model) -> Model:
+    """The robust law in place of the heavy one, which would put a spike at 0."""
+    if isinstance(model, TINAR) and model.first.innovation == "heavy":
+        return replace(model, first=Regime(None, "robust"), second=Regime(None, "robust"))
+    heavy = isinstance(model, INAR) and model.innovation == "heavy"
+    return replace(model, innovation="robust") if heavy else model  # type: ignore[call-arg]
 
 
 def linear_models(terms: Json, delays: tuple[int, ...]) -> list[INAR]:

@@ -37,7 +37,8 @@ _Answer = TypeVar("_Answer")
 @dataclass(frozen=True, eq=False)
 class Screened:
     """`theta` is the mode of the likeliest `split`, and `pointwise` each transition's log
-    probability there. `by_state` is the log posterior of each state, up to a constant."""
+    probability there. `by_state` is the log posterior of each state, up to a constant. `peaks`
+    holds the density, and each cell's mode and Hessian."""
 
     problem: Problem
     log_evidence: float
@@ -46,6 +47,7 @@ class Screened:
     split: Ints
     by_state: Floats
     priors: PriorsLike | None = None
+    peaks: tuple[Target, Floats, Floats] | None = None
 
 
 def on_grid(problem: Problem, most: int) -> Problem:
@@ -81,9 +83,8 @@ def laplace(problem: Problem, given: PriorsLike | None = None) -> Screened:
     total = logsumexp(by_state) + constant + z.size / 2 * math.log(2 * math.pi)
     theta = to_theta(problem.layout.structure, target.space, z)
     pointwise = problem.pointwise(theta, cells.splits[best])[0]
-    return Screened(
-        problem, float(total), pointwise, theta[0], cells.splits[best[0]], by_state, given
-    )
+    peaks, split = (target, modes, hessians), cells.splits[best[0]]
+    return Screened(problem, float(total), pointwise, theta[0], split, by_state, given, peaks)
 
 
 def attempt_each(
@@ -109,6 +110,8 @@ def attempt_each(
 
 def _refined(problem: Problem, coarse: Screened) -> Screened:
     """On the fine grid, at the delays that are within reach."""
+    if not problem.layout.has_threshold:
+        return coarse
     near, every = coarse.by_state > coarse.by_state.max() - _DELAY_REACH, delays_of(problem.model)
     delays = np.unique(coarse.problem.cells.splits[near, DELAY]).tolist()
     if "delay" in (coarse.priors or {}):

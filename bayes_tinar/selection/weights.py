@@ -1,44 +1,76 @@
 """The weights with which `Auto` mixes its models.
 
 The evidence says how much goes to a threshold. On each side of that question, plain evidence would
-give one model all of the weight, although none is true and a mixture forecasts better. So the
-models of a side are stacked (Yao, Vehtari, Simpson and Gelman, 2018).
+give one model all of the weight, although none is true and a mixture forecasts better. So with n
+transitions, a model's log weight is
+
+    log evidence / sqrt(n) - sqrt(n) (log CRPS + Occam factor / n) / 2
+
+The CRPS is that of its forecasts of up to twelve steps, from origins along the series. They are
+in-sample, so it is charged what the evidence charges for its parameters. A model with a fixed mean
+has seen that mean in advance, so it also loses half of what its log evidence is behind the best.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import softmax
 
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.simulation import rolling_paths, start_paths
 from bayes_tinar.selection.screen import Screened
 
 _PRIOR_THRESHOLD = 0.1  # about one real series in ten shows a threshold
-_LEAST = 0.12  # a model with less would change a forecast by less than its sampling costs
-# A fit flatters a model by about half of what the evidence charges for its parameters.
-_CHARGE = 0.5
-# Stacking is noisy on short series, so the weights have a Dirichlet prior worth six observations.
-# Its mean is proportional to the evidence raised to this power.
-_PRIOR_SIZE, _POWER = 6.0, 0.15
-_ROUNDS = 60  # of EM, after which the weights move in the second decimal at most
+_LEAST = 0.1  # a model with less would change a forecast by less than it costs
+_STEPS, _ORIGINS, _PATHS = 12, 60, 12
+_FEWEST = 20  # transitions; with fewer, the forecasts say no more than the evidence
+_YEARLY = ((12, 54), (360, 367))  # periods of a year, whose peak may come early or late
 
 
-def stack(models: Sequence[Screened], least: float) -> Floats:
-    """The mixture with the best one-step log score. Models below `least` are dropped one by one."""
-    evidence = np.array([model.log_evidence for model in models])
-    scores = np.array([model.pointwise for model in models]).clip(-1e6)
-    scores += _CHARGE * (evidence - scores.sum(axis=1))[:, None] / scores.shape[1]
-    kept, weights = np.arange(len(models)), np.ones(len(models))
-    while True:
-        chances = softmax(scores[kept], axis=0)
-        prior = _PRIOR_SIZE * softmax(_POWER * evidence[kept])
-        weights = weights + 1e-3
-        for _ in range(_ROUNDS):
-            weights = weights * (chances @ (1 / (weights @ chances))) + prior
-            weights /= weights.sum()
-        if weights.min() >= least or len(kept) == 1:
-            return np.bincount(kept, weights, len(models))
-        kept, weights = (np.delete(x, weights.argmin()) for x in (kept, weights))
+def crps(model: Screened) -> float:
+    """The mean score at the mode. Every model gets the same random numbers."""
+    problem, values = model.problem, model.problem.series.values
+    steps, times = min(_STEPS, len(problem.times) // 5), problem.times
+    times = times[(times >= times[len(times) // 5]) & (times + steps <= len(values))]
+    times = np.unique(times[np.linspace(0, len(times) - 1, _ORIGINS).astype(int)])
+    structure, design = problem.layout.structure, problem.design(problem.series)
+    origin = start_paths(
+        structure, model.theta[None], model.split[None], values[: times[0]], design
+    )
+    rng = np.random.default_rng(0)
+    paths = np.sort(rolling_paths(structure, origin, design, values, times, steps, _PATHS, rng), 1)
+    seen = values[times[:, None] + np.arange(steps)]
+    ranks = (2 * np.arange(_PATHS) - _PATHS + 1) / (_PATHS * (_PATHS - 1))
+    scores = np.abs(paths - seen[:, None]).mean(axis=1) - ranks @ paths
+    return float(scores[seen >= 0].mean())
+
+
+def _unseasonal_share(models: Sequence[Screened]) -> float:
+    """The least weight on no season, where a yearly one has been seen only a few times."""
+    for model in models:
+        period = np.max(model.problem.model.season or 0)
+        if any(low < period <= high for low, high in _YEARLY):
+            return float(min(0.5, 0.5 * period / model.problem.n_transitions))
+    return 0.0
+
+
+def _within_side(models: Sequence[Screened]) -> Floats:
+    evidence, n = np.array([one.log_evidence for one in models]), len(models[0].pointwise)
+    fixed = np.array([not one.problem.layout.structure.follows for one in models])
+    logs = (evidence - evidence.max()) * (1 / math.sqrt(n) + 0.5 * fixed)
+    if (close := np.flatnonzero(logs > math.log(_LEAST) - 2))[1:].size and n >= _FEWEST:
+        occam = np.array([models[k].pointwise.sum() for k in close]) - evidence[close]
+        scores = np.log([crps(models[k]) + 1e-3 for k in close]) + occam / n
+        logs[close] -= math.sqrt(n) * (scores - scores[evidence[close].argmax()]) / 2
+    weights = softmax(logs)
+    plain = ~fixed & [one.problem.model.season is None for one in models]
+    if plain.any() and weights[plain].sum() < (share := _unseasonal_share(models)):
+        weights = (
+            weights * ~plain * (1 - share) / weights[~plain].sum() + share * plain / plain.sum()
+        )
+    weights[weights < min(_LEAST, weights.max())] = 0
+    return np.asarray(weights / weights.sum())
 
 
 def weigh(models: Sequence[Screened]) -> Floats:
@@ -51,5 +83,5 @@ def weigh(models: Sequence[Screened]) -> Floats:
     for side, share in enumerate(shares):
         if share >= _LEAST:
             own = np.flatnonzero(has == side)
-            weights[own] = share * stack([models[k] for k in own.tolist()], _LEAST / share)
+            weights[own] = share * _within_side([models[k] for k in own.tolist()])
     return weights / weights.sum()

@@ -27,7 +27,7 @@ from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
 from bayes_tinar.model.spec import INAR, Regime, ThresholdModel
 from bayes_tinar.model.terms import INPUTS
-from bayes_tinar.model.terms.holidays import PREFIX
+from bayes_tinar.model.terms.holidays import PREFIX, Holidays
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Auto, AutoPosterior, Mixed
 from bayes_tinar.selection.members import Member, Members
@@ -101,6 +101,10 @@ def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
     )
 
 
+def _finite(number: float | None) -> float | None:
+    return number if number is not None and np.isfinite(number) else None
+
+
 def to_record(result: Result) -> tuple[Json, Arrays]:
     inputs, series = result.internal.problem.inputs, result.internal.problem.series
     record: Json = {"name": series.name, "index": index_to_json(series.index), "results": []}
@@ -119,10 +123,21 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
             "settings": {k: getattr(members.settings, k) for k in ("sampler", "draws", "chains")},
             "entropy": members.entropy,
             "members": {
-                name: [_from_spec(one.problem.model), one.weight, one.log_evidence]
+                name: [_from_spec(one.problem.model), one.weight, _finite(one.log_evidence)]
                 for name, one in members.listed.items()
             },
+            "holidays": next(
+                (t.names for t in result.internal.problem.layout.terms if isinstance(t, Holidays)),
+                None,
+            ),
+            "zeros": result.internal.zeros,
         }
+        for number, one in enumerate(members.listed.values()):
+            if one.rough:
+                arrays |= {
+                    f"rough{number}_sampled": one.rough.u,
+                    f"rough{number}_splits": one.rough.splits,
+                }
     for number, (name, member) in enumerate(sorted(stored.items())):
         (values, tables), problem = _entry(member), member.internal.problem
         record["results"].append(
@@ -168,16 +183,26 @@ def from_record(record: Json, arrays: Arrays) -> Result:
         # So do the stored holidays, whatever their calendar may become.
         held = [n for n in entry["parameters"] if n.partition("_")[0] == PREFIX]
         names = tuple(name.partition("_")[2] for name in held)
-        problem = Problem(_to_spec(entry["model"]), series, candidates=candidates, holidays=names)
+        model = _to_spec(entry["model"])
+        padded = "auto" in record and bool(model.feedback)
+        problem = Problem(model, series, candidates=candidates, holidays=names, padded=padded)
         if problem.layout.names != entry["parameters"]:
             raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
         members[entry["name"]] = _member(problem, entry, tables)
     if "auto" not in record:
         return members[""]
     auto = record["auto"]
-    listed = {
-        n: Member(Problem(_to_spec(spec), series), *rest)
-        for n, (spec, *rest) in auto["members"].items()
-    }
+    listed, names = {}, auto.get("holidays")
+    for number, (name, (spec, weight, evidence)) in enumerate(auto["members"].items()):
+        model, rough = _to_spec(spec), None
+        problem = Problem(
+            model, series, holidays=names and tuple(names), padded=bool(model.feedback)
+        )
+        if (u := arrays.get(f"rough{number}_sampled")) is not None:
+            rough = Sampled(problem, u, arrays[f"rough{number}_splits"], "laplace", u.shape[1])
+        listed[name] = Member(problem, weight, evidence, rough)
     held = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
-    return AutoPosterior(Mixed(_to_spec(auto["model"]), held), _messages(auto["warnings"]))
+    return AutoPosterior(
+        Mixed(_to_spec(auto["model"]), held, tuple(auto.get("zeros", ()))),
+        _messages(auto["warnings"]),
+    )

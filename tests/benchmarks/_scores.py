@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_tinar.model.problem import make_problem
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.onestep import cdf_steps
 
@@ -15,10 +14,13 @@ def one_step(result, y):
 
     They are those of `backtest`, without a whole distribution for each value.
     """
-    later, parts = slice(len(result.y) - 1, None), []
-    mixture = [
-        replace(d, problem=make_problem(d.problem.model, y)) for d in result.internal.mixture
-    ]
+    later, parts, mixture = slice(len(result.y) - len(y), None), [], []
+    for draws in result.internal.mixture:
+        old = draws.problem
+        series = old.series.extended(y[len(result.y) :])
+        problem = replace(old, series=series)
+        vars(problem)["layout"] = old.layout  # so the feedback keeps its centre
+        mixture.append(replace(draws, problem=problem))
     for draws in (part.at_most(300) for part in mixture):
         logp = draws.problem.log_probabilities(draws.theta, draws.splits)
         parts.append(logsumexp(logp[:, draws.problem.row_of_time], 0, draws.weights[:, None]))

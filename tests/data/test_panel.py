@@ -97,7 +97,7 @@ def test_a_column_of_counts_is_never_taken_for_names(name, counts):
     frame = pd.DataFrame({"CA": 7, name: counts}, MONTHS)
     assert split_series(frame).names == ["CA", name]
     with pytest.raises(InputError, match="2020-01 in row 14 is also"):
-        split_series(pd.concat([frame, frame[:1]]))
+        split_series(pd.concat([frame, frame[:1].assign(CA=8)]))
 
 
 @pytest.mark.parametrize("ids", [[1] * 7 + [2] * 7, [1, 2] * 7])

@@ -82,10 +82,10 @@ class Weighted:
         order = np.argsort(self.states, kind="stable")
         return rng.permutation(order[systematic(self.smoothed[0][order], count, rng.random())])
 
-    def tempered(self) -> Floats:
+    def tempered(self, share: float = 0.05) -> Floats:
         """Weights to adapt to, summing to their effective number. A few that dominate are
         flattened, so that the proposal moves toward them without collapsing on them."""
-        power, enough = 1.0, min(0.05 * len(self), np.isfinite(self.log_weights).sum() / 2)
+        power, enough = 1.0, min(share * len(self), np.isfinite(self.log_weights).sum() / 2)
         while _effective_number(weights := softmax(power * self.log_weights)) < enough:
             power *= 0.7
         return weights * _effective_number(weights)

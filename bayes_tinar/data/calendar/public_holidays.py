@@ -56,7 +56,7 @@ def _slug(name: str) -> str:
 
 
 def _spans(index: pd.Index, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each step's first and last day, from 1970. A date for a week ends it, unless it is a Monday."""
+    """Each step's first and last day number. A date for a week ends it, unless it is a Monday."""
     edges = as_dates(window(index, 0, length + 1))
     if not isinstance(edges, pd.DatetimeIndex):
         cause = "holidays needs a series with dates, and this one has none."

@@ -84,12 +84,20 @@ class _Start(NamedTuple):
                 u[span] = term.starts[self.number % len(term.starts)]
         lam = (
             self.scale
-            * problem.mean
+            * _start_level(problem)
             * math.prod(1 - u[k] for k in [0][: layout.rates.stop] + layout.shares)
         )
         for k in layout.lams or [len(u) - 1]:  # with no lam, the mean is v * phi
             u[k] = lam if layout.lams else lam / self.rate
         return np.array(u)
+
+
+def _start_level(problem: Problem) -> float:
+    """With memory="level", lam is the level at the start of the series."""
+    if problem.model.memory != "level":
+        return problem.mean
+    first = problem.counts[problem.counts >= 0][: int(np.max(problem.model.season or 0)) + 6]
+    return float(0.9 * first.mean() + 0.1 * min(problem.mean, 10 * first.mean() + 1))
 
 
 def _starts(problem: Problem) -> list[_Start]:

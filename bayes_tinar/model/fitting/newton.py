@@ -23,6 +23,7 @@ from bayes_tinar.model.terms.feedback import Region
 
 # A damped step says less about the gain to come, so it must promise this share of the tolerance.
 _CREEP = 0.01
+_ROUGH_STEPS = 20  # Gauss-Newton steps can creep along a ridge, which a rough search does not need
 
 
 class Optima(NamedTuple):
@@ -118,7 +119,7 @@ def sweep(
                     score,
                     hessian,
                 )
-        for _ in range(MAX_STEPS):
+        for _ in range(_ROUGH_STEPS if structure.follows and tolerance >= 0.1 else MAX_STEPS):
             value = loglik + log_prior(space, z)
             gradient, curvature, _jacobian = pull_back(structure, space, z, theta, score, hessian)
             slope, share, pure = uphill_step(space, z, gradient, curvature, step)

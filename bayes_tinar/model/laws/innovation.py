@@ -4,8 +4,8 @@ From k = `first` on, every law has P(k + 1) / P(k) = (a + b k) / (k + 1). A law 
 probability of zero has `first` = 1. Derivatives come as (lam, s, lam lam, lam s, s s), where s is
 the law's extra parameter.
 
-The heavy law is a mixture of three negative binomial laws with the same mean. It has no ratio of
-its own: whatever needs one goes through its `part`s.
+The heavy and robust laws are mixtures of three negative binomial laws with the same mean. They have
+no ratio of their own: whatever needs one goes through their `part`s.
 
 To add a law, give it an entry in `LAWS` and a branch in each function that needs one. No other
 file names an innovation law.
@@ -28,19 +28,21 @@ from bayes_tinar.model.laws.special import (
 )
 from bayes_tinar.model.parameters import Kind, Law, Parameter
 
-POISSON, GEOMETRIC, NEGBINOMIAL, ZIPOISSON, HEAVY = range(5)
+POISSON, GEOMETRIC, NEGBINOMIAL, ZIPOISSON, HEAVY, ROBUST = range(6)
 LAWS = {
     "poisson": Law(POISSON),
     "geometric": Law(GEOMETRIC),
     "negbinomial": Law(NEGBINOMIAL, Parameter("size", Kind.DISPERSION)),
     "zipoisson": Law(ZIPOISSON, Parameter("inflation", Kind.RATE)),
     "heavy": Law(HEAVY, Parameter("size", Kind.DISPERSION)),
+    "robust": Law(ROBUST, Parameter("size", Kind.DISPERSION)),
 }
 # The heavy law's parts, the widest first: a freak, an odd count, and the rest. Each has a chance,
 # and some times the extra variance. Real series are too short to tell much about either.
 _CHANCES, _WIDER = (0.01, 0.09, 0.9), (50.0, 6.0, 1.0)
 # A law with a smaller size is nearly all zeros and bursts already, and its parts hardly widen it.
-_LEAST_SIZE = 0.1
+# At counts in the thousands such a part puts a spike at 0, so the robust law stops sooner.
+_LEAST_SIZE, _LEAST_ROBUST = 0.1, 0.6
 
 Derivatives = tuple[float, float, float, float, float]
 
@@ -60,11 +62,12 @@ class Innovation(NamedTuple):
 
 
 @inner
-def _part_size(size: float, k: int) -> tuple[float, float, float]:
+def _part_size(law: Innovation, k: int) -> tuple[float, float, float]:
     """The size of a part of the heavy law, and its two derivatives."""
-    kept, near = 1 / _WIDER[k], _LEAST_SIZE / (size + _LEAST_SIZE)
+    size, least = law.shape, _LEAST_SIZE if law.code == HEAVY else _LEAST_ROBUST
+    kept, near = 1 / _WIDER[k], least / (size + least)
     rest = (1 - kept) * near
-    return size * (kept + rest), kept + rest * near, -2 * rest * near * near / _LEAST_SIZE
+    return size * (kept + rest), kept + rest * near, -2 * rest * near * near / least
 
 
 @inner
@@ -76,7 +79,7 @@ def prepare(code: int, lam: float, shape: float) -> Innovation:
         return Innovation(
             code, lam, shape, shape / (1 - shape), 1, mu, 0.0, math.log(mu), log_rest - mu
         )
-    if code == HEAVY:
+    if code >= HEAVY:
         return Innovation(code, lam, shape, 1 / shape, 0, lam, 0.0, 0.0, 0.0)
     size = 1.0 if code == GEOMETRIC else shape
     a, log_rest = lam / (1 + lam / size), math.log1p(lam / size)
@@ -86,21 +89,21 @@ def prepare(code: int, lam: float, shape: float) -> Innovation:
 
 @inner
 def parts(law: Innovation) -> int:
-    return len(_CHANCES) if law.code == HEAVY else 1
+    return len(_CHANCES) if law.code >= HEAVY else 1
 
 
 @compiled
 def part(law: Innovation, k: int) -> tuple[float, Innovation, float, float]:
     """A part's chance, its law, and two derivatives of its shape in that of the whole."""
-    if law.code != HEAVY:
+    if law.code < HEAVY:
         return 1.0, law, 1.0, 0.0
-    size, slope, curve = _part_size(law.shape, k)
+    size, slope, curve = _part_size(law, k)
     return _CHANCES[k], prepare(NEGBINOMIAL, law.lam, size), slope, curve
 
 
 @inner
 def has_size(code: int) -> bool:
-    return code in (NEGBINOMIAL, HEAVY)
+    return code in (NEGBINOMIAL, HEAVY, ROBUST)
 
 
 @inner
@@ -206,10 +209,10 @@ def ratio_derivatives(law: Innovation, k: int) -> Derivatives:
 @inner
 def variance(law: Innovation) -> float:
     excess = law.excess
-    if law.code == HEAVY:
+    if law.code >= HEAVY:
         excess = 0.0
         for k in range(len(_CHANCES)):
-            excess += _CHANCES[k] / _part_size(law.shape, k)[0]
+            excess += _CHANCES[k] / _part_size(law, k)[0]
     return law.lam * (1 + excess * law.lam)
 
 
@@ -218,9 +221,9 @@ def draw(law: Innovation, rng: np.random.Generator) -> int:
     if law.code == ZIPOISSON:
         return 0 if rng.random() < law.shape else rng.poisson(law.a)
     mean, size = law.lam, law.shape
-    if law.code == HEAVY:
+    if law.code >= HEAVY:
         u = rng.random()
-        size = _part_size(size, int(u > _CHANCES[0]) + int(u > 1 - _CHANCES[2]))[0]
+        size = _part_size(law, int(u > _CHANCES[0]) + int(u > 1 - _CHANCES[2]))[0]
     if law.code != POISSON:
         mean *= rng.standard_gamma(size) / size
     return rng.poisson(mean)

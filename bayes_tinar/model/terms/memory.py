@@ -33,8 +33,10 @@ class Memory(Term):
     def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
         if isinstance(memory := options["memory"], bool | np.bool_):
             return {"memory": bool(memory)}
-        if not (isinstance(memory, str) and memory == "trend"):
-            raise InputError(f"memory must be True or False, or 'trend', not {memory!r}.")
+        if not (isinstance(memory, str) and memory in ("trend", "level")):
+            raise InputError(
+                f"memory must be True or False, or 'trend' or 'level', not {memory!r}."
+            )
         return {}
 
     @classmethod

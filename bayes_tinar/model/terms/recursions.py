@@ -1,17 +1,20 @@
 """The recursions of a model, run together. No other compiled code names one.
 
-Each row of `recursions` holds one's code, where its parameters and its state begin, and the
-length of that state.
+Each row of `recursions` holds one's code, where its parameters and its state begin, the length
+of that state, the ends of its table, and its period. The tables follow all of the states.
 """
 
-from bayes_tinar.model.compiled import Floats, Ints, inner
-from bayes_tinar.model.terms import dispersion, lags, memory, trend
+import math
 
-CODE, PARAMS, STATE, LENGTH = range(4)
+from bayes_tinar.model.compiled import Floats, Ints, inner
+from bayes_tinar.model.terms import dispersion, lags, level, memory, moving_season, trend
+
+CODE, PARAMS, STATE, LENGTH, TABLE, TABLE_END, PERIOD = range(7)
+_MOST_SDS = 5.0  # ordinary errors pass almost whole, and a true shift is followed in a few steps
 
 
 @inner
-def begin(recursions: Ints, states: Floats, count: float) -> None:
+def begin(recursions: Ints, theta: Floats, states: Floats, count: float) -> None:
     """Start the state from the series' first count."""
     for k in range(len(recursions)):
         if recursions[k, CODE] == memory.CODE:
@@ -19,6 +22,16 @@ def begin(recursions: Ints, states: Floats, count: float) -> None:
         elif recursions[k, CODE] == lags.CODE:
             for back in range(recursions[k, LENGTH]):
                 states[recursions[k, STATE] + back] = count
+        elif recursions[k, CODE] == level.CODE:
+            level.begin(states[recursions[k, STATE] :])
+        elif recursions[k, CODE] == moving_season.CODE:
+            _look_up(recursions[k], theta, states)
+
+
+@inner
+def _look_up(row: Ints, theta: Floats, states: Floats) -> None:
+    sums = states[row[TABLE] : row[TABLE_END]]
+    moving_season.look_up(theta[row[PARAMS] :], states[row[STATE] :], sums, row[PERIOD])
 
 
 @inner
@@ -29,6 +42,9 @@ def update(recursions: Ints, theta: Floats, states: Floats, count: float) -> Non
             lags.update(states[recursions[k, STATE] :], recursions[k, LENGTH], count)
         elif recursions[k, CODE] == memory.CODE and count >= 0:
             memory.update(theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :], count)
+        elif recursions[k, CODE] == moving_season.CODE:
+            states[recursions[k, STATE] + moving_season.TIME] += 1
+            _look_up(recursions[k], theta, states)
 
 
 @inner
@@ -63,29 +79,60 @@ def gain_on_lam(recursions: Ints, states: Floats) -> float:
     for k in range(len(recursions)):
         if recursions[k, CODE] == trend.CODE:
             total *= trend.gain(states[recursions[k, STATE] :])
+        elif recursions[k, CODE] == level.CODE:
+            total *= level.gain(states[recursions[k, STATE] :])
+        elif recursions[k, CODE] == moving_season.CODE:
+            total *= states[recursions[k, STATE] + moving_season.GAIN]
     return total
 
 
 @inner
-def gain_on_size(recursions: Ints, theta: Floats, states: Floats, lam: float) -> float:
+def _doubt(recursions: Ints, states: Floats) -> float:
+    """The squared coefficient of variation of the moving seasons' factor."""
+    total = 0.0
+    for k in range(len(recursions)):
+        if recursions[k, CODE] == moving_season.CODE:
+            total += states[recursions[k, STATE] + moving_season.DOUBT]
+    return total
+
+
+@inner
+def gain_on_size(
+    recursions: Ints, theta: Floats, states: Floats, lam: float, size: float
+) -> tuple[float, float]:
+    """The gain, and what it would be if the season were known."""
     total = 1.0
     for k in range(len(recursions)):
         if recursions[k, CODE] == dispersion.CODE:
             total *= dispersion.gain(
                 theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :], lam
             )
-    return total
+    doubt = _doubt(recursions, states)
+    return total / (1 + total * size * doubt) if doubt else total, total
 
 
 @inner
 def follow(
     recursions: Ints, theta: Floats, states: Floats, error: float, lam: float, mean: float,
-    extra: float, first: bool,
+    extra: float, first: bool, base: float,
 ) -> None:  # fmt: skip
-    """Move the state on past the `error` of a count whose variance was `mean + extra`."""
+    """Move the state on past the `error` of a count whose variance, given the season, was
+    `mean + extra`. `base` is the parameter lam."""
+    noise, doubt = mean + extra, lam * lam * _doubt(recursions, states)
+    clipped = error
+    if not first:
+        clipped /= math.sqrt(1 + error * error / (_MOST_SDS**2 * (noise + doubt + 1)))
+    clipped = max(clipped, -lam)  # fewer than none cannot have arrived
+    known = clipped * noise / (noise + doubt) if doubt else clipped
     for k in range(len(recursions)):
         params, state = theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :]
         if recursions[k, CODE] == trend.CODE:
-            trend.follow(params, state, error, lam, mean + extra, first)
+            trend.follow(params, state, known, lam, first)
+        elif recursions[k, CODE] == level.CODE:
+            level.follow(params, state, known, lam, base)
         elif recursions[k, CODE] == dispersion.CODE:
-            dispersion.follow(state, error, mean, extra / dispersion.widening(params, state), first)
+            usual = extra / dispersion.widening(params, state) + doubt
+            dispersion.follow(state, error, mean, usual, first)
+        elif recursions[k, CODE] == moving_season.CODE:
+            sums = states[recursions[k, TABLE] : recursions[k, TABLE_END]]
+            moving_season.follow(params, state, sums, recursions[k, PERIOD], clipped, lam, noise)

@@ -66,7 +66,9 @@ class Season(Term):
                 if isinstance(harmonics, str)
                 else "harmonics"
             )
-            harmonics = check_integer(name, harmonics, 1, int(periods[-1] // 2))
+            harmonics = check_integer(
+                name, harmonics, int(options["seasonality"] != "moving"), int(periods[-1] // 2)
+            )
         return {"season": periods if periods[1:] else periods[0], "harmonics": harmonics}
 
     @classmethod
@@ -128,7 +130,8 @@ class Season(Term):
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
         angles = {period: 2 * np.pi * (time % period) / period for period in self.periods}
-        return np.column_stack([getattr(np, wave)(k * angles[p]) for wave, k, p, _ in self._waves])
+        waves = [getattr(np, wave)(k * angles[p]) for wave, k, p, _ in self._waves]
+        return np.column_stack(waves) if waves else np.empty((len(time), 0))
 
     def cycle(self) -> Floats:
         period = self.periods[-1]

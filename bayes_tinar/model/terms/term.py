@@ -32,11 +32,14 @@ class PriorContext(NamedTuple):
 
 
 class Recursion(NamedTuple):
-    """Its code in `recursions.py`, its first parameter among the term's, and its state's length."""
+    """Its code in `recursions.py`, its first parameter among the term's, and its state's length. It
+    may also keep a `table` for a `period`, which is not stored at each time."""
 
     code: int
     first: int
     states: int
+    table: int = 0
+    period: int = 0
 
 
 class Term:

@@ -28,7 +28,6 @@ ALPHA, KAPPA, RHO, PSI = range(4)
 LEVEL, SLOPE, CARRY, CENTRE = range(4)
 _DAMPING = 0.8  # a slope then adds at most four of itself, so no trend runs on for ever
 _SETTLING = 0.05  # a level that lasts some twenty steps becomes the centre to which it returns
-_MOST_SDS = 5.0  # ordinary errors pass almost whole, and a true shift is followed in a few steps
 # The median and logit sd of each prior: a slow, lasting level with little trend, unless shown.
 _PRIORS = {"alpha": (0.25, 1.3), "kappa": (0.03, 1.2), "rho": (0.97, 1.5), "psi": (0.3, 1.5)}
 
@@ -55,12 +54,8 @@ class Trend(Term):
 
 
 @inner
-def follow(
-    params: Floats, state: Floats, error: float, lam: float, variance: float, first: bool
-) -> None:
-    if not first:
-        error /= math.sqrt(1 + error * error / (_MOST_SDS**2 * (variance + 1)))
-    x = max(error, -lam) / (lam + 1)  # fewer than none cannot have arrived
+def follow(params: Floats, state: Floats, error: float, lam: float, first: bool) -> None:
+    x = error / (lam + 1)
     if first:
         state[LEVEL] = math.log1p(x)
         return

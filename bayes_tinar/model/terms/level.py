@@ -1,0 +1,85 @@
+"""memory="level": lam is multiplied by level * exp(carry), which follow the model's own errors.
+
+With e the error of a one-step mean, softly clipped at five standard deviations, and f the factor
+that the season and the covariates put on lam[t]:
+
+    x       = e / (lam[t] + 1)
+    slope   = damping slope + kappa log(1 + alpha x)
+    level  *= (1 + alpha (e / lam[t]) f / (f + 0.05)) exp(slope)
+    level  += (1 - rho) (centre - level)
+    carry   = psi (carry + log(1 + x) - log(1 + alpha x))
+
+This is exponential smoothing with a damped trend. The centre is a running mean of the level. Unlike
+those of `trend.py`, the step and the reversion are linear in the level, so a forecast's median does
+not sink towards 0. A step at which f is near 0, such as a closed day, hardly moves it.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from bayes_tinar.model.compiled import Floats, inner
+from bayes_tinar.model.parameters import Family, Kind, Parameter
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
+
+CODE = 4
+ALPHA, KAPPA, RHO, PSI, DAMPING = range(5)
+LEVEL, SLOPE, CARRY, CENTRE, SEEN = range(5)
+_QUIET = 0.05
+_START, _SETTLING = 10, 0.02  # lam counts as this many steps of the centre, which spans about 50
+# The median and logit sd of each prior: a slow, lasting level with little trend, unless shown.
+_PRIORS = {
+    "alpha": (0.2, 1.3),
+    "kappa": (0.03, 1.2),
+    "rho": (0.995, 1.0),
+    "psi": (0.3, 1.5),
+    "damping": (0.8, 0.7),
+}
+
+
+@dataclass(frozen=True)
+class Level(Term):
+    name, recursions, follows = "memory", (Recursion(CODE, 0, 5),), True
+    starts = ((0.3, 0.05, 0.95, 0.3, 0.8),)
+    parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> Self | None:
+        return cls() if options["memory"] == "level" else None
+
+    @property
+    def shrunk(self) -> bool:
+        return True
+
+    def priors(self, context: PriorContext) -> dict[str, Family]:
+        return {
+            name: ("LogitNormal", {"mu": math.log(median / (1 - median)), "sigma": sd})
+            for name, (median, sd) in _PRIORS.items()
+        }
+
+
+@inner
+def begin(state: Floats) -> None:
+    state[LEVEL] = state[CENTRE] = 1.0
+
+
+@inner
+def follow(params: Floats, state: Floats, error: float, lam: float, base: float) -> None:
+    """`base` is the parameter lam, and `error` is at least -lam[t]."""
+    x, quiet = error / (lam + 1), _QUIET * base * gain(state)
+    step = math.log1p(params[ALPHA] * x)
+    state[SLOPE] = params[DAMPING] * state[SLOPE] + params[KAPPA] * step
+    level = state[LEVEL] * (1 + params[ALPHA] * error / (lam + quiet)) * math.exp(state[SLOPE])
+    level += (1 - params[RHO]) * (state[CENTRE] - level)
+    # The bounds keep lam finite at the absurd parameters that an optimiser may try.
+    state[LEVEL] = min(max(level, 1e-12), 1e12)
+    state[SEEN] += 1
+    state[CENTRE] += max(1 / (_START + state[SEEN]), _SETTLING) * (state[LEVEL] - state[CENTRE])
+    carry = params[PSI] * (state[CARRY] + math.log1p(x) - step)
+    state[CARRY] = min(max(carry, -50.0), 50.0)
+
+
+@inner
+def gain(state: Floats) -> float:
+    return state[LEVEL] * math.exp(state[CARRY])

@@ -1,0 +1,109 @@
+"""seasonality="moving": a factor on lam for each place in the season, which follows the data.
+
+At place j the factor is (A[j] + c) / (B[j] + c). A sums the arrivals there, and B what was expected
+without the factor. Each is weighted by lam[t] over the count's variance, and discounted by
+1 - `forgetting` each period. So it is the mean of a gamma law with the shape A + c, whose prior has
+the shape c, the parameter `stiffness`. That law's variance is added to the innovations', so a place
+that was seldom seen has wider intervals. In a long season, three neighbours on each side count too,
+with the weights `smoothing` ** distance.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self, cast
+
+from bayes_tinar.data.arguments import check_choice
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.model.compiled import Floats, inner
+from bayes_tinar.model.parameters import Family, Kind, Parameter
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
+
+CODE = 5
+FORGETTING, STIFFNESS, SMOOTHING = range(3)
+GAIN, DOUBT, TIME = range(3)
+TICKS = 10_000  # a period is held as a whole number of these parts of a step
+_LONG, _NEIGHBOURS = 12, 3
+_MOST_PLACES, _FEWER_PLACES = (
+    168,
+    53,
+)  # a longer period is cut into as many places as a year's weeks
+_PRIORS = {"forgetting": (-1.8, 1.0), "stiffness": (3.2, 1.5), "smoothing": (1.0, 0.7)}
+
+
+@dataclass(frozen=True)
+class MovingSeason(Term):
+    periods: tuple[float, ...]
+
+    name, follows = "seasonality", True
+
+    @classmethod
+    def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
+        moving = check_choice("seasonality", options["seasonality"], ("fixed", "moving")) != "fixed"
+        if moving and options["season"] is None:
+            raise InputError("seasonality='moving' needs a season, such as season=12.")
+        return {}
+
+    @classmethod
+    def of(cls, options: Mapping[str, object]) -> Self | None:
+        season = cast(float | tuple[float, ...], options["season"])
+        moving = options["seasonality"] == "moving"
+        return cls(season if isinstance(season, tuple) else (season,)) if moving else None
+
+    @property
+    def shrunk(self) -> bool:
+        return True
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        kinds = (Kind.RATE, Kind.DISPERSION, Kind.RATE)[: 2 + (round(self.periods[-1]) > _LONG)]
+        return tuple(map(Parameter, _PRIORS, kinds))
+
+    @property
+    def starts(self) -> tuple[tuple[float, ...], ...]:
+        return ((0.15, 10.0, 0.7)[: len(self.parameters)],)
+
+    @property
+    def recursions(self) -> list[Recursion]:
+        places = (round(p) if p <= _MOST_PLACES else _FEWER_PLACES for p in self.periods)
+        pairs = zip(places, self.periods, strict=True)
+        return [Recursion(CODE, 0, 3, 2 * n, round(period * TICKS)) for n, period in pairs]
+
+    def priors(self, context: PriorContext) -> dict[str, Family]:
+        return {
+            p.name: ("LogitNormal" if p.kind is Kind.RATE else "LogNormal", {"mu": mu, "sigma": sd})
+            for p, (mu, sd) in zip(self.parameters, _PRIORS.values(), strict=False)
+        }
+
+
+@inner
+def _place(state: Floats, places: int, period: int) -> int:
+    return int(state[TIME] * TICKS * places / period + 0.5) % places
+
+
+@inner
+def look_up(params: Floats, state: Floats, sums: Floats, period: int) -> None:
+    """Set the factor at the state's time, and its squared coefficient of variation."""
+    places, weight = len(sums) // 2, 1.0
+    j = _place(state, places, period)
+    a, b = params[STIFFNESS] + sums[2 * j], params[STIFFNESS] + sums[2 * j + 1]
+    for distance in range(1, 1 + _NEIGHBOURS * (places > _LONG)):
+        weight *= params[SMOOTHING]
+        before = j - distance + places * (j < distance)
+        after = j + distance - places * (j + distance >= places)
+        a += weight * (sums[2 * before] + sums[2 * after])
+        b += weight * (sums[2 * before + 1] + sums[2 * after + 1])
+    state[GAIN], state[DOUBT] = a / b, 1 / a
+
+
+@inner
+def follow(
+    params: Floats, state: Floats, sums: Floats, period: int, error: float, lam: float, noise: float
+) -> None:
+    """`noise` is the count's variance if the factor were known."""
+    places = len(sums) // 2
+    j, kept = _place(state, places, period), 1 - params[FORGETTING]
+    if period > _MOST_PLACES * TICKS:
+        kept = math.pow(kept, places * TICKS / period)
+    sums[2 * j] = kept * sums[2 * j] + (lam + error) * lam / noise
+    sums[2 * j + 1] = kept * sums[2 * j + 1] + lam / state[GAIN] * lam / noise
