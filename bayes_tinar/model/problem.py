@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import cast
 
 import numpy as np
@@ -424,7 +425,7 @@ class Problem:
                 return k, f"The covariate {self._label(k)!r} {why}."
         design = self.rows.design[self.times][:, [k - first for k in active]]
         pivots = np.abs(np.diag(np.linalg.qr(design - design.mean(axis=0), mode="r")))
-        for k, pivot in zip(active, pivots, strict=True):
+        for k, pivot in zip_longest(active, pivots, fillvalue=0):
             if k in self.layout.standardised and pivot < 1e-7 * np.sqrt(len(design)):
                 why = "is a linear combination of the season and the covariates before it"
                 return k, f"The covariate {self._label(k)!r} {why}."
@@ -455,9 +456,13 @@ def make_problem(
     _check_series(problem)
     if inputs:
         check_scale(problem)
+    if problem.layout.standardised and not partial and (spare := problem.spare_effect()):
+        raise InputError(f"{spare[1]} Leave it out.")
+    return without_spare_effects(problem) if partial else problem
+
+
+def without_spare_effects(problem: Problem) -> Problem:
     while problem.layout.standardised and (spare := problem.spare_effect()):
-        if not partial:
-            raise InputError(f"{spare[1]} Leave it out.")
         problem = replace(problem, unidentified_effects=(*problem.unidentified_effects, spare[0]))
     return problem
 

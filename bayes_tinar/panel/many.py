@@ -38,12 +38,13 @@ from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.predict.result import predict
 from bayes_tinar.predict.rough import rough_forecast
 from bayes_tinar.selection.auto import Auto
+from bayes_tinar.selection.candidates import adaptive_names
 from bayes_tinar.selection.estimator import Estimator
 
 _COUNTS = ["median", "mode", "lower", "upper"]
 _ROUGH = ("constant", "too_short", "no_split", "empty_regime")
 # A pool learns its shape and its priors from at most this many series, evenly spread.
-_FOR_SHAPE, _FOR_PRIORS = 2_000, 100
+_FOR_SHAPE, _FOR_PRIORS = 2_000, 60
 
 Task = tuple[Hashable, CountSeries | InputError, Inputs]
 
@@ -135,7 +136,9 @@ def _pooled(job: _Job, tasks: Iterator[Task], total: int, workers: Json) -> _Job
     shape = Shape.of(panel, model.season) if changes and panel else None
     few = panel[:: -(-len(panel) // _FOR_PRIORS) or 1]
     few = [shape.applied(series, 0) if shape else series for series in few]
-    models = model.models if isinstance(model, Auto) else {"": model}
+    models = {"": model}
+    if isinstance(model, Auto):
+        models = {name: model.models[name] for name in adaptive_names(model.season)}
     priors = ordered_map(learn_priors, ((one, few) for one in models.values()), **workers)
     estimator = replace(job.estimator, learned=dict(zip(models, priors, strict=True)))
     return replace(job, estimator=estimator, shape=shape)

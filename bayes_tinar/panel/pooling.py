@@ -14,7 +14,7 @@ from scipy.special import softmax
 from bayes_tinar.bayes.priors.choice import make_priors
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.sampling import read_prior
-from bayes_tinar.bayes.target import TOLERANCE, Target
+from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.arguments import MAX_COUNT
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.gaps import with_midpoints
@@ -28,12 +28,15 @@ from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import INAR, Model, layout_of
 from bayes_tinar.model.terms.season import SHRUNK, Periods
 from bayes_tinar.selection.screen import laplace, on_grid
+from bayes_tinar.selection.shortlist import launch
 
 Panel = Sequence[CountSeries]
 
 _FAMILIES = {Kind.RATE: "LogitNormal", Kind.DISPERSION: "LogNormal", Kind.EFFECT: "Normal"}
 _LONG_RUN = "rho"  # one-step errors say little of it, and it decides where a long forecast goes
+_TOLERANCE = 0.1
 _FEWEST = 5  # fewer series say less about a prior than its default does
+_ROUNDS = 4  # of reweighting, after which a stray series has under a thousandth of the weight
 _NARROWEST = 0.3  # of the default's sd: a learned prior leaves a series room to differ
 
 
@@ -51,16 +54,21 @@ class Shape:
     @classmethod
     def of(cls, panel: Panel, season: Periods) -> "Shape | None":
         """From the panel's total, over what the series that are there at each time would give at
-        their mean rates."""
-        sums = np.zeros((2, max(series.clock + len(series) for series in panel) + 1))
-        usual = np.median([_mean(series) for series in panel])
-        for series in panel:
-            seen = np.flatnonzero((counts := with_midpoints(series)) >= 0)
-            scale = exposure_of(series, 0)[seen]
-            expected = _mean(series) * scale / max(scale.mean(), 1e-300)
-            # A series far above the usual size would otherwise set the shape alone.
-            weight = min(1, 3 * (usual + 1) / (_mean(series) + 1))
-            sums[:, series.clock + seen] += weight * np.array([counts[seen], expected])
+        their mean rates. Each has the inverse of its variance about the others as its weight, so
+        one that goes its own way hardly counts."""
+        counts = on_clock(panel)
+        seen, expected = ~np.isnan(counts), np.zeros(counts.shape)
+        for row, series, own in zip(expected, panel, counts, strict=True):
+            row[series.clock : series.clock + len(series)] = exposure_of(series, 0)
+            row *= ~np.isnan(own) * np.nansum(own) / max(row[~np.isnan(own)].sum(), 1e-300)
+        counts, means = np.nan_to_num(counts), expected.sum(axis=1) / seen.sum(axis=1)
+        weights = 1 / (1 + means)
+        for _ in range(_ROUNDS):
+            usual = expected * (weights @ counts) / np.maximum(weights @ expected, 1e-300)
+            dispersion = ((counts - usual) ** 2).sum(axis=1) / np.maximum(usual.sum(axis=1), 1e-9)
+            weights = 1 / np.maximum(dispersion, max(np.quantile(dispersion, 0.25), 1e-9))
+        weights /= weights.max()
+        sums = np.pad([weights @ counts, weights @ expected], ((0, 0), (0, 1)))
         sums /= max(1, sums.max() / MAX_COUNT)
         harmonics = SHRUNK if season else 1
         model = INAR(None, "negbinomial", memory="trend", season=season, harmonics=harmonics)
@@ -94,6 +102,17 @@ class Shape:
         return replace(series, inputs={**series.inputs, "exposure": table})
 
 
+def on_clock(panel: Panel) -> Floats:
+    """The (series, time) counts, with NaN at gaps, before a launch and after a lasting stop."""
+    counts = np.full((len(panel), max(series.clock + len(series) for series in panel)), np.nan)
+    for row, series in zip(counts, panel, strict=True):
+        values = with_midpoints(series)
+        live = slice(launch(series), len(series) - launch(replace(series, values=values[::-1])))
+        own = row[series.clock : series.clock + len(series)]
+        own[live] = np.where(values < 0, np.nan, values)[live]
+    return counts
+
+
 def _mean(series: CountSeries) -> float:
     counts = with_midpoints(series)
     return float(counts[counts >= 0].mean())
@@ -109,7 +128,7 @@ def learn_priors(task: tuple[Model, Panel]) -> dict[str, Family]:
         with suppress(InputError):
             problem = on_grid(make_problem(model, series), 4)
             target = Target(problem, make_priors(problem, None, read_prior))
-            modes, heights, hessians, _ = local_maxima(problem, target.space, TOLERANCE, 1)[0]
+            modes, heights, hessians, _ = local_maxima(problem, target.space, _TOLERANCE, 1)[0]
             best = np.nan_to_num(heights, nan=-np.inf).argmax()
             variances = (Proposal.root_of(hessians[best]) ** 2).sum(axis=1)
             for p, prior, z, variance in zip(

@@ -18,13 +18,13 @@ from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.data.types import HolidaysLike
 from bayes_tinar.model.parameters import Family
-from bayes_tinar.model.problem import Problem, make_problem
+from bayes_tinar.model.problem import Problem, make_problem, without_spare_effects
 from bayes_tinar.model.spec import INAR, Model
 from bayes_tinar.model.terms import OPTIONS, Season
 from bayes_tinar.model.terms.season import DATES, Periods, season_from_dates
 from bayes_tinar.predict.draws import Mixture, systematic
 from bayes_tinar.predict.result import Result
-from bayes_tinar.selection.candidates import for_large_counts, forecasters
+from bayes_tinar.selection.candidates import LEVEL, for_large_counts, forecasters
 from bayes_tinar.selection.members import Member, Members
 from bayes_tinar.selection.rough import rough_draws
 from bayes_tinar.selection.shortlist import launch, screen_shortlist
@@ -34,7 +34,7 @@ Learned = Mapping[str, Mapping[str, Family]]
 """Priors from a panel, by the name of `Auto`'s model, or by "" for a single one."""
 
 _NEGLIGIBLE_WEIGHT = 1e-9  # less than a forecast loses by trimming its tails
-_EFFORT = 0.2  # rough draws need no finer a simulation: it gives a mean to about 1% of the sd
+_EFFORT = 0.15  # rough draws need no finer a simulation: it gives a mean to about 1% of the sd
 _LARGE, _LARGE_SHARE = 500, 0.95  # counts are large if this quantile of them reaches this
 _ROWS_FOR_THREADS = 2_000  # on a shorter series, threads cost more than they save
 
@@ -235,15 +235,18 @@ def table_of(post: AutoPosterior, names: list[str]) -> pd.DataFrame:
 
 
 def problems_of(
-    auto: Auto, series: CountSeries, partial: bool, learned: Learned
+    auto: Auto, series: CountSeries, start: int, partial: bool, learned: Learned
 ) -> tuple[dict[str, Problem], list[Message]]:
-    """Each model that can take the series, all on the same transitions; and the doubts."""
+    """Each model that can take the series, all on the transitions from `start`; and the doubts."""
     base = make_problem(INAR(holidays=auto.holidays), series, partial=partial)
+    if start:
+        series = replace(series, values=np.append(np.full(start, MISSING), series.values[start:]))
+        base = without_spare_effects(replace(base, series=series))
     large = bool(np.quantile(series.values[series.observed], _LARGE_SHARE) >= _LARGE)
     problems, doubts = {}, base.doubts()
     for name, model in _models(auto, large).items():
         problem = replace(base, model=model, learned=learned.get(name), padded=bool(model.feedback))
-        needed = problem.layout.unshrunk + 2
+        needed = 0 if name == LEVEL else problem.layout.unshrunk + 2  # its priors hold it
         if base.n_transitions >= needed and (base.runs is None or problem.first_order):
             problems[name] = problem
     if season := Season.of({"season": auto.season, "harmonics": auto.harmonics}):
@@ -263,16 +266,10 @@ def sample_auto(
     learned: Learned,
 ) -> AutoPosterior:
     """Screen the models that may matter, weigh them, and draw from those that carry weight."""
-    auto, zeros = for_dates(auto, series.index), np.flatnonzero(series.observed[: launch(series)])
-    if len(zeros):
-        values = series.values.copy()
-        values[zeros] = MISSING
-        series = replace(series, values=values)
-        if np.ptp(values[series.observed]) == 0:
-            values[zeros], zeros = 0, zeros[:0]
+    auto, start = for_dates(auto, series.index), launch(series)
     threads = (settings.cores or -1) if len(series) > _ROWS_FOR_THREADS else 1
     with progress("Sampling", 2, settings.progressbar) as advance:
-        problems, doubts = problems_of(auto, series, partial, learned)
+        problems, doubts = problems_of(auto, series, start, partial, learned)
         screened = screen_shortlist(problems, cast(Periods, auto.season), threads)
         listed = {name: Member(problem, 0.0, None) for name, problem in problems.items()}
         members = Members(listed, settings, make_entropy(rng))
@@ -280,7 +277,8 @@ def sample_auto(
         for (name, one), weight in zip(screened.items(), weigh([*screened.values()]), strict=True):
             rough = rough_draws(one, rng) if weight and settings.sampler == "direct" else None
             listed[name] = Member(problems[name], float(weight), one.log_evidence, rough)
-        result = AutoPosterior(Mixed(auto, members, tuple(zeros.tolist())), tuple(doubts))
+        zeros = np.flatnonzero(series.observed[:start]).tolist()
+        result = AutoPosterior(Mixed(auto, members, tuple(zeros)), tuple(doubts))
         _ = result.internal.mixture
         advance(1)
     return result

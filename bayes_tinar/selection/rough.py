@@ -10,7 +10,7 @@ from bayes_tinar.model.fitting.coordinates import to_box
 from bayes_tinar.predict.draws import systematic
 from bayes_tinar.selection.screen import Screened
 
-_ROWS, _FEWEST, _MOST = 8_000, 20, 200  # pairs of draws share this many rows of the likelihood
+_ROWS, _FEWEST, _MOST = 3_000, 20, 200  # pairs of draws share this many rows of the likelihood
 _WIDEST_SD = 2.0  # about that of the priors
 _KEPT = 0.4  # the weights are tempered until this share of the draws is effective
 

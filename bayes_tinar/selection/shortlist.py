@@ -9,26 +9,33 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.gaps import GAPS
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.rows import transition_times
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.selection.candidates import FEEDBACK, FEEDBACK_TINAR, adaptive_names, can_run_away
 from bayes_tinar.selection.screen import Screened, screen
 
 _SMALL_MEAN = 30  # above this, thinning is slow and seldom fits
 _PUSHES_BACK = -0.15  # an exponent below this makes a cycle that no level can follow
+_FEWEST_FOR_CYCLE = 20
 _WITHIN_REACH = 8.0  # in log evidence
-_LAUNCH_ODDS, _FEWEST_AFTER = 1e6, 5
+_LAUNCH_ODDS = 1e6
 
 
 def launch(series: CountSeries) -> int:
-    """The number of leading zeros, if the later counts make them implausible; otherwise 0."""
+    """The place of the first count above 0, if the later ones make the zeros before it
+    implausible; otherwise 0."""
     first = int((series.values > 0).argmax())
     zeros, later = (series.values[:first] == 0).sum(), series.values[first:]
-    later = later[later >= 0]
-    if not zeros or len(later) < _FEWEST_AFTER or GAPS in series.inputs:
+    if not (zeros and len(transition_times(series.since(first)))) or GAPS in series.inputs:
         return 0
+    later = later[later >= 0]
     longest = np.diff(np.flatnonzero(np.append(later, 1))).max() - 1
     share = max(np.mean(later == 0), 1 / (1 + np.median(later)) ** 2)
-    odd = zeros > 3 * longest and zeros * -math.log(share) > math.log(_LAUNCH_ODDS)
+    odd = (
+        (np.median(later) > 2 or len(later) > zeros / 4)
+        and zeros > 3 * longest
+        and zeros * -math.log(share) > math.log(_LAUNCH_ODDS)
+    )
     return first if odd else 0
 
 
@@ -36,7 +43,9 @@ def _may_cycle(problem: Problem) -> bool:
     """Whether an autoregression of order 2 on log counts has a clearly negative coefficient."""
     x, times = np.log1p(np.maximum(problem.counts, 0)), problem.times[1:]
     past = np.column_stack([x[times - 1], x[times - 2], np.ones(len(times))])
-    return bool(np.linalg.lstsq(past, x[times], rcond=None)[0][:2].min() < _PUSHES_BACK)
+    return len(times) > _FEWEST_FOR_CYCLE and bool(
+        np.linalg.lstsq(past, x[times], rcond=None)[0][:2].min() < _PUSHES_BACK
+    )
 
 
 def _is_smooth(problem: Problem) -> bool:
@@ -68,5 +77,5 @@ def screen_shortlist(
     floor = max(one.log_evidence for one in found.values()) - _WITHIN_REACH
     near = {name for name, one in found.items() if one.log_evidence > floor}
     thinned = small and "NB INAR" in found and found["NB INAR"].log_evidence > floor - _WITHIN_REACH
-    names = ["BiNB", "NB TINAR"] * thinned + [FEEDBACK_TINAR] * (FEEDBACK in near)
+    names = ["BiNB", "NB TINAR"] * thinned + [FEEDBACK_TINAR] * (FEEDBACK in near and not season)
     return found | screened(names, floor)

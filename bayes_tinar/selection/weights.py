@@ -8,11 +8,13 @@ transitions, a model's log weight is
 
 The CRPS is that of its forecasts of up to twelve steps, from origins along the series. They are
 in-sample, so it is charged what the evidence charges for its parameters. A model with a fixed mean
-has seen that mean in advance, so it also loses half of what its log evidence is behind the best.
+has seen that mean in advance, so it loses 1 more, and half of its shortfall in log evidence.
+Feedback can fit one step well and several badly, so it gets weight only if it has the better CRPS.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 from scipy.special import softmax
@@ -28,8 +30,8 @@ _FEWEST = 20  # transitions; with fewer, the forecasts say no more than the evid
 _YEARLY = ((12, 54), (360, 367))  # periods of a year, whose peak may come early or late
 
 
-def crps(model: Screened) -> float:
-    """The mean score at the mode. Every model gets the same random numbers."""
+def _log_crps(model: Screened) -> float:
+    """The log of the mean score at the mode, with the charge for the parameters."""
     problem, values = model.problem, model.problem.series.values
     steps, times = min(_STEPS, len(problem.times) // 5), problem.times
     times = times[(times >= times[len(times) // 5]) & (times + steps <= len(values))]
@@ -43,7 +45,8 @@ def crps(model: Screened) -> float:
     seen = values[times[:, None] + np.arange(steps)]
     ranks = (2 * np.arange(_PATHS) - _PATHS + 1) / (_PATHS * (_PATHS - 1))
     scores = np.abs(paths - seen[:, None]).mean(axis=1) - ranks @ paths
-    return float(scores[seen >= 0].mean())
+    occam = model.pointwise.sum() - model.log_evidence
+    return float(np.log(scores[seen >= 0].mean() + 1e-3) + occam / len(model.pointwise))
 
 
 def _unseasonal_share(models: Sequence[Screened]) -> float:
@@ -55,13 +58,12 @@ def _unseasonal_share(models: Sequence[Screened]) -> float:
     return 0.0
 
 
-def _within_side(models: Sequence[Screened]) -> Floats:
+def _within_side(models: Sequence[Screened], score: Callable[[Screened], float]) -> Floats:
     evidence, n = np.array([one.log_evidence for one in models]), len(models[0].pointwise)
     fixed = np.array([not one.problem.layout.structure.follows for one in models])
-    logs = (evidence - evidence.max()) * (1 / math.sqrt(n) + 0.5 * fixed)
+    logs = (evidence - evidence.max()) * (1 / math.sqrt(n) + 0.5 * fixed) - fixed
     if (close := np.flatnonzero(logs > math.log(_LEAST) - 2))[1:].size and n >= _FEWEST:
-        occam = np.array([models[k].pointwise.sum() for k in close]) - evidence[close]
-        scores = np.log([crps(models[k]) + 1e-3 for k in close]) + occam / n
+        scores = np.array([score(models[k]) for k in close])
         logs[close] -= math.sqrt(n) * (scores - scores[evidence[close].argmax()]) / 2
     weights = softmax(logs)
     plain = ~fixed & [one.problem.model.season is None for one in models]
@@ -76,12 +78,18 @@ def _within_side(models: Sequence[Screened]) -> Floats:
 def weigh(models: Sequence[Screened]) -> Floats:
     """Each side's share comes from the evidence of its best model."""
     has = np.array([model.problem.layout.has_threshold for model in models])
-    evidence = np.array([model.log_evidence for model in models])
+    evidence, score = np.array([model.log_evidence for model in models]), cache(_log_crps)
+    adaptive = [one for one in models if one.problem.layout.structure.follows]
+    for k, model in enumerate(models if adaptive else ()):
+        if model.problem.model.feedback and (
+            len(model.pointwise) < _FEWEST or score(model) > min(map(score, adaptive))
+        ):
+            evidence[k] = -np.inf
     best = [evidence[has == side].max(initial=-np.inf) for side in (False, True)]
     shares = softmax(best + np.log([1 - _PRIOR_THRESHOLD, _PRIOR_THRESHOLD]))
     weights = np.zeros(len(models))
     for side, share in enumerate(shares):
         if share >= _LEAST:
-            own = np.flatnonzero(has == side)
-            weights[own] = share * _within_side([models[k] for k in own.tolist()])
+            own = np.flatnonzero((has == side) & np.isfinite(evidence))
+            weights[own] = share * _within_side([models[k] for k in own.tolist()], score)
     return weights / weights.sum()

@@ -23,7 +23,7 @@ from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.estimation import Estimation, Options
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.result import Fit
-from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.problem import Problem, without_spare_effects
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
 from bayes_tinar.model.spec import INAR, Regime, ThresholdModel
 from bayes_tinar.model.terms import INPUTS
@@ -186,6 +186,7 @@ def from_record(record: Json, arrays: Arrays) -> Result:
         model = _to_spec(entry["model"])
         padded = "auto" in record and bool(model.feedback)
         problem = Problem(model, series, candidates=candidates, holidays=names, padded=padded)
+        problem = without_spare_effects(problem) if record.get("auto", {}).get("zeros") else problem
         if problem.layout.names != entry["parameters"]:
             raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
         members[entry["name"]] = _member(problem, entry, tables)
@@ -199,6 +200,7 @@ def from_record(record: Json, arrays: Arrays) -> Result:
             model, series, holidays=names and tuple(names), padded=bool(model.feedback)
         )
         if (u := arrays.get(f"rough{number}_sampled")) is not None:
+            problem = without_spare_effects(problem)
             rough = Sampled(problem, u, arrays[f"rough{number}_splits"], "laplace", u.shape[1])
         listed[name] = Member(problem, weight, evidence, rough)
     held = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)

@@ -5,13 +5,15 @@ that the season and the covariates put on lam[t]:
 
     x       = e / (lam[t] + 1)
     slope   = damping slope + kappa log(1 + alpha x)
-    level  *= (1 + alpha (e / lam[t]) f / (f + 0.05)) exp(slope)
+    level  *= (1 + alpha (e / lam[t]) f / (f + 0.05)) exp(slope / room)
     level  += (1 - rho) (centre - level)
     carry   = psi (carry + log(1 + x) - log(1 + alpha x))
 
 This is exponential smoothing with a damped trend. The centre is a running mean of the level. Unlike
 those of `trend.py`, the step and the reversion are linear in the level, so a forecast's median does
-not sink towards 0. A step at which f is near 0, such as a closed day, hardly moves it.
+not sink towards 0. A step at which f is near 0, such as a closed day, hardly moves it. A rising
+slope has room = 1 + (level / (2 peak))^2, so a few paths cannot run away with the mean. The peak
+follows the highest level so far, by at most 10% a step.
 """
 
 import math
@@ -25,8 +27,9 @@ from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
 
 CODE = 4
 ALPHA, KAPPA, RHO, PSI, DAMPING = range(5)
-LEVEL, SLOPE, CARRY, CENTRE, SEEN = range(5)
+LEVEL, SLOPE, CARRY, CENTRE, SEEN, PEAK = range(6)
 _QUIET = 0.05
+_HEADROOM, _PEAK_GROWTH = 2.0, 1.1
 _START, _SETTLING = 10, 0.02  # lam counts as this many steps of the centre, which spans about 50
 # The median and logit sd of each prior: a slow, lasting level with little trend, unless shown.
 _PRIORS = {
@@ -40,7 +43,7 @@ _PRIORS = {
 
 @dataclass(frozen=True)
 class Level(Term):
-    name, recursions, follows = "memory", (Recursion(CODE, 0, 5),), True
+    name, recursions, follows = "memory", (Recursion(CODE, 0, 6),), True
     starts = ((0.3, 0.05, 0.95, 0.3, 0.8),)
     parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
 
@@ -61,7 +64,7 @@ class Level(Term):
 
 @inner
 def begin(state: Floats) -> None:
-    state[LEVEL] = state[CENTRE] = 1.0
+    state[LEVEL] = state[CENTRE] = state[PEAK] = 1.0
 
 
 @inner
@@ -70,11 +73,14 @@ def follow(params: Floats, state: Floats, error: float, lam: float, base: float)
     x, quiet = error / (lam + 1), _QUIET * base * gain(state)
     step = math.log1p(params[ALPHA] * x)
     state[SLOPE] = params[DAMPING] * state[SLOPE] + params[KAPPA] * step
-    level = state[LEVEL] * (1 + params[ALPHA] * error / (lam + quiet)) * math.exp(state[SLOPE])
+    room = 1 + (state[LEVEL] / (_HEADROOM * state[PEAK])) ** 2 * (state[SLOPE] > 0)
+    level = state[LEVEL] * (1 + params[ALPHA] * error / (lam + quiet))
+    level *= math.exp(state[SLOPE] / room)
     level += (1 - params[RHO]) * (state[CENTRE] - level)
     # The bounds keep lam finite at the absurd parameters that an optimiser may try.
     state[LEVEL] = min(max(level, 1e-12), 1e12)
     state[SEEN] += 1
+    state[PEAK] *= min(max(state[LEVEL] / state[PEAK], 1.0), _PEAK_GROWTH)
     state[CENTRE] += max(1 / (_START + state[SEEN]), _SETTLING) * (state[LEVEL] - state[CENTRE])
     carry = params[PSI] * (state[CARRY] + math.log1p(x) - step)
     state[CARRY] = min(max(carry, -50.0), 50.0)
