@@ -26,7 +26,9 @@ from .model.spec import TINAR as TINAR
 from .model.spec import BiNB as BiNB
 from .model.spec import Model as Model
 from .model.spec import Regime as Regime
+from .panel.forecasts import PanelForecast as PanelForecast
 from .panel.many import forecast_many as forecast_many
+from .panel.many import forecast_panel as forecast_panel
 from .predict.forecast import Forecast as Forecast
 from .predict.result import Result as Result
 from .report.plots import plot_alarms as plot_alarms

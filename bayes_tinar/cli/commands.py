@@ -151,15 +151,22 @@ def backtest(**options: object) -> None:
 @shared.whole("--draws", 8, "Posterior draws for each series, by the direct sampler.", 1_000)
 @shared.ahead
 @shared.quantiles
-@click.option("--pool", is_flag=True, help="Let the series share a seasonal shape and priors.")
+@click.option("--pool", is_flag=True, help="Let the series share their season, growth and priors.")
 @click.option(
     "--hub", metavar="TARGET", help="Give a forecast hub's quantile table, for this target."
 )
 @click.option(
     "--reference-date", metavar="DATE", help="For --hub: the day at which the horizon is 0."
 )
+@click.option(
+    "--hub-config",
+    metavar="FILE",
+    help="For --hub: its tasks.json. The default is then pooled auto.",
+)
+@shared.whole("--samples", 0, "For --hub: the number of sample trajectories to add.", 0)
+@click.option("--report", type=shared.PATH, metavar="DIR", help="Also write a page on the panel.")
 @shared.workers
-@click.option("--out", type=shared.PATH, metavar="CSV", help="Write the table here instead.")
+@click.option("--out", type=shared.PATH, metavar="FILE", help="Write CSV or .parquet here instead.")
 @shared.common
 def forecast(**options: object) -> None:
     """Forecast a saved result, or every series of a file.

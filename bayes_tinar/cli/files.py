@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -19,10 +20,16 @@ def _check_writable(folder: Path, target: Path) -> None:
         raise InputError(f"Cannot write to {target}: {error.strerror} ({folder}).") from None
 
 
+def _is_parquet(path: Path) -> bool:
+    return path.suffix.lower() == ".parquet"
+
+
 def check_file(path: Path | None, options: Options) -> None:
     """Refuse a file that cannot be written, or that is one of the command's inputs."""
     if path is None:
         return
+    if _is_parquet(path) and not find_spec("pyarrow"):
+        raise InputError("A Parquet file needs pyarrow: pip install pyarrow")
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file name.")
     if not path.exists():
@@ -69,3 +76,17 @@ def as_csv(table: pd.DataFrame) -> str:
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     path.write_text(as_csv(table), encoding="utf-8", newline="")
     tell(f"Wrote {path}")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """As Parquet if the name says so, with a hub's dates as dates; otherwise as CSV."""
+    if not _is_parquet(path):
+        return write_csv(table, path)
+    dates = [name for name in table if name.endswith("_date")]
+    typed = table.assign(**{name: pd.to_datetime(table[name]).dt.date for name in dates})
+    if "date" in typed:
+        typed["date"] = typed["date"].astype("string")
+    if "output_type" in typed:
+        typed = typed.astype({"value": float} | dict.fromkeys({"horizon"} & {*typed}, "int32"))
+    typed.to_parquet(path, index=False)
+    return tell(f"Wrote {path}")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.cli.options import HORIZON, READING
-from bayes_tinar.cli.shell import READ, Options, refuse_given
+from bayes_tinar.cli.shell import READ, Options, refuse_given, was_given
 from bayes_tinar.data import calendar, datasets
 from bayes_tinar.data.arguments import MAX_STEPS, check_choice, check_integer
 from bayes_tinar.data.categories import sources_of
@@ -162,7 +162,7 @@ def reachable(options: Options, data: CountSeries, *, needed: bool) -> int:
         f"The file has no value of {listed(sources_of(future.columns[lacking[reach]]))} "
         f"for {date}. Future values go in rows with an empty count."
     )
-    if options["horizon"] is not None or (needed and not reach):
+    if was_given("horizon") or (needed and not reach):
         raise InputError(cause)
     what = f"The forecast stops at step {reach}" if reach else "There is no forecast"
     warn(Message(f"{what}. {cause}", "short_future", steps=reach))

@@ -223,11 +223,15 @@ def _id_column(dated: DatedTable, counts: int | None) -> int | None:
     if dated.labels is None or dated.labels.is_unique:
         paired = len(columns) == 2 or counts is not None
         found = [
-            k for k in named if not table.is_numeric(k) or (paired and "id" in fold(table.names[k]))
+            k
+            for k in named
+            if not table.is_numeric(k)
+            or (paired and "id" in fold(table.names[k]))
+            or (counted and len(set(table.text(k))) == 1)
         ]
         # Beside several columns of counts, a label such as the region is only a remark.
         if dated.labels is not None and all(len(set(table.text(k))) == 1 for k in found):
-            found = found if len(columns) == 2 else []
+            found = found if len(columns) == 2 or counts is not None else []
     else:
         found = named or [k for k in columns if not table.is_numeric(k) and table.sample(k)]
     if len(found) > 1:

@@ -72,8 +72,8 @@ class Backtest(Shown):
         """By date, the counts above their one-step quantile at `level`.
 
         The columns are `observed`, `expected`, that `limit`, and the `tail_probability` of so high
-        a count. Later forecasts see an alarm's count as its limit, so an outbreak in progress does
-        not silence the next alarm at once.
+        a count. An outbreak stays out of later forecasts for up to ten steps, so it does not
+        silence its own alarms. A rise that lasts longer becomes the new level.
         """
         table = limits(self, level).query("observed > limit")
         return table.set_axis(self.y.index.to_flat_index()[table.index].rename("date"))
@@ -206,6 +206,8 @@ def backtest(
             for at in range(origin + reach, origin + len(ahead)):
                 why = _NO_FIT if forecaster is None else _NO_INPUT.format(" or ".join(inputs))
                 left_out.setdefault(at, why)
+            if forecaster is None and ahead[0] >= 0 and history.observed.any() and known[origin]:
+                watch.steps[origin] = None, 1.0
             if forecaster is not None and reach:
                 rng = stream(entropy, _FORECAST, origin)
                 prediction = forecaster.after(history.values, reach, rng)

@@ -47,7 +47,7 @@ class Distribution(NamedTuple):
     def quantile(self, level: float) -> int:
         return int(self.quantiles([level])[0])
 
-    def quantiles(self, levels: Sequence[float]) -> Ints:
+    def quantiles(self, levels: Sequence[float] | Floats) -> Ints:
         positions = self.probabilities.cumsum().searchsorted(np.subtract(levels, 1e-12))
         return self.counts[np.minimum(positions, len(self.counts) - 1)]
 

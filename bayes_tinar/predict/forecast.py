@@ -21,7 +21,8 @@ from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.distribution import HUB_LEVELS, Distribution
-from bayes_tinar.predict.hub import hub_table
+from bayes_tinar.predict.hub import check_reference, last_days, output_rows, step_ends, task_columns
+from bayes_tinar.predict.hub_config import Config, HubTask
 
 _MAX_CELLS = 50_000_000  # 400 MB
 # This many paths give a total's mean to 0.2% of its sd. Long horizons share the values.
@@ -30,9 +31,15 @@ _TOTAL_PATHS, _TOTAL_VALUES = 200_000, 10_000_000
 Simulator = Callable[[int, np.random.Generator], Ints]
 
 
-def _block_sums(simulate: Simulator, every: int, count: int, rng: np.random.Generator) -> Ints:
-    paths = simulate(count, rng)
-    return paths[: len(paths) // every * every].reshape(-1, every, count).sum(axis=1)
+def _block_sums(
+    simulate: Simulator, steps: int, every: int, count: int, rng: np.random.Generator
+) -> Ints:
+    """The paths come a chunk at a time, so that a total of totals keeps to the same memory."""
+    sizes = np.diff([*range(0, count, max(_TOTAL_VALUES // steps, 1)), count]).tolist()
+    blocks = steps // every
+    return np.hstack(
+        [simulate(n, rng)[: blocks * every].reshape(blocks, every, n).sum(1) for n in sizes]
+    )
 
 
 def _while_open(simulate: Simulator, closed: Flags, count: int, rng: np.random.Generator) -> Ints:
@@ -83,9 +90,7 @@ class Forecast(Shown):
         self._history, self._steps, self._simulate = history, steps, simulate
         self.internal = Parts(history, steps, simulate, impute)
         # The last date of the past and of each step, which for a total is not the first.
-        self._ends = (
-            history.window(len(history) - 1, len(steps) + 1).index if ends is None else ends
-        )
+        self._ends = step_ends(history.index, len(steps)) if ends is None else ends
         self.method = "simulation" if why_simulated else "exact"
         self.note = f"Simulated, because {why_simulated}." if why_simulated else "Exact."
         self.note += " Hours that never have a count are taken as closed." * bool(shut)
@@ -190,7 +195,7 @@ class Forecast(Shown):
                     f"The last {spare} steps fill no whole block, and are left out.", "part_block"
                 )
             )
-        simulate = partial(_block_sums, self._simulate, every)
+        simulate = partial(_block_sums, self._simulate, len(self), every)
         sums = simulate(min(_TOTAL_PATHS, _TOTAL_VALUES // len(self)), make_rng(random_seed))
         past, start = self._history, len(self._history) % every
         blocks = (
@@ -207,6 +212,7 @@ class Forecast(Shown):
     def to_hubverse(
         self, target: str = "count", location: str | None = None, *,
         reference_date: object = None, levels: Iterable[float] = HUB_LEVELS,
+        config: Config | None = None, samples: int = 0, random_seed: Seed = 0,
     ) -> pd.DataFrame:  # fmt: skip
         """The quantiles as a forecast hub's model output file has them.
 
@@ -215,18 +221,21 @@ class Forecast(Shown):
         target, location : str
             As the hub names them. The location is by default the series' name.
         reference_date : date, optional
-            The day at which `horizon` is 0. By default the end of the last known step.
+            The day at which `horizon` is 0. By default the end of the last known step, or with a
+            `config` the first round after it.
         levels : sequence of float
-            By default the 23 that most hubs ask for.
+            By default the 23 that most hubs ask for, or those of the `config`.
+        config : path or dict, optional
+            The hub's `tasks.json`. The table keeps to its horizons, and is checked against it.
+        samples : int
+            The number of sample trajectories to add.
         """
         place = self._history.name if location is None else location
-        return hub_table(
-            self.quantiles(levels).set_axis(self._ends[1:]),
-            self._ends[:1],
-            target,
-            place,
-            reference_date,
-        )
+        return hub_rows(
+            {"all" if place is None else str(place): self}, target, config, reference_date,
+            None if levels is HUB_LEVELS else check_levels(levels), samples,
+            lambda count: [self._simulate(count, make_rng(random_seed))],
+        )  # fmt: skip
 
     def exceedance(self, count: float) -> pd.Series:
         """The probability of a value strictly above `count`, to within `lost_mass`."""
@@ -237,3 +246,42 @@ class Forecast(Shown):
     def to_frame(self, level: float = 0.9) -> pd.DataFrame:
         """The mean, median, mode and interval of each step."""
         return pd.concat([self.mean, self.median, self.mode, self.interval(level)], axis=1)
+
+
+def hub_rows(
+    forecasts: dict[str, Forecast], target: str, config: Config | None, reference_date: object,
+    levels: list[float] | None, samples: int, paths: Callable[[int], Iterable[Ints]],
+) -> pd.DataFrame:  # fmt: skip
+    """The hub's table for forecasts of the same dates, by location. `paths` gives each one's."""
+    days, task = last_days(next(iter(forecasts.values()))._ends), None  # noqa: SLF001
+    reference = days[0] if reference_date is None else check_reference(reference_date)
+    if config is not None:
+        rounds = {
+            day: one
+            for one in HubTask.read(config, target)
+            for day in one.allowed("reference_date")
+        }
+        if reference_date is None:
+            later = [day for day in rounds if str(days[0]) < day <= str(days[-1])]
+            reference = np.datetime64(min(later, default=days[1]))
+        if (task := rounds.get(str(reference))) is None:
+            raise InputError(f"The hub has no round on {reference}. The data end on {days[0]}.")
+    levels = sorted(levels or (task.levels if task else HUB_LEVELS))
+    tasks, samples = (
+        task_columns(days, reference, target),
+        check_integer("samples", samples, 0, 10_000),
+    )
+    parts = [
+        output_rows(tasks, place, "quantile", levels, one.quantiles(levels).to_numpy())
+        for place, one in forecasts.items()
+    ]
+    # A sample's id is shared by the rows that were drawn together, as far as the hub allows.
+    apart = (task.sample_rule.get("compound_taskid_set") if task else None) or ["location"]
+    for number, (place, values) in enumerate(
+        zip(forecasts, paths(samples), strict=True) if samples else ()
+    ):
+        ids = 1 + np.arange(samples) + samples * number * ("location" in apart)
+        parts.append(output_rows(tasks, place, "sample", ids.astype(str).tolist(), values))
+    table = pd.concat(parts, ignore_index=True)
+    table = table.astype({"output_type_id": str}) if samples else table
+    return task.checked(table, samples) if task else table

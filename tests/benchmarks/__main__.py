@@ -9,6 +9,9 @@ from tests import reference
 NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[!_]*.py"))
 NEED_REFERENCE = {
     "command",
+    "gift",
+    "holidays",
+    "hub",
     "own_model",
     "panels",
     "peers",

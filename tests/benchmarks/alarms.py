@@ -1,4 +1,4 @@
-"""False alarms on quiet series, and planted outbreaks found, at the 99% level."""
+"""Outbreaks of 3 to 8 weeks and 3 or 5 standard deviations, at about 2.5% false alarms."""
 
 import numpy as np
 
@@ -6,26 +6,29 @@ import bayes_tinar as bt
 from bayes_tinar.panel.workers import ordered_map
 from tests.results import quietly
 
-SERIES, TRAIN, WATCHED = 40, 156, 52
-MODEL = bt.INAR("binomial", "negbinomial")
+SERIES, TRAIN, WATCHED, LEVEL = 60, 208, 26, 0.975
+PROCESS = bt.INAR("binomial", "negbinomial", season=52)
 
 
 def trial(seed):
-    """The outbreak adds three standard deviations for three weeks."""
-    y = MODEL.process(phi=0.4, lam=6, size=5).simulate(TRAIN + WATCHED, random_seed=seed)
-    options = {"draws": 100, "chains": 1, "random_seed": seed, "progressbar": False, "train": TRAIN}
-    false = len(quietly(bt.backtest, MODEL, y, **options).alarms(0.99))
-    y[TRAIN : TRAIN + 3] += np.random.default_rng(seed).poisson(3 * y.std(), 3)
-    return false, len(quietly(bt.backtest, MODEL, y[: TRAIN + 3], **options).alarms(0.99))
+    rng = np.random.default_rng(seed)
+    process = PROCESS.process(phi=0.3, lam=rng.choice([2, 6, 20]), size=8, sin1=0.3, cos1=0)
+    y = process.simulate(TRAIN + WATCHED, random_seed=seed)
+
+    def alarms(y):
+        options = {"random_seed": seed, "progressbar": False, "train": TRAIN}
+        return quietly(bt.backtest, bt.Auto(52), y, **options).alarms(LEVEL).index.to_numpy()
+
+    false, weeks = len(alarms(y)), rng.integers(3, 9)
+    y[TRAIN : TRAIN + weeks] += rng.poisson(rng.choice([3, 5]) * y.std(), weeks)
+    found = alarms(y[: TRAIN + weeks])
+    return false, len(found) > 0, (found > TRAIN).sum(), weeks - 1
 
 
 def main():
-    false, found = np.array(list(ordered_map(trial, range(SERIES)))).T
-    error = np.sqrt(0.01 * 0.99 / (SERIES * WATCHED))
-    print(f"False alarms: {false.sum() / (SERIES * WATCHED):.2%} (nominal 1%, error {error:.2%})")
-    print(
-        f"Outbreaks found: {np.mean(found > 0):.0%}; in two weeks or more {np.mean(found > 1):.0%}"
-    )
+    false, found, later, weeks = np.array(list(ordered_map(trial, range(SERIES)))).sum(axis=0)
+    print(f"False alarms {false / SERIES / WATCHED:.1%}, outbreaks found {found / SERIES:.0%}")
+    print(f"Later weeks flagged: {later / weeks:.0%} (40%)")
 
 
 if __name__ == "__main__":

@@ -4,12 +4,9 @@ Each series' scores are kept in .benchmarks/ until the package changes, so a run
 stopped. QUICK=1 takes every fifth series.
 """
 
-import hashlib
-import json
 import os
 import time
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +15,7 @@ from scipy.stats import norm
 import bayes_tinar as bt
 from bayes_tinar.panel.workers import ordered_map
 from tests import reference
+from tests.benchmarks._measure import kept
 from tests.benchmarks._scores import ahead, one_step
 from tests.results import sample
 
@@ -75,22 +73,17 @@ def lynx():
     return np.mean(scores)
 
 
+def resumed(task):
+    return kept(f"wide-{task[0]}", lambda: measure(task))
+
+
 def main():
-    sources = sorted(Path(bt.__file__).parent.rglob("*.py"))
-    version = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
-    kept = Path(".benchmarks") / f"wide-{version}"
-    kept.mkdir(parents=True, exist_ok=True)
     counts = reference.wide()
     periods = pd.read_csv(reference.path("data/wide/index.csv"), index_col="series").period
     periods = periods[:: 5 if os.environ.get("QUICK") else 1]
     tasks = [(name, counts[name], period or None, period) for name, period in periods.items()]
     tasks.append(("two seasons", counts[WEEKLY], (24, 168), 24))
-    for row in ordered_map(measure, [task for task in tasks if not (kept / task[0]).exists()]):
-        (kept / "partial").write_text(json.dumps(row))
-        (kept / "partial").replace(kept / row["series"])
-    ours = pd.DataFrame(json.loads((kept / task[0]).read_text()) for task in tasks).set_index(
-        "series"
-    )
+    ours = pd.DataFrame(ordered_map(resumed, tasks)).set_index("series")
     both, ours = ours.rps["two seasons"], ours.loc[periods.index]
 
     peers = reference.table("wide_scores.csv").query("model != 'auto'")

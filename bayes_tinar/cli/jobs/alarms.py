@@ -6,10 +6,12 @@ import pandas as pd
 
 from bayes_tinar.cli import display, files, inputs, models
 from bayes_tinar.cli.shell import Options, Output
+from bayes_tinar.data.arguments import make_entropy
 from bayes_tinar.data.errors import InputError, Message, ResultWarning, ignoring, warn
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import Json
-from bayes_tinar.evaluation.backtest import backtest, limits
+from bayes_tinar.evaluation.alarms import Watch
+from bayes_tinar.evaluation.backtest import backtest, describe, limits
 from bayes_tinar.panel.workers import ordered_map
 from bayes_tinar.report.summaries import date_column
 
@@ -25,18 +27,24 @@ def _check(
             raise data
         if len(data) <= last:
             raise InputError(f"It has only {len(data)} values, and --last is {last}.")
-        with ignoring(category=ResultWarning):
-            test = backtest(y=data, train=len(data) - last, progressbar=False, **how)
+        times = range(len(data) - last, len(data))
+        try:
+            with ignoring(category=ResultWarning):
+                test = backtest(y=data, train=times[0], progressbar=False, **how)
+            found, doubts = limits(test, level), [*test.warnings, *describe(test)[1:]]
+        except InputError as error:
+            if error.kind != "constant":
+                raise
+            steps = dict.fromkeys((t for t in times if data.observed[t]), (None, 1.0))
+            found, doubts = (
+                Watch(data, make_entropy(how["random_seed"]), {**steps}).watch(level),
+                [],
+            )
     except InputError as error:
         return [], "", str(error)
-    found = limits(test, level).query("observed > limit")
-    dates = date_column(data.index)
-    doubts = [doubt for doubt in test.warnings if doubt.kind != "too_short"]
-    return (
-        found.assign(date=[dates[at] for at in found.index]).to_dict("records"),
-        "".join(doubts[:1]),
-        "",
-    )
+    found, dates = found.query("observed > limit"), date_column(data.index)
+    rows = found.assign(date=[dates[at] for at in found.index]).to_dict("records")
+    return rows, " ".join(dict.fromkeys(doubts)), ""
 
 
 def run(options: Options) -> Output:
@@ -71,7 +79,7 @@ def run(options: Options) -> Output:
             )
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if options["out"]:
-        files.write_csv(table, options["out"])
+        files.write_table(table, options["out"])
     checked = f"the last {options['last']} values of {len(panel) - len(failed):,} series"
     title = f"Alarms in {checked}: {len(table):,}."
     return Output(

@@ -7,20 +7,20 @@ import pandas as pd
 
 from bayes_tinar.cli import display, files, inputs, models
 from bayes_tinar.cli.options import READING
-from bayes_tinar.cli.shell import Options, Output, refuse_given
+from bayes_tinar.cli.shell import Options, Output, refuse_given, tell, was_given
 from bayes_tinar.data import calendar
 from bayes_tinar.data.categories import sources_of
 from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.inputs import acting_inputs
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.terms import INPUTS
-from bayes_tinar.panel.many import forecast_many
-from bayes_tinar.predict.distribution import HUB_LEVELS
-from bayes_tinar.predict.hub import hub_table
+from bayes_tinar.panel.many import forecast_many, forecast_panel
+from bayes_tinar.predict.hub_config import HubTask
 from bayes_tinar.predict.result import Result, forecast_from
 from bayes_tinar.report.summaries import Outlook, date_column
 from bayes_tinar.storage import is_saved_result, load
 
+_LATE = 2  # steps by which the data may lag a round that is named
 _FITTING = " ".join(
     ["example id covariates model method draws jobs scheduler pool gaps", *models.SETTINGS]
 )
@@ -30,16 +30,20 @@ def run(options: Options) -> Output:
     inputs.read_horizon(options)
     files.check_file(options["out"], options)
     refuse_given(
-        "exceed level" if options["hub"] else "reference_date",
+        "exceed level" if options["hub"] else "reference_date hub_config samples",
         "with --hub" if options["hub"] else "without --hub",
     )
+    files.check_folder(options["report"], options, "report.html")
+    if options["hub_config"]:
+        options = _for_hub(options)
     if options["file"] is not None and _is_saved(options["file"]):
+        refuse_given("report", "to a saved result")
         table = _from_saved(options)
     else:
         refuse_given("new", "to a file of counts, only to a saved result")
         table = _from_counts(options | {"sampler": "direct", "chains": 1})
     if options["out"]:
-        files.write_csv(table, options["out"])
+        files.write_table(table, options["out"])
     if options["hub"]:
         return Output(
             lambda: "" if options["out"] else files.as_csv(table),
@@ -53,8 +57,27 @@ def run(options: Options) -> Output:
     )
 
 
+def _for_hub(options: Options) -> Options:
+    """A hub's config sets the horizon, and makes pooled `Auto` the default."""
+    horizons = [
+        h
+        for task in HubTask.read(options["hub_config"], options["hub"])
+        for h in task.allowed("horizon")
+    ]
+    late = _LATE * (options["reference_date"] is not None)
+    defaults = {"horizon": max(horizons) + 1 + late, "model": "auto"}
+    options = options | {key: value for key, value in defaults.items() if not was_given(key)}
+    return options | {"pool": options["pool"] or not was_given("model")}
+
+
+def _hub_options(options: Options) -> Options:
+    own = {"config": options["hub_config"], "samples": options["samples"]}
+    own |= {"levels": _levels(options)} if options["quantiles"] else {}
+    return own | {"reference_date": options["reference_date"], "random_seed": options["seed"]}
+
+
 def _levels(options: Options) -> list[float]:
-    return list(dict.fromkeys(options["quantiles"] or (HUB_LEVELS if options["hub"] else ())))
+    return list(dict.fromkeys(options["quantiles"] or ()))
 
 
 def _is_saved(path: str) -> bool:
@@ -75,9 +98,7 @@ def _text(table: pd.DataFrame, options: Options) -> str:
 def _table(result: Result, options: Options, series: CountSeries, horizon: int) -> pd.DataFrame:
     forecast = forecast_from(result, series, horizon, {})
     if options["hub"]:
-        return forecast.to_hubverse(
-            options["hub"], reference_date=options["reference_date"], levels=_levels(options)
-        )
+        return forecast.to_hubverse(options["hub"], **_hub_options(options))
     table = Outlook(forecast, options["level"], options["exceed"]).table
     for level, values in forecast.quantiles(_levels(options)).items():
         table[f"q{level}"] = values.to_numpy()
@@ -132,7 +153,7 @@ def _extended(result: Result, new: CountSeries) -> CountSeries:
 
 def _from_counts(options: Options) -> pd.DataFrame:
     panel = inputs.read_many(options)
-    if len(panel) > 1:
+    if len(panel) > 1 or options["report"]:
         return _many(options, panel)
     refuse_given("pool", "to one series")
     (data,) = panel.values()
@@ -152,32 +173,23 @@ def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.Da
     good = {name: data for name, data in panel.items() if isinstance(data, CountSeries)}
     indexes = {name: data.index for name, data in good.items()}
     model, horizon = models.read_model(options, *indexes.values()), inputs.read_horizon(options)
-    table = forecast_many(
-        model,
-        panel,
-        horizon,
-        method=models.read_estimator(options, model).method,
-        level=options["level"],
-        draws=options["draws"],
-        random_seed=options["seed"],
-        n_jobs=options["jobs"],
-        scheduler=options["scheduler"],
-        quantiles=_levels(options),
-        pool=options["pool"],
-    )
-    if options["hub"]:
-        parts = []
-        for name, rows in table[table["error"] == ""].groupby("series", sort=False):
-            ends = calendar.window(indexes[name], len(indexes[name]) - 1, horizon + 1)
-            values = rows.filter(regex="^q").set_axis(_levels(options), axis=1).set_axis(ends[1:])
-            parts.append(
-                hub_table(
-                    values.astype(int), ends[:1], options["hub"], name, options["reference_date"]
-                )
-            )
-        if not parts:
-            raise InputError(f"No series could be forecast. {table['error'].iloc[0]}")
-        return pd.concat(parts, ignore_index=True)
+    how = {key: options[key] for key in ("level", "draws", "scheduler", "pool")}
+    how |= {"method": models.read_estimator(options, model).method, "n_jobs": options["jobs"]}
+    how |= {"random_seed": options["seed"], "quantiles": _levels(options)}
+    if not (options["hub"] or options["report"]):
+        table = forecast_many(model, panel, horizon, **how)
+    else:
+        forecasts = forecast_panel(model, panel, horizon, **how)
+        if folder := options["report"]:
+            from bayes_tinar.report.panel_page import render_panel
+
+            folder.mkdir(parents=True, exist_ok=True)
+            page = render_panel(forecasts, repr(model), options["level"])
+            (folder / "report.html").write_text(page, encoding="utf-8")
+            tell(f"Wrote {folder / 'report.html'}")
+        if options["hub"]:
+            return forecasts.to_hubverse(options["hub"], **_hub_options(options))
+        table = forecasts.to_frame()
     dates: list[object] = []
     for name, error in table.drop_duplicates("series")[["series", "error"]].to_numpy():
         if error:
