@@ -3,6 +3,10 @@
 ArviZ is imported inside the functions, because importing it takes seconds.
 """
 
+import atexit
+import os
+import shutil
+import tempfile
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -21,8 +25,22 @@ def _is_old() -> bool:
 
 
 @cache
+def _lend_caches() -> None:
+    """PyTensor, ArviZ and Matplotlib write under the home folder as they load. If it cannot be
+    written, they get a temporary one, unless the user has named theirs."""
+    if os.access(os.path.expanduser("~"), os.W_OK):
+        return
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(prefix="bayes_tinar-"), True)
+    for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME"):
+        os.environ.setdefault(name, folder)
+    if "compiledir" not in (flags := os.environ.get("PYTENSOR_FLAGS", "")):
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={folder}".lstrip(",")
+
+
+@cache
 def import_arviz() -> Any:
     """ArviZ, without the old release's daily notice about its successor."""
+    _lend_caches()
     with ignoring(r"\s*ArviZ is undergoing", FutureWarning):
         import arviz
     return arviz
@@ -30,6 +48,7 @@ def import_arviz() -> Any:
 
 def prepare_pymc_import() -> None:
     """PyMC 5 imports ArviZ itself, and would show its notice."""
+    _lend_caches()
     if _is_old():
         import_arviz()
 

@@ -4,7 +4,11 @@ import atexit
 import gc
 import json
 import os
+import signal
+import socket
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,12 +17,14 @@ from typing import Any, NamedTuple
 import click
 
 from bayes_tinar.data.errors import InputError, ResultWarning
+from bayes_tinar.data.stopping import in_main_thread
 from bayes_tinar.report.advice import as_flags
 
 Options = dict[str, Any]
 
 # The key of the line on what was read. It waits for the result, so that a mistake stays one line.
 READ = "bayes_tinar.read"
+_GRACE_SECONDS = 1.0  # for an interrupted command to tidy up
 
 
 class Output(NamedTuple):
@@ -82,6 +88,40 @@ def _abandon_output() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+@contextmanager
+def _ending_at_interrupt() -> Iterator[None]:
+    """Python sees an interrupt only between two calls of compiled code, and a library may lose it.
+    So a thread hears the signal too, and ends the process if it has not ended itself in time."""
+    if not in_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    (heard, told), pressed = socket.socketpair(), threading.Event()
+
+    def listen() -> None:
+        with heard:
+            while number := heard.recv(1):
+                if number[0] == signal.SIGINT:
+                    pressed.set()
+                    sys.unraisablehook = lambda _: None
+                    time.sleep(_GRACE_SECONDS)
+                    if told.fileno() >= 0:
+                        os.write(2, b"Error: Interrupted.\n")
+                    os._exit(130)
+
+    told.setblocking(False)
+    before = signal.set_wakeup_fd(told.fileno())
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        yield
+    except BaseException:
+        if pressed.is_set():  # whatever a library made of it
+            raise click.Abort from None
+        raise
+    finally:
+        signal.set_wakeup_fd(before)
+        told.close()
+
+
 class Program(click.Group):
     """A group of commands in which every mistake ends in one line."""
 
@@ -93,6 +133,8 @@ class Program(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:  # click would exit without a word
             raise OSError("The output was closed before all of it was written") from None
+        except EOFError as error:  # click would call it an interrupt
+            raise OSError(f"A file ends too soon ({error})") from None
 
     def main(self, *args: Any, **extra: Any) -> Any:
         extra["standalone_mode"] = False
@@ -101,7 +143,8 @@ class Program(click.Group):
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
         try:
-            sys.exit(super().main(*args, **extra))
+            with _ending_at_interrupt():
+                sys.exit(super().main(*args, **extra))
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             sys.exit(error.exit_code)

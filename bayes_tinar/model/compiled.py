@@ -7,9 +7,10 @@ the install folder, which may be read-only.
 
 import hashlib
 import logging
+import signal
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -20,6 +21,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.stopping import in_main_thread
 from bayes_tinar.model.linking import deferred_options
 
 Floats = NDArray[np.float64]
@@ -90,7 +92,18 @@ def _jit(function: Callable[..., object], *, entry: bool, **options: object) -> 
         dispatcher.get_call_template = lambda args, kws: template(
             tuple(map(numba.types.unliteral, args)), kws
         )
+    if entry and hasattr(store := getattr(dispatcher, "_cache", None), "load_overload"):
+        store.load_overload = partial(_load_or_forget, store, store.load_overload)  # type: ignore[union-attr]
     return dispatcher
+
+
+def _load_or_forget(store: Any, load: Callable[..., object], *arguments: object) -> object:
+    """A damaged entry of the cache is dropped, and so compiled again."""
+    try:
+        return load(*arguments)
+    except Exception:
+        store.flush()
+        return None
 
 
 def _callee(function: _Function, from_python: _Function, *, inline: bool) -> _Function:
@@ -142,4 +155,37 @@ class _Notice(event.Listener):
         pass
 
 
+class _Interrupts(event.Listener):
+    """LLVM's callbacks lose an exception, so an interrupt waits for the compiler's next pass."""
+
+    depth, held, pressed = 0, False, False
+
+    def _press(self, *_: object) -> None:
+        self.pressed = True
+
+    def _raise(self) -> None:
+        if self.pressed:
+            self.pressed = False
+            raise KeyboardInterrupt
+
+    def on_start(self, happening: event.Event) -> None:
+        if not in_main_thread():
+            return
+        if happening.kind == "numba:run_pass":
+            return self._raise()
+        if not self.depth and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            self.held = bool(signal.signal(signal.SIGINT, self._press))
+        self.depth += 1
+        return None
+
+    def on_end(self, happening: event.Event) -> None:
+        if in_main_thread() and happening.kind == "numba:compile":
+            self.depth -= 1
+            if self.held and not self.depth:
+                self.held = not signal.signal(signal.SIGINT, signal.default_int_handler)
+                self._raise()
+
+
 event.register("numba:compile", _Notice())
+event.register("numba:compile", _interrupts := _Interrupts())
+event.register("numba:run_pass", _interrupts)

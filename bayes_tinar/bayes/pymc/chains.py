@@ -12,6 +12,7 @@ from bayes_tinar.bayes.pymc.jump import ThresholdJump
 from bayes_tinar.bayes.pymc.user_proposal import Plan
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.progress import progress
+from bayes_tinar.data.stopping import interruptible
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import SPLIT_NAMES, THRESHOLD
@@ -29,6 +30,7 @@ def run_chains(
     if is_coded(problem):
         states[:, THRESHOLD] = problem.cells.r_values.searchsorted(states[:, THRESHOLD])
     with (
+        interruptible(),
         interpreted(floatX="float64"),
         progress("Sampling", total, settings.progressbar) as advance,
     ):

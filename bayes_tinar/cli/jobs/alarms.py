@@ -64,7 +64,11 @@ def run(options: Options) -> Output:
     check = partial(_check, how, options["last"], options["level"])
     workers = {"n_jobs": options["jobs"], "scheduler": options["scheduler"]}
     answers = ordered_map(
-        check, panel.values(), lost=lambda _: ([], "", "Its worker died."), **workers
+        check,
+        panel.values(),
+        lost=lambda _: ([], "", "Its worker died."),
+        gone=lambda _, why: ([], "", why),
+        **workers,
     )
     rows, failed = list[Json](), {}
     for name, (found, doubt, error) in zip(panel, answers, strict=True):

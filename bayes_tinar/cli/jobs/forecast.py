@@ -14,6 +14,7 @@ from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.inputs import acting_inputs
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.terms import INPUTS
+from bayes_tinar.panel.cluster import GONE
 from bayes_tinar.panel.many import forecast_many, forecast_panel
 from bayes_tinar.predict.hub_config import HubTask
 from bayes_tinar.predict.result import Result, forecast_from
@@ -53,7 +54,8 @@ def run(options: Options) -> Output:
     return Output(
         lambda: "" if options["out"] else _text(table, options),
         lambda: display.plain(head | {"forecast": table}),
-        "" if (table["error"] == "").any() else "No series could be forecast.",
+        next((error for error in table["error"] if error.startswith(GONE)), "")
+        or ("" if (table["error"] == "").any() else "No series could be forecast."),
     )
 
 
