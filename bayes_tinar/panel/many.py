@@ -29,6 +29,7 @@ from bayes_tinar.data.tables.timeline import DateOption
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, Json, PriorsLike, TableLike
 from bayes_tinar.model.spec import Model
 from bayes_tinar.model.terms.season import Periods
+from bayes_tinar.panel.forecasts import PanelForecast
 from bayes_tinar.panel.growth import shared_growth
 from bayes_tinar.panel.job import Job, Task, aligned, joined
 from bayes_tinar.panel.pooling import Shape, learn_priors, on_clock
