@@ -8,7 +8,7 @@ import pandas as pd
 
 import bayes_tinar as bt
 from bayes_tinar.bayes.priors.choice import make_priors
-from bayes_tinar.bayes.sampling import read_prior
+from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.regimes import NO_THRESHOLD

@@ -5,15 +5,21 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy.special import softmax
 from xarray.core import indexing
 
 from bayes_tinar._version import __version__
+from bayes_tinar.bayes.priors.choice import Priors
 from bayes_tinar.bayes.priors.names import sampled_names, variable_names
 from bayes_tinar.bayes.sampled import Sampled
+from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.regimes import SPLIT_NAMES, SWITCH
+from bayes_tinar.predict.onestep import draw_each
 
 MAX_KEPT_ENTRIES = 10_000_000  # 80 MB of log-likelihoods
+_PRIOR_DRAWS = 1_000
 
 
 class LogLikelihood(xr.backends.BackendArray):
@@ -38,6 +44,23 @@ class LogLikelihood(xr.backends.BackendArray):
     @cached_property
     def _whole(self) -> Floats:
         return self._compute((slice(None),) * 3)
+
+    def predictive(self, rng: np.random.Generator) -> xr.Dataset:
+        """For each draw, a count from the one-step law of each transition."""
+        if (size := np.prod(self.shape)) > 5 * MAX_KEPT_ENTRIES:
+            raise InputError(f"to_arviz would hold {size:,} predictive draws. Take fewer draws.")
+        out = np.empty((self._part.size, self.shape[2]), np.int64)
+        for number, (problem, (theta, splits)) in enumerate(self._sources):
+            own = np.flatnonzero(self._part.ravel() == number)
+            for at in (own[chunk] for chunk in problem.chunks(len(own))):
+                draws = self._draw.ravel()[at]
+                out[at] = draw_each(problem, theta[draws], splits[draws], rng)
+        coords = {
+            "chain": range(self.shape[0]),
+            "draw": range(self.shape[1]),
+            "time": problem.times,
+        }
+        return xr.Dataset({"y": (tuple(coords), out.reshape(self.shape))}, coords)
 
     def _compute(self, key: tuple[int | slice, ...]) -> Floats:
         part, draw = self._part[key[:2]], self._draw[key[:2]].ravel()
@@ -70,10 +93,56 @@ def make_groups(
     }
 
 
+def _own_likelihood(drawn: Sampled) -> LogLikelihood:
+    draw = np.arange(drawn.size).reshape(drawn.u.shape[:2])
+    return LogLikelihood([drawn], 0 * draw, draw)
+
+
 def posterior_groups(drawn: Sampled) -> dict[str, xr.Dataset]:
     names = sampled_names(drawn.problem.layout)
-    draw = np.arange(drawn.size).reshape(drawn.u.shape[:2])
     variables = drawn.variables | {
         n: drawn.u[..., k] for k, n in enumerate(names) if n not in drawn.variables
     }
-    return make_groups(drawn.problem, variables, LogLikelihood([drawn], 0 * draw, draw))
+    return make_groups(drawn.problem, variables, _own_likelihood(drawn))
+
+
+def _from_priors(problem: Problem, priors: Priors, rng: np.random.Generator) -> Sampled:
+    count = _PRIOR_DRAWS * (50 if problem.layout.exponents else 1)
+    u = np.column_stack(
+        [p.quantiles(rng.random(count), 20_001) for p in priors.continuous.values()]
+    )
+    splits = rng.choice(problem.cells.splits, count, p=softmax(priors.log_states))
+    kept = np.flatnonzero(problem.layout.region.holds(u, splits[:, SWITCH]))[:_PRIOR_DRAWS]
+    return Sampled(problem, u[None, kept], splits[None, kept], "prior", len(kept))
+
+
+def all_groups(drawn: Sampled, priors: Priors, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    """With the prior, the log prior and both predictive groups. Constants leave the posterior."""
+    problem, groups = drawn.problem, posterior_groups(drawn)
+    prior, safe = _from_priors(problem, priors, rng), variable_names(problem.layout)
+    posterior, shape = groups["posterior"], drawn.u.shape[:2]
+    fixed = [
+        name for name in SPLIT_NAMES if name in posterior and not np.ptp(posterior[name].values)
+    ]
+    logs = {
+        safe[name]: one.logpdf(drawn.u[..., k].ravel())
+        for k, (name, one) in enumerate(priors.continuous.items())
+    }
+    sizes = len(priors.delay), len(priors.R), len(priors.r)
+    places = np.unravel_index(problem.cells.state_of(drawn.flat[1]), sizes)
+    for name, at in zip(("delay", "R", "r"), places, strict=True):
+        if name in posterior and name not in fixed:
+            logs[name] = np.log(getattr(priors, name)[at])
+    return groups | {
+        "posterior": posterior.drop_vars(fixed),
+        "constant_data": groups["constant_data"].assign(
+            {n: posterior[n].values[0, 0] for n in fixed}
+        ),
+        "prior": posterior_groups(prior)["posterior"].drop_vars(fixed),
+        "log_prior": xr.Dataset(
+            {name: (("chain", "draw"), x.reshape(shape)) for name, x in logs.items()},
+            posterior.coords,
+        ),
+        "posterior_predictive": _own_likelihood(drawn).predictive(rng),
+        "prior_predictive": _own_likelihood(prior).predictive(rng),
+    }

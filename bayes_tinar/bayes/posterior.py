@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.bayes import compat
+from bayes_tinar.bayes.priors.choice import make_priors
+from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.sampled import Sampled
-from bayes_tinar.data.arguments import check_level
+from bayes_tinar.data.arguments import Seed, check_level, make_rng
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.model.regimes import SPLIT_NAMES
 from bayes_tinar.predict.result import Result
@@ -53,6 +55,22 @@ class Posterior(Result):
         from bayes_tinar.bayes.arviz_groups import posterior_groups  # xarray is slow to import
 
         return compat.inference_data(posterior_groups(self.internal))
+
+    def to_arviz(self, *, random_seed: Seed = 0) -> Any:
+        """`idata` with the groups `prior`, `log_prior`, `prior_predictive` and
+        `posterior_predictive`. The predictive draws are one step ahead, as the log-likelihood is.
+        An r or R that never varies moves to `constant_data`.
+        """
+        from bayes_tinar.bayes.arviz_groups import all_groups
+
+        drawn = self.internal
+        priors = make_priors(drawn.problem, drawn.given_priors, read_prior)
+        if changed := [n for n in priors.continuous if priors.texts.get(n) != self.priors.get(n)]:
+            raise InputError(
+                f"A file keeps the prior of {changed[0]} only in words, so it cannot be drawn from. "
+                "Sample the model again, or use idata."
+            )
+        return compat.inference_data(all_groups(drawn, priors, make_rng(random_seed)))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Mean, standard deviation, median, equal-tailed interval and diagnostics.

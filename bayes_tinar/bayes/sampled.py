@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_tinar.bayes import mixing
+from bayes_tinar.data.types import PriorsLike
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.coordinates import from_box
 from bayes_tinar.model.problem import Problem
@@ -22,6 +23,7 @@ class Sampled:
     splits: Ints
     sampler: str
     importance_size: float
+    given_priors: PriorsLike | None = None
 
     @property
     def size(self) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 from bayes_tinar.bayes.checks import pile_up, sampling_doubts
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.priors.choice import make_priors
-from bayes_tinar.bayes.priors.prior import UserPrior
 from bayes_tinar.bayes.proposal import importance
+from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.bayes.target import Target
@@ -21,13 +21,6 @@ from bayes_tinar.model.problem import Problem
 _EVIDENCE_SIZE = 1_000
 
 
-def read_prior(dist: object) -> UserPrior:
-    """PyMC is imported only for a prior that needs it."""
-    from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
-
-    return PyMCPrior(dist)
-
-
 class Pilot:
     """A model with a tuned proposal and a first estimate of its evidence, ready to be sampled."""
 
@@ -36,7 +29,7 @@ class Pilot:
         enough: float = math.inf,
     ) -> None:  # fmt: skip
         """Importance sampling stops at an effective size of `enough`, whatever the draws."""
-        self.enough = enough
+        self.enough, self.given = enough, priors
         self.target, self.rng = Target(problem, make_priors(problem, priors, read_prior)), rng
         self.proposal, self.sample = importance.tune(
             self.target.log_density, self.target.proposals(), rng, enough
@@ -68,7 +61,7 @@ class Pilot:
             u, splits = run_chains(
                 problem, target.priors, self.proposal, sample.efficiency, settings, rng
             )
-        drawn = Sampled(problem, u, splits, settings.sampler, sample.effective_size)
+        drawn = Sampled(problem, u, splits, settings.sampler, sample.effective_size, self.given)
         doubts = problem.doubts() + sampling_doubts(drawn, sample)
         doubts += pile_up(drawn, target) if check_range else []
         evidence = sample.log_evidence, sample.log_evidence_error

@@ -1,5 +1,7 @@
 """Remedies for someone who ran a command. The library's own are worded for Python."""
 
+import re
+
 from bayes_tinar.data.errors import message_of
 
 _REMEDIES = {
@@ -10,6 +12,7 @@ _REMEDIES = {
     "searched_threshold": "The bootstrap test allows for the search.",
     "future_input": "Give --new a file that ends with them, in rows with an empty count.",
 }
+_RANGE = re.compile(r"(?<=to )r=range\((\d+), (\d+)\)")
 _FLAGS = {"steps": "--horizon", "train": "--train"}
 
 
@@ -20,4 +23,6 @@ def as_flags(given: object) -> str:
         return f"{_FLAGS[str(message.fields['name'])]} {message.fields['wanted']}"
     if message.kind in _REMEDIES:
         return f"{message.cause} {_REMEDIES[message.kind].format(**message.fields)}"
-    return str(message)
+    # A panel's table holds its series' warnings as plain text.
+    text = _RANGE.sub(lambda found: f"--r {found[1]}:{int(found[2]) - 1}", str(message))
+    return text.replace("compare with INAR()", "compare with --model inar")

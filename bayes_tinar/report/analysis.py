@@ -22,10 +22,11 @@ from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.frequentist.threshold import ThresholdTest, threshold_test
 from bayes_tinar.frequentist.wald import WaldTest, wald_mean, wald_variance
 from bayes_tinar.model.problem import make_problem
-from bayes_tinar.model.spec import INAR, BiNB, Delays, Model, Thresholds, term_options
+from bayes_tinar.model.spec import INAR, BiNB, Delays, Model, Thresholds, delays_of, term_options
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.result import Result
+from bayes_tinar.report.lead import Lead, misfit
 from bayes_tinar.report.summaries import Outlook, has_threshold, leading, model_name
 from bayes_tinar.selection.auto import AutoPosterior
 from bayes_tinar.selection.candidates import simpler_models
@@ -57,8 +58,10 @@ class Analysis:
         `elpd_diff`, `dse` and `warning` where there is LOO.
     omitted : dict
         Why each failed part is missing, by its name.
-    best : Outlook or None
-        `Auto`'s forecast, where it leads a report on another model.
+    lead : Lead or None
+        `Auto`'s forecast, where it leads a report on the paper's model.
+    misfit : str
+        Why that model's plots and tests are left out, if they are.
     """
 
     posterior: Result
@@ -72,7 +75,8 @@ class Analysis:
     comparison: pd.DataFrame
     omitted: dict[str, str]
     verdict: ThresholdEvidence | None
-    best: Outlook | None
+    lead: Lead | None
+    misfit: str = ""
 
 
 class _Parts:
@@ -137,7 +141,9 @@ def _bootstrap(
     )
 
 
-def _wald(test: Callable[..., WaldTest], y: CountSeries, r: Thresholds) -> WaldTest:
+def _wald(test: Callable[..., WaldTest], y: CountSeries, r: Thresholds, model: Model) -> WaldTest:
+    if delays_of(model) != (1,):
+        raise InputError("It splits by the previous count, and this model has another driver.")
     return test(_unsuppressed(y).to_pandas(), r)
 
 
@@ -169,7 +175,7 @@ def analyse(
     outlook: Outlook | None,
     *,
     verdict: ThresholdEvidence | InputError | None = None,
-    best_outlook: Outlook | None = None,
+    lead: Lead | None = None,
     random_seed: Seed = None,
     progressbar: bool = False,
 ) -> Analysis:
@@ -180,6 +186,12 @@ def analyse(
         table = posterior.summary().sort_values("log_evidence", ascending=False)
         leaders = table.drop_duplicates("threshold").index
         models = posterior.members.weighted | {one: posterior.members[one] for one in leaders}
+    if lead and (why := misfit(posterior)):
+        omitted = {} if isinstance(verdict, ThresholdEvidence) else {VERDICT: str(verdict)}
+        return Analysis(
+            posterior, outlook, None, None, {}, posterior.diagnostics(), None, models,
+            _comparison(models, None), omitted, None if omitted else verdict, lead, why,  # type: ignore[arg-type]
+        )  # fmt: skip
     rivals = _rivals(posterior, models)
     y = best.internal.problem.series
     problem = best.internal.problem
@@ -203,7 +215,9 @@ def analyse(
             partial(_bootstrap, y, r, delay, stream(entropy, 0)),
         )
         wald = {
-            what: parts.attempt(f"The Wald test of the {what}", partial(_wald, run, y, r))
+            what: parts.attempt(
+                f"The Wald test of the {what}", partial(_wald, run, y, r, best.model)
+            )
             for what, run in (("mean", wald_mean), ("variance", wald_variance))
         }
         check = parts.attempt(
@@ -213,5 +227,5 @@ def analyse(
     return Analysis(
         posterior, outlook, fit, test, {what: one for what, one in wald.items() if one},
         posterior.diagnostics(), check, models, _comparison(models, loo), parts.omitted,
-        verdict, best_outlook,
+        verdict, lead,
     )  # fmt: skip

@@ -7,6 +7,7 @@ from bayes_tinar.data.errors import within
 from bayes_tinar.data.types import Json
 from bayes_tinar.report import summaries
 from bayes_tinar.report.analysis import VERDICT, Analysis
+from bayes_tinar.report.lead import Lead
 from bayes_tinar.report.wording import p_value, percent, span
 from bayes_tinar.selection.auto import AutoPosterior
 
@@ -38,8 +39,11 @@ def _whether(analysis: Analysis) -> Finding:
     question, found, test = "Is there a threshold?", analysis.verdict, analysis.threshold_test
     if found is None:
         return Finding("threshold", question, "It cannot be judged.", [analysis.omitted[VERDICT]])
-    grounds = [found.reason, "Both sides have the same tails, memory, season, covariates and lags."]
-    if test and test.pvalue <= _LEVEL and found.verdict != "threshold":
+    grounds = [
+        found.reason,
+        "Both sides have the same tails, memory, feedback, season and covariates.",
+    ]
+    if test and not analysis.lead and test.pvalue <= _LEVEL and found.verdict != "threshold":
         grounds.append(
             f"A simpler bootstrap test rejects “no threshold” ({p_value(test.pvalue)}), as it also "
             "does for a spike, a drift or a season."
@@ -98,7 +102,7 @@ def _fit(analysis: Analysis) -> Finding:
     checks, posterior = analysis.diagnostics, analysis.posterior
     name = type(posterior.model).__name__
     answer = "The model does not fit well."
-    if not (grounds := _faults(analysis)):
+    if not (grounds := [analysis.misfit] if analysis.misfit else _faults(analysis)):
         answer = "The checks find no clear fault in the model."
         grounds = [
             f"The residuals have variance {checks.variance:.2f} (ideally 1), and the Ljung-Box "
@@ -110,7 +114,10 @@ def _fit(analysis: Analysis) -> Finding:
 
 
 def _next(analysis: Analysis) -> Finding:
-    question, outlook = "What comes next?", analysis.best or analysis.outlook
+    question, outlook = (
+        "What comes next?",
+        analysis.lead.outlook if analysis.lead else analysis.outlook,
+    )
     if outlook is None:
         why = ["The data hold no future values of the covariates."]
         return Finding("forecast", question, "There is no forecast.", why)
@@ -131,7 +138,7 @@ def _next(analysis: Analysis) -> Finding:
             f"for {step}{first['date']}."
         )
     name, table = summaries.leading(analysis.posterior)[0], analysis.comparison
-    if analysis.best:
+    if analysis.lead:
         grounds.append("This forecast is Auto's, which mixes the models that predict best.")
     elif table["log_evidence"].iloc[0] - table["log_evidence"][name] > _POSITIVE:
         source = "Auto" if isinstance(analysis.posterior, AutoPosterior) else name
@@ -157,10 +164,29 @@ def doubts(analysis: Analysis) -> list[str]:
     return found
 
 
-def findings(analysis: Analysis) -> list[Finding]:
-    """What comes next, whether there is a threshold, where, and whether the model fits."""
-    return [
-        one
-        for one in (_next(analysis), _whether(analysis), _where(analysis), _fit(analysis))
-        if one
+def _record(lead: Lead) -> Finding | None:
+    if (test := lead.record) is None:
+        return None
+    scores, values = test.scores, lead.posterior.y.astype(float)
+    error = (scores["median"] - scores["observed"]).abs().mean()
+    naive = values.diff().abs().iloc[-len(scores) :].mean()
+    answer = (
+        f"Its {100 * test.level:g}% intervals held {scores['covered'].sum()} of the last "
+        f"{len(scores)} counts."
+    )
+    grounds = [
+        f"Fitted to the counts before them, it was off by {error:,.1f} one step ahead, on average. "
+        f"Repeating the last count was off by {naive:,.1f}."
     ]
+    return Finding("record", "How well has it forecast?", answer, grounds)
+
+
+def findings(analysis: Analysis) -> tuple[list[Finding], list[Finding]]:
+    """Those that open the page; and where `Auto` leads, those on the paper's model."""
+    where, fit = _where(analysis), _fit(analysis)
+    opening, later = [_next(analysis), _whether(analysis), where, fit], list[Finding | None]()
+    if analysis.lead:
+        supported = analysis.verdict and analysis.verdict.verdict == "threshold"
+        opening[2:] = [where if supported else None, _record(analysis.lead)]
+        later = [fit, None if supported or analysis.misfit else where]
+    return [*filter(None, opening)], [*filter(None, later)]

@@ -47,8 +47,8 @@ def _rival_doubts(analysis: Analysis) -> list[str]:
     ]
 
 
-def render(analysis: Analysis, source: str = "") -> str:
-    """The page, named for its `source` file and its series. Every value is escaped."""
+def template(name: str) -> jinja2.Template:
+    """Every value is escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayes_tinar.report"),
         autoescape=True,
@@ -61,11 +61,17 @@ def render(analysis: Analysis, source: str = "") -> str:
         "as_flags": as_flags,
         "whole": lambda x: int(x) if float(x).is_integer() else x,
     }
-    posterior, outlook = analysis.posterior, analysis.best or analysis.outlook
+    return environment.get_template(name)
+
+
+def render(analysis: Analysis, source: str = "") -> str:
+    """The page, named for its `source` file and its series."""
+    posterior, lead, (opening, later) = analysis.posterior, analysis.lead, findings(analysis)
+    outlook = lead.outlook if lead else analysis.outlook
     y, (name, best) = posterior.y, summaries.leading(posterior)
     pairs = summaries.threshold_table(posterior)
     return (
-        environment.get_template("report.html")
+        template("report.html")
         .render(
             analysis=analysis,
             title=": ".join(str(part) for part in (source, y.name) if part) or "Count series",
@@ -77,7 +83,11 @@ def render(analysis: Analysis, source: str = "") -> str:
             best_name=name,
             inputs=best.internal.problem.layout.inputs,
             weights=posterior.weights.to_dict() if isinstance(posterior, AutoPosterior) else {},
-            findings=findings(analysis),
+            findings=opening,
+            later=later,
+            lead=lead,
+            outlook=outlook,
+            parts=lead.parts if lead else pd.DataFrame(),
             doubts=doubts(analysis),
             pictures=pictures(analysis),
             pairs=[] if pairs is None else _rows(summaries.likely_thresholds(pairs)),

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from bayes_tinar.bayes import compat
 from bayes_tinar.bayes.settings import Settings
-from bayes_tinar.data.arguments import MAX_LAG, make_entropy
+from bayes_tinar.data.arguments import MAX_LAG, Seed, make_entropy, make_rng
 from bayes_tinar.data.errors import Message
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import MISSING, CountSeries
@@ -123,7 +123,8 @@ class Mixed:
             mixture.append(replace(draws, weights=draws.weights * weight / sum(kept.values())))
         return mixture
 
-    def groups(self) -> dict[str, Any]:
+    def groups(self, rng: np.random.Generator | None = None) -> dict[str, Any]:
+        """With `rng`, also the predictive draws."""
         from bayes_tinar.bayes.arviz_groups import LogLikelihood, make_groups
 
         shape = self.members.settings.chains, self.members.settings.draws
@@ -134,7 +135,8 @@ class Mixed:
         for number, drawn in enumerate(parts):
             draw[part == number] = np.arange((part == number).sum()) % drawn.size
         loglik = LogLikelihood(parts, part.reshape(shape), draw.reshape(shape))
-        return make_groups(self.problem, {"model": model.reshape(shape)}, loglik)
+        groups = make_groups(self.problem, {"model": model.reshape(shape)}, loglik)
+        return groups | ({"posterior_predictive": loglik.predictive(rng)} if rng else {})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -207,6 +209,10 @@ class AutoPosterior(Result):
         parameters.
         """
         return compat.inference_data(self.internal.groups())
+
+    def to_arviz(self, *, random_seed: Seed = 0) -> Any:
+        """`idata` with one-step `posterior_predictive` draws. Each member has its own priors."""
+        return compat.inference_data(self.internal.groups(make_rng(random_seed)))
 
     def _headline(self) -> list[str]:
         return [

@@ -1,6 +1,7 @@
 """Set several results for one series side by side."""
 
 from collections.abc import Hashable, Mapping
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,9 @@ from scipy.special import softmax
 from bayes_tinar.bayes import compat
 from bayes_tinar.data import calendar
 from bayes_tinar.data.errors import InputError, Message, ignoring, warn
+from bayes_tinar.data.series import as_counts
 from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.model.compiled import Ints
 from bayes_tinar.predict.result import Result
 
 Name = TypeVar("Name", bound=Hashable)
@@ -28,6 +31,9 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
 
     LOO leaves out one transition at a time, so later values inform the parameters: it measures
     one-step fit, not forecasting. For that, see `backtest`. The evidence depends on the priors.
+
+    Models with different delays, lags or feedback are scored on the transitions that they share,
+    with a warning, and without the evidence.
 
     For fits, the table is the paper's, ordered by AIC: `r`, `R`, `loglik`, `rms`, `aic`, `bic`,
     then each estimate with its standard error. A cell is empty where a model has no such
@@ -49,20 +55,21 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
                 f"{name!r} is a {type(result).__name__}, not a result of fit or sample."
             )
     _check_same_data(results)
+    times = _shared_times(results)
     fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
     if not fits:
-        return _compare_posteriors(results)
+        return _compare_posteriors(results, times)
     if len(fits) < len(results):
         raise InputError(
             f"{next(iter(fits))!r} is a fit, and others are posteriors. Compare one kind."
         )
-    return _compare_fits(fits)
+    return _compare_fits(fits, times)
 
 
 def _check_same_data(results: Mapping[Name, Result]) -> None:
     (first, mine), *rest = ((name, result.internal.problem) for name, result in results.items())
     for name, theirs in rest:
-        one, other = mine.series, theirs.series
+        one, other = as_counts(results[first].y), as_counts(results[name].y)
         pair = f"{first!r} and {name!r} were fitted to different"
         if len(one) != len(other):
             raise InputError(f"{pair} data: {len(one):,} and {len(other):,} values.")
@@ -79,22 +86,48 @@ def _check_same_data(results: Mapping[Name, Result]) -> None:
             raise InputError(
                 f"{pair} {what}: they differ first at {calendar.label(one.index, at)}."
             )
-        if not same:
-            raise InputError(
-                f"{pair} transitions, since a delay or a lag uses up the first values. Give one "
-                "model a range of delays, or blank the first values for the model that needs fewer."
-            )
         undated = calendar.is_positional(one.index) or calendar.is_positional(other.index)
         if not undated and not calendar.as_dates(one.index).equals(calendar.as_dates(other.index)):
             raise InputError(f"{pair} data: the counts agree, but not their dates.")
 
 
-def _compare_fits(fits: Mapping[Name, Fit]) -> pd.DataFrame:
+def _shared_times(results: Mapping[Name, Result]) -> Ints | None:
+    """The transitions that all have, unless they all have the same."""
+    each = [result.internal.problem.times for result in results.values()]
+    if len(times := reduce(np.intersect1d, each)) == max(map(len, each)):
+        return None
+    cause = (
+        f"The models were fitted to different transitions, so they are scored on the {len(times):,} "
+        "that they share. Their evidence is not comparable, and is left out."
+    )
+    warn(Message(cause, "shared_transitions", count=len(times)))
+    return times
+
+
+def _scores_at(fit: Fit, times: Ints) -> dict[str, object]:
+    problem, point, size = fit.internal.problem, fit.internal.mixture[0], len(fit.params)
+    at = problem.times.searchsorted(times)
+    loglik = problem.pointwise(point.theta, point.splits)[0, at].sum()
+    rms = np.sqrt(np.mean((problem.series.values[times] - fit.fitted().to_numpy()[at]) ** 2))
+    aic, bic = (-2 * loglik + size * charge for charge in (2, np.log(len(times))))
+    return {"loglik": loglik, "rms": rms, "aic": aic, "bic": bic}
+
+
+def _idata_at(post: Any, times: Ints | None) -> Any:
+    if times is None:
+        return post.idata
+    scores = post.idata["log_likelihood"]["y"].sel(time=times).to_dataset()
+    posterior = getattr(group := post.idata["posterior"], "to_dataset", lambda: group)()
+    return compat.inference_data({"posterior": posterior, "log_likelihood": scores})
+
+
+def _compare_fits(fits: Mapping[Name, Fit], times: Ints | None) -> pd.DataFrame:
     rows, delayed = [], ["delay"] * any((fit.delay or 1) > 1 for fit in fits.values())
     for fit in fits.values():
         row: dict[str, object] = {
             n: getattr(fit, n) for n in ("r", "R", *delayed, "loglik", "rms", "aic", "bic")
         }
+        row |= {} if times is None else _scores_at(fit, times)
         for name, estimate, error in zip(fit.params.index, fit.params, fit.bse, strict=True):
             row |= {name: estimate, f"se_{name}": error}
         rows.append(row)
@@ -107,9 +140,9 @@ def _compare_fits(fits: Mapping[Name, Fit]) -> pd.DataFrame:
     return table.sort_values("aic", kind="stable")
 
 
-def _compare_posteriors(posteriors: Mapping[Name, Any]) -> pd.DataFrame:
+def _compare_posteriors(posteriors: Mapping[Name, Any], times: Ints | None) -> pd.DataFrame:
     names = list(posteriors)
-    idata = {str(number): post.idata for number, post in enumerate(posteriors.values())}
+    idata = {str(number): _idata_at(post, times) for number, post in enumerate(posteriors.values())}
     entries = max(one["log_likelihood"]["y"].size for one in idata.values())
     if entries > _MAX_LOO_ENTRIES:
         raise InputError(
@@ -128,8 +161,9 @@ def _compare_posteriors(posteriors: Mapping[Name, Any]) -> pd.DataFrame:
                 f"{fewest:,} draws; take more, or compare the results' log_evidence."
             ) from error
     order = table.index.astype(int)
-    evidence = np.array([post.log_evidence for post in posteriors.values()])
-    table = table.assign(log_evidence=evidence[order], probability=softmax(evidence)[order])
+    if times is None:
+        evidence = np.array([post.log_evidence for post in posteriors.values()])
+        table = table.assign(log_evidence=evidence[order], probability=softmax(evidence)[order])
     table.index = pd.Index([names[number] for number in order])
     if table["warning"].any():
         cause = (

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from bayes_tinar.bayes.priors.choice import make_priors, prior_names
-from bayes_tinar.bayes.sampling import read_prior
+from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.data.calendar import label
 from bayes_tinar.data.categories import LINEAR
 from bayes_tinar.data.errors import InputError, Message

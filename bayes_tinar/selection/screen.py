@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from bayes_tinar.bayes.priors.choice import make_priors, prior_names
 from bayes_tinar.bayes.proposal.laplace import Proposal
-from bayes_tinar.bayes.sampling import read_prior
+from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.types import PriorsLike

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 
 from bayes_tinar.bayes.priors.choice import make_priors
 from bayes_tinar.bayes.proposal.student_mixture import matrix_power
-from bayes_tinar.bayes.sampling import read_prior
+from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.errors import InputError

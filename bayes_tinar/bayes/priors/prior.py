@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betaln, expit, softmax
 
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, features
+from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, features, unlink
 from bayes_tinar.model.parameters import Family, Kind
 
 
@@ -29,12 +29,24 @@ class Prior:
     source: Family | Callable[[str], object]
     text: str
 
-    def quantiles(self, levels: Floats) -> Floats:
-        """Those of u, roughly: from the density on a grid of z."""
-        (link, origin, width), z = link_of(self.low, self.high), np.linspace(-8, 8, 1_601)
-        cdf = softmax(self.log_density(z)).cumsum()
-        z = z[np.minimum(cdf.searchsorted(levels), len(z) - 1)]
+    def _linked(self, z: Floats) -> Floats:
+        link, origin, width = link_of(self.low, self.high)
         return origin + width * (z if link == IDENTITY else np.exp(z) if link == EXP else expit(z))
+
+    def quantiles(self, levels: Floats, points: int = 1_001) -> Floats:
+        """Those of u, from the density on a grid of z that is finest near 0."""
+        steps = np.linspace(-9, 9, points)
+        z = 0.1 * np.sinh(steps)
+        with np.errstate(all="ignore"):
+            logs = np.nan_to_num(self.log_density(z), nan=-np.inf, neginf=-np.inf)
+        chances = softmax(logs + np.log(np.cosh(steps)))
+        return self._linked(np.interp(levels, chances.cumsum() - chances / 2, z))
+
+    def logpdf(self, u: Floats) -> Floats:
+        link, origin, width = link_of(self.low, self.high)
+        z = unlink(link, (u - origin) / width)
+        slope = 0 if link == IDENTITY else z - 2 * np.logaddexp(0, z) * (link == SIGMOID)
+        return np.asarray(self.log_density(z) - slope - math.log(abs(width)))
 
 
 class UserPrior(Protocol):

@@ -2,25 +2,26 @@
 
 from pathlib import Path
 from textwrap import fill
+from typing import cast
 
 import pandas as pd
 
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.cli import display, files
 from bayes_tinar.cli.inputs import reachable, read_data
-from bayes_tinar.cli.models import estimate, read_model
+from bayes_tinar.cli.models import read_estimator, read_model
 from bayes_tinar.cli.shell import Options, Output, tell, was_given
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.errors import InputError, warn, within
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.analysis import analyse, verdict_on
+from bayes_tinar.report.lead import Lead, misfit
 from bayes_tinar.report.summaries import Outlook
-from bayes_tinar.selection.auto import Auto
-from bayes_tinar.selection.estimator import Estimator
+from bayes_tinar.selection.auto import Auto, sample_auto
 from bayes_tinar.selection.evidence import ThresholdEvidence
 
-FILES = ("forecast.csv", "posterior.nc", "report.html")
+FILES = ("forecast.csv", "posterior.nc", "report.html", "model_forecast.csv")
 
 
 def run(options: Options) -> Output:
@@ -28,7 +29,8 @@ def run(options: Options) -> Output:
     model = read_model(options, data.index)
     horizon = reachable(options, data, needed=False)
     files.check_folder(options["out"], options, *FILES)
-    posterior = estimate(options | {"method": "bayes"}, model, data)
+    estimator = read_estimator(options | {"method": "bayes"}, model)
+    posterior = estimator(data, make_rng(options["seed"]))
 
     def outlook_of(result: Result) -> Outlook | None:
         forecast = result.forecast(horizon) if horizon else None
@@ -36,19 +38,28 @@ def run(options: Options) -> Output:
 
     outlook, season = outlook_of(posterior), calendar.season_of(data.index)
     season = None if options["season"] == "none" else posterior.model.season or season
-    best = None
+    lead = None
     if horizon and not was_given("model"):
-        auto = Estimator(Auto(season), "bayes", Settings("direct", progressbar=True))
         try:
-            mixed = auto(data, make_rng(options["seed"]))
-            best = outlook_of(mixed)
-            doubts = [d for d in mixed.warnings if d.kind == "poor_weights"]
+            auto = Auto(season, holidays=model.holidays)
+            mixed = sample_auto(
+                auto,
+                data,
+                Settings("direct", progressbar=False),
+                make_rng(options["seed"]),
+                False,
+                {},
+            )
+            lead = Lead(mixed, cast(Outlook, outlook_of(mixed)))
         except InputError as error:
-            doubts = [within("Its forecast is left out.", error)]
-        for doubt in doubts:
-            warn(within("Auto:", doubt))
+            warn(within("Auto's forecast is left out.", error))
+    best, unfit = lead.outlook if lead else None, misfit(posterior) if lead else ""
+    for doubt in dict.fromkeys(
+        [*(lead.posterior.warnings if lead else ()), *(() if unfit else posterior.warnings)]
+    ):
+        warn(doubt)
     verdict = verdict_on(posterior, options["seed"], season)
-    findings = _write(options, posterior, outlook, verdict, best) if options["out"] else {}
+    findings = _write(options, posterior, outlook, verdict, lead) if options["out"] else {}
     answer = {
         "verdict": "unclear",
         "log_bayes_factor": None,
@@ -63,11 +74,11 @@ def run(options: Options) -> Output:
         return f"{whose}{title}\n{display.text_table(one.table)}"
 
     def text() -> str:
-        lead = best or outlook
-        parts = [table(lead, "Auto. " if best else "")] if lead else []
+        first = best or outlook
+        parts = [table(first, "Auto. " if best else "")] if first else []
         parts.append(fill(f"Verdict: {answer['verdict']}. {answer['reason']}", 100))
-        parts.append(display.describe(posterior))
-        parts += [table(outlook, "This model alone. ")] if best and outlook else []
+        parts.append(unfit or display.describe(posterior))
+        parts += [table(outlook, "This model alone. ")] if best and outlook and not unfit else []
         return "\n\n".join(parts)
 
     def record() -> dict[str, object]:
@@ -89,25 +100,28 @@ def _write(
     posterior: Result,
     outlook: Outlook | None,
     verdict: ThresholdEvidence | InputError,
-    best: Outlook | None,
+    lead: Lead | None,
 ) -> dict[str, str]:
-    """Write the three files, and return the report's answers by topic."""
+    """Write the files, and return the report's answers by topic."""
     # These load Matplotlib, Jinja and HDF5, which a run without --out has no use for.
     from bayes_tinar.report.findings import findings
     from bayes_tinar.report.page import render
     from bayes_tinar.storage import save
 
     folder, file = options["out"], options["file"]
-    table, saved, page = (folder / name for name in FILES)
+    table, saved, page, second = (folder / name for name in FILES)
     folder.mkdir(parents=True, exist_ok=True)
-    files.write_csv(outlook.table if outlook else pd.DataFrame(columns=["step", "date"]), table)
+    own = outlook.table if outlook else pd.DataFrame(columns=["step", "date"])
+    files.write_csv(lead.outlook.table if lead else own, table)
+    if not was_given("model"):
+        files.write_csv(own, second)
     save(posterior, saved)
     tell(f"Wrote {saved}")
     analysis = analyse(
         posterior,
         outlook,
         verdict=verdict,
-        best_outlook=best,
+        lead=lead,
         random_seed=options["seed"],
         progressbar=True,
     )
@@ -117,4 +131,4 @@ def _write(
         errors="replace",
     )
     tell(f"Wrote {page}")
-    return {finding.topic: finding.answer for finding in findings(analysis)}
+    return {finding.topic: finding.answer for part in findings(analysis) for finding in part}

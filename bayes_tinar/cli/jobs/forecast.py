@@ -1,6 +1,7 @@
 """`bayes-tinar forecast`. Whatever it is given, it makes the table of `forecast_many`."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,27 @@ from bayes_tinar.cli import display, files, inputs, models
 from bayes_tinar.cli.options import READING
 from bayes_tinar.cli.shell import Options, Output, refuse_given, tell, was_given
 from bayes_tinar.data import calendar
+from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.categories import sources_of
-from bayes_tinar.data.errors import InputError, warn
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.inputs import acting_inputs
 from bayes_tinar.data.series import CountSeries
+from bayes_tinar.frequentist.estimate import fit_problem
+from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.spec import BiNB, Model
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.panel.cluster import GONE
 from bayes_tinar.panel.many import forecast_many, forecast_panel
 from bayes_tinar.predict.hub_config import HubTask
 from bayes_tinar.predict.result import Result, forecast_from
+from bayes_tinar.report.advice import as_flags
+from bayes_tinar.report.lead import misfit
 from bayes_tinar.report.summaries import Outlook, date_column
+from bayes_tinar.selection.screen import COARSE, on_grid
 from bayes_tinar.storage import is_saved_result, load
 
 _LATE = 2  # steps by which the data may lag a round that is named
+_CHECKED = 5  # series of a panel, for the fit of the default model
 _FITTING = " ".join(
     ["example id covariates model method draws jobs scheduler pool gaps", *models.SETTINGS]
 )
@@ -43,6 +52,8 @@ def run(options: Options) -> Output:
     else:
         refuse_given("new", "to a file of counts, only to a saved result")
         table = _from_counts(options | {"sampler": "direct", "chains": 1})
+    if "warning" in table:
+        table["warning"] = table["warning"].map(as_flags)
     if options["out"]:
         files.write_table(table, options["out"])
     if options["hub"]:
@@ -167,7 +178,29 @@ def _from_counts(options: Options) -> pd.DataFrame:
 def _one(options: Options, data: CountSeries) -> pd.DataFrame:
     model = models.read_model(options, data.index)
     horizon = inputs.reachable(options, data, needed=True)
-    return _table(models.estimate(options, model, data), options, data, horizon)
+    result = models.read_estimator(options, model)(data, make_rng(options["seed"]))
+    unfit = _warn_of_misfit([misfit(result)] if _is_default(model) else [])
+    for doubt in () if unfit else result.warnings:
+        warn(doubt)
+    return _table(result, options, data, horizon)
+
+
+def _is_default(model: object) -> bool:
+    return isinstance(model, BiNB) and not was_given("model")
+
+
+def _warn_of_misfit(verdicts: list[str]) -> bool:
+    """Say so if the paper's model plainly does not fit most of the series that were checked."""
+    if unfit := 2 * sum(map(bool, verdicts)) > len(verdicts):
+        warn(Message(max(verdicts), "misfit", "Use --model auto."))
+    return unfit
+
+
+def _quick_misfit(model: Model, series: CountSeries) -> str:
+    try:
+        return misfit(fit_problem(on_grid(make_problem(model, series), COARSE)))
+    except InputError:
+        return ""
 
 
 def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.DataFrame:
@@ -175,6 +208,9 @@ def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.Da
     good = {name: data for name, data in panel.items() if isinstance(data, CountSeries)}
     indexes = {name: data.index for name, data in good.items()}
     model, horizon = models.read_model(options, *indexes.values()), inputs.read_horizon(options)
+    if _is_default(model):
+        some = [*good.values()][:: len(good) // _CHECKED + 1]
+        _warn_of_misfit([_quick_misfit(cast(Model, model), one) for one in some])
     how = {key: options[key] for key in ("level", "draws", "scheduler", "pool")}
     how |= {"method": models.read_estimator(options, model).method, "n_jobs": options["jobs"]}
     how |= {"random_seed": options["seed"], "quantiles": _levels(options)}

@@ -1,0 +1,80 @@
+"""What a report says of `Auto`'s forecast: its parts, and its record on the recent past."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_tinar.data.errors import InputError, ResultWarning, ignoring
+from bayes_tinar.evaluation.backtest import Backtest, backtest
+from bayes_tinar.model.intensity import states_of
+from bayes_tinar.model.terms import moving_season, recursions
+from bayes_tinar.predict.result import Result
+from bayes_tinar.report.summaries import Outlook
+from bayes_tinar.selection.auto import AutoPosterior
+
+_MOST_TESTED, _FEWEST_TESTED = 26, 4
+_PARTS = ("season", "holidays", "covariates", "exposure")
+# A model plainly does not fit past these bounds on its residuals.
+_MOST_VARIANCE, _MOST_CORRELATION, _LEVEL = 2.0, 0.4, 0.001
+
+
+def misfit(result: Result) -> str:
+    """One sentence if a model plainly does not fit, and otherwise nothing."""
+    checks, opening = result.diagnostics(), f"{type(result.model).__name__} plainly does not fit:"
+    if checks.variance > _MOST_VARIANCE and result.residuals().abs().median() > 0.8:
+        return f"{opening} its residuals have the variance {checks.variance:,.1f} instead of 1."
+    if (
+        checks.ljung_box.pvalue < _LEVEL
+        and np.abs(np.asarray(checks.acf)[1:]).max() > _MOST_CORRELATION
+    ):
+        return f"{opening} its residuals are strongly autocorrelated."
+    return ""
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    posterior: AutoPosterior
+    outlook: Outlook
+
+    @cached_property
+    def record(self) -> Backtest | None:
+        """One-step forecasts of the latest fifth, from a fit to the values before."""
+        series = self.outlook.forecast.internal.history
+        if (tested := min(len(series) // 5, _MOST_TESTED)) < _FEWEST_TESTED:
+            return None
+        how = {"level": self.outlook.level, "random_seed": 0, "progressbar": False}
+        try:
+            with ignoring(category=ResultWarning):
+                return backtest(self.posterior.model, series, train=len(series) - tested, **how)  # type: ignore[arg-type]
+        except InputError:
+            return None
+
+    @cached_property
+    def parts(self) -> pd.DataFrame:
+        """By step, the factors on the mean that are not 1, and the `level` that they multiply."""
+        forecast = self.outlook.forecast
+        series, steps = forecast.internal.history, len(forecast)
+        factors = {name: np.zeros(steps) for name in _PARTS}
+        for part in (one.at_most(10) for one in self.posterior.internal.mixture):
+            layout, design = part.problem.layout, part.problem.design(series, steps)
+            values = np.append(part.problem.series.values, np.full(steps, -1))
+            structure, first = layout.structure, layout.structure.effects
+            for theta, weight in zip(part.theta, part.weights, strict=True):
+                own = {name: np.ones(steps) for name in _PARTS}
+                for term, at in layout.terms.items():
+                    if term.name in own:
+                        columns = design[
+                            -steps:, max(at.start - first, 0) : max(at.stop - first, 0)
+                        ]
+                        own[term.name] = np.exp(columns @ theta[at])
+                own["exposure"] = design[-steps:, -1] if layout.terms else own["exposure"]
+                states = states_of(structure, theta, design, values)[-steps - 1 : -1]
+                for row in structure.recursions:
+                    if row[recursions.CODE] == moving_season.CODE:
+                        own["season"] *= states[:, row[recursions.STATE] + moving_season.GAIN]
+                factors = {name: x + weight * own[name] for name, x in factors.items()}
+        table = pd.DataFrame({name: x for name, x in factors.items() if not np.allclose(x, 1)})
+        level = forecast.mean.to_numpy() / np.maximum(np.prod([*factors.values()], axis=0), 1e-9)
+        return pd.concat([pd.Series(level, name="level"), table], axis=1)
