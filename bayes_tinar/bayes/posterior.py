@@ -67,8 +67,8 @@ class Posterior(Result):
         priors = make_priors(drawn.problem, drawn.given_priors, read_prior)
         if changed := [n for n in priors.continuous if priors.texts.get(n) != self.priors.get(n)]:
             raise InputError(
-                f"A file keeps the prior of {changed[0]} only in words, so it cannot be drawn from. "
-                "Sample the model again, or use idata."
+                f"A file keeps the prior of {changed[0]} only in words, so it cannot be drawn "
+                "from. Sample the model again, or use idata."
             )
         return compat.inference_data(all_groups(drawn, priors, make_rng(random_seed)))
 

@@ -39,7 +39,7 @@ _LARGE, _LARGE_SHARE = 500, 0.95  # counts are large if this quantile of them re
 _ROWS_FOR_THREADS = 2_000  # on a shorter series, threads cost more than they save
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Auto:
     """A set of models whose forecasts are mixed. `sample`, `backtest` and `forecast_many` take it.
 
@@ -74,6 +74,10 @@ class Auto:
         checked = INAR(season=season, harmonics=self.harmonics, holidays=self.holidays)
         for name in ("harmonics", "holidays", "season")[: 3 - dated]:
             object.__setattr__(self, name, getattr(checked, name))
+
+    def __repr__(self) -> str:
+        holidays = f", holidays={self.holidays!r}" * bool(self.holidays)
+        return f"Auto(season={self.season!r}, harmonics={self.harmonics!r}{holidays})"
 
     @property
     def models(self) -> dict[str, Model]:

@@ -97,8 +97,8 @@ def _shared_times(results: Mapping[Name, Result]) -> Ints | None:
     if len(times := reduce(np.intersect1d, each)) == max(map(len, each)):
         return None
     cause = (
-        f"The models were fitted to different transitions, so they are scored on the {len(times):,} "
-        "that they share. Their evidence is not comparable, and is left out."
+        f"The models were fitted to different transitions, so they are scored on the "
+        f"{len(times):,} that they share. Their evidence is not comparable, and is left out."
     )
     warn(Message(cause, "shared_transitions", count=len(times)))
     return times

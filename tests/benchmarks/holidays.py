@@ -11,7 +11,7 @@ HOLIDAYS = pd.to_datetime(["2003-11-27", "2003-12-25"])
 
 
 def main():
-    y = bt.read_counts(reference.path("../data/births_us_daily.csv"))
+    y = bt.read_counts(reference.path("data/births_us_daily.csv"))
     for holidays in (None, "US"):
         model = bt.Auto(season=(7, 365.25), holidays=holidays)
         took, forecast = timed(lambda m=model: sample(m, y[:"2003-10-31"]).forecast(61), 1)

@@ -50,7 +50,7 @@ def test_hours_that_never_have_a_row_are_forecast_as_closed():
     y = pd.Series(np.random.default_rng(0).poisson(15, len(hours)), hours)
     forecast = quietly(bt.fit, bt.INAR(), y).forecast(168)
     assert (forecast.mean > 0).sum() == 40
-    assert forecast.total().mean.iloc[0] == pytest.approx(40 * 15, rel=0.05)
+    assert forecast.total().mean.iloc[0] == pytest.approx(40 * y.mean(), rel=0.05)
 
 
 def test_partial_periods_of_a_list_are_gaps_and_closed_weekends_are_not():

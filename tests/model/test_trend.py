@@ -128,8 +128,8 @@ def test_shrunk_harmonics_find_a_sharp_peak_and_invent_none():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: bt.INAR(dispersion="moving"), "needs the innovation 'negbinomial' or 'heavy'"),
-        (lambda: bt.INAR(memory="level"), "or 'trend'"),
+        (lambda: bt.INAR(dispersion="moving"), "needs the innovation 'negbinomial', 'heavy' or"),
+        (lambda: bt.INAR(memory="slope"), "or 'trend'"),
         (lambda: bt.INAR(season=(24, 1)), "2 or more steps"),
         (lambda: bt.INAR(season=12, harmonics="many"), "unless it is 'shrunk'"),
         (lambda: bt.fit(bt.INAR(season=4, harmonics="shrunk"), Y), "rests on a prior"),

@@ -21,6 +21,7 @@ IDS = {
     "location": {"optional": [*"abcdef"]},
     "target_end_date": {"optional": ["2024-12-07", "2024-12-14"]},
 }
+IDS = {name: {"required": None} | rule for name, rule in IDS.items()}
 RULE = {"type": "character", "min_samples_per_task": 10, "max_samples_per_task": 10}
 OUTPUTS = {
     "quantile": {"output_type_id": {"required": [0.1, 0.5, 0.9]}, "value": {"type": "double"}},

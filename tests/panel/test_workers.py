@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayes_tinar as bt
-from bayes_tinar.panel import many, workers
+from bayes_tinar.panel import many
 from bayes_tinar.panel.workers import ordered_map
 from bayes_tinar.study import run_study
 from tests import oracle
@@ -114,7 +114,7 @@ def test_many_series_give_the_local_forecasts_though_a_worker_is_killed(cluster,
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("bayes_tinar.panel.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
