@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,8 @@ def align_covariates(
     rows = _rows_for(table.index, index, series.placed, noun)
     present = np.flatnonzero(rows >= 0)
     needed = np.ones(len(index), bool) if needed is None else np.asarray(needed, bool)
-    aligned, lacking = {}, np.zeros((len(index), table.shape[1]), bool)
+    aligned: dict[str, Any] = {}
+    lacking = np.zeros((len(index), table.shape[1]), bool)
     for k, name in enumerate(table.columns):
         column, dates = table[name].iloc[rows[present]], index[present]
         labels = [label for label, source in sources.items() if source == name]

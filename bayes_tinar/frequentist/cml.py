@@ -10,10 +10,10 @@ from bayes_tinar.frequentist import flags as flag
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.linear import invert
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.fitting.across_gaps import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.fitting.coordinates import Space, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import row_scores
 from bayes_tinar.model.fitting.maximise import climb, likelihood_space, maximise
-from bayes_tinar.model.hidden.derivatives import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.intensity import ABSENT, CONCENTRATION, PHI
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import sides

@@ -68,7 +68,7 @@ def on_cluster(
                 return
             for entry in window:
                 if not entry[2:] and entry[1].status in ("finished", "error"):
-                    entry += _fetched(*entry, lost)
+                    entry += _fetched(entry[0], entry[1], lost)
             while window and window[0][2:]:
                 yield window.popleft()[2]
                 alive = time.monotonic()

@@ -75,6 +75,6 @@ class Lead:
                     if row[recursions.CODE] == moving_season.CODE:
                         own["season"] *= states[:, row[recursions.STATE] + moving_season.GAIN]
                 factors = {name: x + weight * own[name] for name, x in factors.items()}
-        table = pd.DataFrame({name: x for name, x in factors.items() if not np.allclose(x, 1)})
         level = forecast.mean.to_numpy() / np.maximum(np.prod([*factors.values()], axis=0), 1e-9)
-        return pd.concat([pd.Series(level, name="level"), table], axis=1)
+        shown = {name: x for name, x in factors.items() if not np.allclose(x, 1)}
+        return pd.DataFrame({"level": level} | shown)

@@ -36,9 +36,8 @@ def forecasters(season: Periods, harmonics: int | str) -> dict[str, Model]:
     models |= {LEVEL: level, FEEDBACK: INAR(None, "heavy", feedback=2, **plain)}
     models[FEEDBACK_TINAR] = two_regimes(models[FEEDBACK], delay=2)
     if season:
-        moving: Json = smooth | {"seasonality": "moving"}
-        models[MOVING_TREND] = replace(_HEAVY_TREND, **moving)
-        models[MOVING_LEVEL] = replace(level, **moving | {"harmonics": 0})
+        models[MOVING_TREND] = replace(_HEAVY_TREND, seasonality="moving", **smooth)
+        models[MOVING_LEVEL] = replace(level, season=season, seasonality="moving", harmonics=0)
     return models
 
 
@@ -58,7 +57,7 @@ def for_large_counts(model: Model) -> Model:
 def linear_models(terms: Json, delays: tuple[int, ...]) -> list[INAR]:
     """The verdict's null models: INAR with any dispersion, INARCH, INGARCH, a drifting level, and
     log-linear autoregressions. Each of `delays` has a linear term."""
-    added = terms | {"lags": [delay for delay in delays if delay > 1]}
+    added: Json = terms | {"lags": [delay for delay in delays if delay > 1]}
     orders = dict.fromkeys([(1,), (1, 2), tuple(sorted({1, 2, *delays} - {0}))])
     return [
         INAR("binomial", "heavy", **added),

@@ -95,11 +95,13 @@ class Smooth(Rival):
 
             def steer(paths: Paths, t: int) -> None:
                 x = outside[t : t + 1] if isinstance(source, str) else paths.recent[:, source - 1]
-                paths.theta[:, k] = effect * (curve(x) - centre[k])
+                paths.theta[:, k] = effect * (curve(np.asarray(x, float)) - centre[k])
 
             return steer
 
         draws = self.sample(make_rng(seed)).internal.mixture[0]
         # With one regime the delay has no effect, but makes the paths remember that far.
-        draws = replace(draws, splits=draws.splits * [1, 1, 0] + [0, 0, problem.lags[-1]])
+        splits = draws.splits.copy()
+        splits[:, -1] = problem.lags[-1]
+        draws = replace(draws, splits=splits)
         return steered_forecast(draws, history, design, "the model has a bend", seed, steering)

@@ -63,7 +63,7 @@ def _within_side(models: Sequence[Screened], score: Callable[[Screened], float])
     fixed = np.array([not one.problem.layout.structure.follows for one in models])
     logs = (evidence - evidence.max()) * (1 / math.sqrt(n) + 0.5 * fixed) - fixed
     if (close := np.flatnonzero(logs > math.log(_LEAST) - 2))[1:].size and n >= _FEWEST:
-        scores = np.array([score(models[k]) for k in close])
+        scores = np.array([score(models[k]) for k in close.tolist()])
         logs[close] -= math.sqrt(n) * (scores - scores[evidence[close].argmax()]) / 2
     weights = softmax(logs)
     plain = ~fixed & [one.problem.model.season is None for one in models]

@@ -203,8 +203,8 @@ def from_record(record: Json, arrays: Arrays) -> Result:
             problem = without_spare_effects(problem)
             rough = Sampled(problem, u, arrays[f"rough{number}_splits"], "laplace", u.shape[1])
         listed[name] = Member(problem, weight, evidence, rough)
-    held = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
+    stored = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
     return AutoPosterior(
-        Mixed(_to_spec(auto["model"]), held, tuple(auto.get("zeros", ()))),
+        Mixed(_to_spec(auto["model"]), stored, tuple(auto.get("zeros", ()))),
         _messages(auto["warnings"]),
     )

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayes_tinar as bt
 from bayes_tinar.cli import main
-from bayes_tinar.model.hidden.derivatives import expand_runs
+from bayes_tinar.model.fitting.across_gaps import expand_runs
 from bayes_tinar.model.problem import make_problem
 from tests import reference
 from tests.hidden import PROCESS, brute_force, split_posterior, suppressed

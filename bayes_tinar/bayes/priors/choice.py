@@ -119,8 +119,9 @@ def prior_names(problem: Problem) -> set[str]:
     """The keys that `make_priors` takes."""
     layout, cells = problem.layout, problem.cells
     own = (name for k, name in enumerate(layout.names) if _is_multiple(layout, k))
-    choices = {"r": cells.r_values, "R": cells.R_values, "delay": delays_of(problem.model)}
-    return {*sampled_names(layout), *own, *(name for name, x in choices.items() if len(x) > 1)}
+    choices = {"r": len(cells.r_values), "R": len(cells.R_values)}
+    choices["delay"] = len(delays_of(problem.model))
+    return {*sampled_names(layout), *own, *(name for name, n in choices.items() if n > 1)}
 
 
 @cache

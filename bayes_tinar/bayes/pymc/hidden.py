@@ -9,8 +9,8 @@ from bayes_tinar.bayes.compat import with_gradient
 from bayes_tinar.bayes.pymc import ops
 from bayes_tinar.bayes.pymc.backend import Node, Tensor, pm, pt, pytensor
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.fitting.across_gaps import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.fitting.likelihood import row_scores
-from bayes_tinar.model.hidden.derivatives import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import SWITCH, THRESHOLD, cut_at

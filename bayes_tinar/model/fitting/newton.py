@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled
+from bayes_tinar.model.fitting.across_gaps import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.fitting.barrier import add_barrier
 from bayes_tinar.model.fitting.coordinates import Space, log_prior, pull_back, to_theta
 from bayes_tinar.model.fitting.likelihood import add_rows, expand
 from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
-from bayes_tinar.model.hidden.derivatives import NEGLIGIBLE, expand_runs
 from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.regimes import DELAY, SWITCH, THRESHOLD, regime_on

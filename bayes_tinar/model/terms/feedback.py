@@ -121,4 +121,4 @@ class Feedback(Term):
         polynomials[:, lags - 1] = sets
         if self.limit_cycle:
             return Region(placed[::-1].copy(), polynomials[:0])
-        return Region(np.array([np.vstack(placed)] * 2), polynomials[: 2 * (lags[-1] > 2)])
+        return Region(np.array([placed.reshape(-1, size)] * 2), polynomials[: 2 * (lags[-1] > 2)])
