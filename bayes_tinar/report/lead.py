@@ -53,7 +53,7 @@ class Lead:
 
     @cached_property
     def parts(self) -> pd.DataFrame:
-        """By step, the factors on the mean that are not 1, and the `level` that they multiply."""
+        """By step, any factors on the mean that are not 1, and the `level` that they multiply."""
         forecast = self.outlook.forecast
         series, steps = forecast.internal.history, len(forecast)
         factors = {name: np.zeros(steps) for name in _PARTS}
@@ -77,4 +77,4 @@ class Lead:
                 factors = {name: x + weight * own[name] for name, x in factors.items()}
         level = forecast.mean.to_numpy() / np.maximum(np.prod([*factors.values()], axis=0), 1e-9)
         shown = {name: x for name, x in factors.items() if not np.allclose(x, 1)}
-        return pd.DataFrame({"level": level} | shown)
+        return pd.DataFrame(shown and {"level": level} | shown)

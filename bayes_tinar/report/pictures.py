@@ -31,7 +31,7 @@ _STYLE = {
 _RESIDUAL_CAPTIONS = (
     "Pearson residuals should scatter evenly around 0.",
     "Their histogram, with the standard normal curve. Counts are skewed, so expect a right tail.",
-    "Their autocorrelations. About 95% should lie between the dashed lines.",
+    "The residuals' autocorrelations. About 95% should lie between the dashed lines.",
     "Their partial autocorrelations, likewise.",
 )
 
@@ -92,6 +92,8 @@ def _forecasts(outlook: summaries.Outlook) -> list[Picture]:
 def _checks(result: Result) -> list[Picture]:
     figures, panels = zip(*(new_axes(*_PANEL) for _ in _RESIDUAL_CAPTIONS), strict=True)
     plots.plot_residuals(result, ax=panels)
+    for panel in panels:
+        panel.set_title("")  # each has a caption
     caption = "The PIT should be flat. A U means that intervals are too narrow; a hump, too wide."
     return [
         *map(Picture, _RESIDUAL_CAPTIONS, map(_uri, figures)),

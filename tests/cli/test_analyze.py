@@ -1,11 +1,16 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_tinar as bt
+from bayes_tinar.report.lead import Lead
+from bayes_tinar.report.summaries import Outlook
+from tests.results import sample
 
 QUICK = "--sampler direct --draws 200 --seed 1"
 
@@ -46,17 +51,42 @@ def test_gaps_are_counted_and_doubts_go_to_standard_error(shell):
 
 
 @pytest.mark.filterwarnings("ignore:The inplace keyword")  # from ArviZ 0.23
-def test_out_writes_three_files_that_agree(shell):
+def test_out_writes_files_that_agree(shell):
     found = shell.json(f"analyze --example strikes --horizon 4 --out deep/report {QUICK}")
     folder = Path("deep/report")
-    assert {p.name for p in folder.iterdir()} == {"forecast.csv", "posterior.nc", "report.html"}
-    table = pd.read_csv(folder / "forecast.csv")
-    assert table["mean"].tolist() == pytest.approx([row["mean"] for row in found["forecast"]])
+    for file, key in (("forecast.csv", "best_forecast"), ("model_forecast.csv", "forecast")):
+        table = pd.read_csv(folder / file)
+        assert table["mean"].tolist() == pytest.approx([row["mean"] for row in found[key]])
     saved = bt.load(folder / "posterior.nc")
     assert table["mean"].tolist() == pytest.approx(saved.forecast(4).mean.tolist())
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert found["findings"]["threshold"] in page
     assert str(Path.cwd()) not in page
+    sections = [page.index(f'id="{name}"') for name in ("forecast", "verdict", "record", "paper")]
+    assert sections == sorted(sections)
+
+
+def test_a_report_tells_one_story_where_the_papers_model_does_not_fit(shell):
+    done = shell.ok(f"analyze --example lynx --delay 2 --horizon 12 --out . {QUICK}")
+    assert "Warning" not in done.stderr
+    page, table = Path("report.html").read_text(encoding="utf-8"), pd.read_csv("forecast.csv")
+    assert f"For 1935, expect about {table['median'][0]:,} " in page
+    assert table["median"].idxmin() in (2, 3, 4)  # the cycle's trough, then its peak
+    assert table["median"][6:].max() > 2 * table["median"].min()
+    assert set(re.findall(r"r = ([\d,]*\d)", page)) == {*re.findall(r"above ([\d,]+)", done.stdout)}
+    assert "BiNB plainly does not fit" in page
+    assert 'id="tests"' not in page
+
+
+def test_the_parts_of_a_forecast_are_the_simulated_ones():
+    days = pd.date_range("2021-01-01", "2024-06-30")
+    week = np.where(days.day_of_week == 6, 0.25, 1.0)
+    mean = 80 * week * np.where((days.month == 7) & (days.day == 4), 0.5, 1)
+    y = pd.Series(np.random.default_rng(1).poisson(mean), days)
+    post = sample(bt.Auto(7, holidays=[f"{year}-07-04" for year in range(2021, 2025)]), y)
+    parts = Lead(post, Outlook(post.forecast(7), 0.9, None)).parts
+    assert parts["holidays"].tolist() == pytest.approx([1, 1, 1, 0.5, 1, 1, 1], abs=0.1)
+    assert (parts["level"] * parts["season"]).tolist() == pytest.approx([80] * 6 + [20], rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -88,3 +88,11 @@ def test_help_fits_a_terminal_and_breaks_no_word(shell, name):
     options = shell.ok(f"{name} --help").stdout.partition("Examples:")[0]
     assert max(map(len, options.splitlines())) <= 80
     assert "[binb|" not in options
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # from ArviZ 0.23
+def test_auto_is_compared_with_a_delayed_model_on_shared_transitions(shell):
+    line = "compare --example discoveries --model auto --model binb --delay 3 --sampler direct"
+    found = shell.json(f"{line} --draws 100 --seed 1")
+    assert {row["model"] for row in found["models"]} == {"Auto", "BiNB"}
+    assert any("the 97 that they share" in text for text in found["warnings"])

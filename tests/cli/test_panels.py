@@ -51,3 +51,21 @@ def test_the_readers_options_are_flags(shell, sales):
     )
     assert "1 series: 42 steps" in done.stderr
     assert "41 transitions used" in done.stdout
+
+
+def test_a_panel_gets_a_page_that_names_the_series_that_need_a_look(shell):
+    y = bt.datasets.load("van_drivers")
+    frame = pd.DataFrame({"<b>a": y, "late": y.iloc[:-1], "bad": y - 9}).astype("Int64")
+    frame.to_csv("panel.csv")
+    shell.ok("forecast panel.csv --model inar --report page --seed 1 --jobs 1")
+    page = Path("page/report.html").read_text(encoding="utf-8")
+    doubts = page[page.index('id="doubts"') : page.index('id="series"')]
+    assert "<b>bad.</b>" in doubts
+    assert "&lt;b&gt;a" in page.replace(doubts, "")
+    assert "&lt;b&gt;a" not in doubts
+    assert page.count("<figure") == 3
+
+
+def test_the_default_model_names_auto_only_where_it_plainly_does_not_fit(shell):
+    assert shell.ok("forecast --example lynx").stderr.count("Use --model auto.") == 1
+    assert "--model auto" not in shell.ok("forecast --example discoveries").stderr

@@ -10,7 +10,7 @@ from bayes_tinar.bayes.pymc.backend import pm, pt
 from bayes_tinar.bayes.pymc.evaluator import interpreted
 from bayes_tinar.model.problem import make_problem
 from tests import oracle
-from tests.results import Known, quietly, sample
+from tests.results import Known, sample
 
 VALUES = {"phi1": 0.55, "phi2": 0.25, "lam": 3}
 Y = bt.SETINAR(r=4, delay=2).process(**VALUES).simulate(90, random_seed=1)
@@ -135,10 +135,6 @@ def test_a_users_own_model_samples_a_delay():
         ),
         (lambda: bt.fit(bt.BiNB(threshold_on="heat"), DEATHS, covariates=HEAT * 0), "is always 0"),
         (lambda: bt.BiNB(threshold_on="heat", delay=2), "takes no delay"),
-        (
-            lambda: bt.compare({d: quietly(bt.fit, bt.BiNB(delay=d), Y) for d in (1, 2)}),
-            "different transitions",
-        ),
     ],
 )
 def test_mistakes_name_their_cause(call, message):

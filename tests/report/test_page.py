@@ -51,7 +51,7 @@ def with_a_threshold():
 
 
 def answers(found):
-    return {finding.topic: finding.answer for finding in findings(found)}
+    return {finding.topic: finding.answer for part in findings(found) for finding in part}
 
 
 @pytest.fixture(autouse=True)

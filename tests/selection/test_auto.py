@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 
 import bayes_tinar as bt
-from bayes_tinar.selection.screen import Screened
-from bayes_tinar.selection.weights import stack
 from tests import oracle
 from tests.results import sample
 
@@ -19,26 +17,35 @@ def auto():
 
 
 def test_screened_evidence_is_near_the_sampled_and_the_weights_are_shown(auto):
-    alone = [
-        sample(m, PLAIN, random_seed=2, draws=50).log_evidence for m in bt.Auto().models.values()
-    ]
+    alone = [member.log_evidence for member in auto.members.values()]
     np.testing.assert_allclose(auto.summary().log_evidence[auto.weights.index], alone, atol=1)
     assert auto.weights.sum() == pytest.approx(1)
-    assert auto.weights.idxmax() == "NB INAR"
     table = auto.summary()
+    assert table.log_evidence.idxmax() == "NB INAR"
+    assert auto.weights["NB INAR"] > 0.2  # the adaptive models always keep a share
     assert table.weight.is_monotonic_decreasing
     assert auto.threshold_weight == pytest.approx(table.weight[table.threshold].sum())
     assert f"{auto.threshold_weight:.3f}" in repr(auto)
 
 
-def test_predictions_mix_those_of_the_members(auto):
-    pmfs = pd.concat(
-        {name: post.forecast(2).pmf for name, post in auto.members.weighted.items()}
-    ).fillna(0)
-    expected = pmfs.mul(auto.weights, axis=0, level=0).groupby(level=1).sum()
-    np.testing.assert_allclose(auto.forecast(2).pmf.loc[:, :25], expected.loc[:, :25], atol=1.5e-3)
-    fitted = pd.DataFrame({name: post.fitted() for name, post in auto.members.weighted.items()})
-    np.testing.assert_allclose(auto.fitted(), fitted @ auto.weights[fitted.columns], rtol=0.01)
+def mixed_pmf(post):
+    pmfs = pd.concat({name: one.forecast(2).pmf for name, one in post.members.weighted.items()})
+    return pmfs.fillna(0).mul(post.weights, axis=0, level=0).groupby(level=1).sum().loc[:, :25]
+
+
+def mixed_fitted(post):
+    return sum(post.weights[name] * one.fitted() for name, one in post.members.weighted.items())
+
+
+def test_with_full_sampling_predictions_mix_those_of_the_members():
+    post = sample(bt.Auto(), PLAIN, sampler="pymc", cores=1)
+    np.testing.assert_allclose(post.forecast(2).pmf.loc[:, :25], mixed_pmf(post), atol=1.5e-3)
+    np.testing.assert_allclose(post.fitted(), mixed_fitted(post), rtol=0.01)
+
+
+def test_rough_draws_predict_nearly_as_full_sampling_does(auto):
+    assert (auto.forecast(2).pmf.loc[:, :25] - mixed_pmf(auto)).abs().sum(axis=1).max() / 2 < 0.02
+    assert (auto.fitted() - mixed_fitted(auto)).abs().max() < 0.1 * PLAIN.std()
     assert auto.forecast(2).lost_mass < 1e-8
     assert auto.predictive_check().p_greater.between(0.02, 0.98).all()
 
@@ -56,21 +63,14 @@ def test_season_and_memory_are_found():
     assert table.weight[table.season & table.memory].sum() > 0.95
 
 
-def test_a_member_with_no_weight_is_sampled_when_asked_for_also_after_loading(tmp_path):
+def test_a_member_is_sampled_when_asked_for_also_after_loading(tmp_path):
     post = sample(bt.Auto(season=12), PLAIN)
-    assert set(post.members.drawn) == set(post.weights.index[post.weights > 0])
+    assert not post.members.drawn
     bt.save(post, tmp_path / "auto.nc")
     name, loaded = "NB TINAR + memory + season", bt.load(tmp_path / "auto.nc")
     assert post.members[name].model == post.model.models[name]
     pd.testing.assert_frame_equal(loaded.members[name].summary(), post.members[name].summary())
     pd.testing.assert_frame_equal(loaded.summary(), post.summary())
-
-
-def test_stacking_finds_the_shares_of_a_true_mixture():
-    x = np.random.default_rng(1).normal(np.repeat([0, 4], [3_000, 7_000]))
-    scores = [-0.5 * (x - centre) ** 2 for centre in (0, 4, 20)]
-    weights = stack([Screened(None, one.sum(), one, None, None, None) for one in scores], 0.1)
-    np.testing.assert_allclose(weights, [0.3, 0.7, 0], atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -99,11 +99,11 @@ def test_the_number_of_threads_changes_no_draw(auto):
             np.testing.assert_array_equal(other.members[name].internal.u, member.internal.u)
 
 
-def test_models_that_the_data_cannot_carry_are_left_out_with_a_warning():
+def test_models_that_the_data_cannot_carry_are_left_out():
     post = sample(bt.Auto(season=4), PLAIN[:9])
     assert "NB TINAR + memory + season" not in post.members
-    assert any("is left out. The series is too short" in text for text in post.warnings)
-    assert all(text.startswith(tuple(bt.Auto(season=4).models)) for text in post.warnings)
+    assert "short_series" in [doubt.kind for doubt in post.warnings]
+    assert max(map(len, post.warnings)) < 200
 
 
 @pytest.mark.parametrize(

@@ -40,34 +40,27 @@ def run(options: Options) -> Output:
     season = None if options["season"] == "none" else posterior.model.season or season
     lead = None
     if horizon and not was_given("model"):
+        auto, quiet = Auto(season, holidays=model.holidays), Settings("direct", progressbar=False)
         try:
-            auto = Auto(season, holidays=model.holidays)
-            mixed = sample_auto(
-                auto,
-                data,
-                Settings("direct", progressbar=False),
-                make_rng(options["seed"]),
-                False,
-                {},
-            )
+            mixed = sample_auto(auto, data, quiet, make_rng(options["seed"]), False, {})
             lead = Lead(mixed, cast(Outlook, outlook_of(mixed)))
         except InputError as error:
             warn(within("Auto's forecast is left out.", error))
     best, unfit = lead.outlook if lead else None, misfit(posterior) if lead else ""
-    for doubt in dict.fromkeys(
-        [*(lead.posterior.warnings if lead else ()), *(() if unfit else posterior.warnings)]
-    ):
+    own = () if unfit else posterior.warnings
+    kinds = {doubt.kind for doubt in own}
+    for doubt in lead.posterior.warnings if lead else ():
+        if doubt.kind not in kinds:
+            warn(doubt)
+    for doubt in own:
         warn(doubt)
     verdict = verdict_on(posterior, options["seed"], season)
     findings = _write(options, posterior, outlook, verdict, lead) if options["out"] else {}
-    answer = {
-        "verdict": "unclear",
-        "log_bayes_factor": None,
-        "reason": str(verdict),
-        "r": None,
-        "delay": None,
-    }
-    answer = {key: getattr(verdict, key, default) for key, default in answer.items()}
+    answer = dict.fromkeys(["verdict", "log_bayes_factor", "reason", "r", "delay"])
+    if isinstance(verdict, InputError):
+        answer |= {"verdict": "unclear", "reason": str(verdict)}
+    else:
+        answer = {key: getattr(verdict, key) for key in answer}
 
     def table(one: Outlook, whose: str) -> str:
         title = display.forecast_title(one.level, one.exceed, one.forecast.note)

@@ -67,14 +67,10 @@ def run(options: Options) -> Output:
         name: models.read_estimator(options, model, progressbar=False)
         for name, model in _candidates(options, data.index).items()
     }
-    # Every model is fitted to the transitions that all of them can use.
+    # Every model but Auto is fitted to the transitions that all of them can use.
     extra_lags = (*np.ravel(options["delay"] or 1).tolist(), *(options["lags"] or ()))
     extra_lags += getattr(Feedback.of({"feedback": options["feedback"] or 0}), "lags", ())
     extra_lags = tuple(sorted(set(extra_lags)))
-    if extra_lags != (1,) and "Auto" in estimators:
-        raise InputError(
-            "Auto takes no delay or lags, so it cannot be compared with models that do."
-        )
     estimators = {name: replace(one, extra_lags=extra_lags) for name, one in estimators.items()}
     entropy, results, refusals = make_entropy(options["seed"]), {}, {}
     with progress("Fitting", len(estimators), True) as advance:
