@@ -87,7 +87,7 @@ class Problem:
         centre = np.log1p(self.counts[self.counts >= 0]).mean() if self.model.feedback else 0
         names = self.holidays
         if self.model.holidays and names is None:
-            names = Holidays(cast(Calendar, self.model.holidays)).within(self.series.index).names
+            names = Holidays(cast(Calendar, self.model.holidays)).within(self.series).names
         return layout_of(self.model, self.inputs, float(centre), names)
 
     @property
@@ -254,12 +254,11 @@ class Problem:
         driver = cast(Floats, self.layout.driver(inputs))
         return with_floor(design, self.levels.searchsorted(driver[:length]))
 
-    def priors_of(self, term: Term) -> dict[str, Family]:
-        """The defaults that a term states."""
+    def context_of(self, term: Term) -> PriorContext:
         at, first, times = self.layout.terms[term], self.layout.structure.effects, self.times
         columns = self.rows.design[times, max(at.start - first, 0) : max(at.stop - first, 0)]
         counts = partial(pd.Series, self.series.values[times], times)
-        return term.priors(PriorContext(self.mean, self.variance, columns, counts))
+        return PriorContext(self.mean, self.variance, columns, counts)
 
     @cached_property
     def cycle(self) -> Floats:

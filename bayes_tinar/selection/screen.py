@@ -72,6 +72,9 @@ def laplace(problem: Problem, given: PriorsLike | None = None) -> Screened:
     given = priors_for(problem, given)
     target, cells = Target(problem, make_priors(problem, given, read_prior)), problem.cells
     modes, heights, hessians, _ = local_maxima(problem, target.space, _TOLERANCE, 1)[0]
+    # A rough search may stop where the density curves upwards. That direction is not flat.
+    values, vectors = np.linalg.eigh(np.nan_to_num(hessians))
+    hessians = -(vectors * np.abs(values)[:, None]) @ vectors.swapaxes(1, 2)
     by_state = Proposal.log_evidence(heights, hessians)[cells.cell] + target.priors.log_states
     if not np.isfinite(by_state.max()):
         raise InputError("The model gives the data no probability.")

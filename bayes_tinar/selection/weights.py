@@ -50,10 +50,10 @@ def _log_crps(model: Screened) -> float:
 
 
 def _unseasonal_share(models: Sequence[Screened]) -> float:
-    """The least weight on no season, where a yearly one has been seen only a few times."""
+    """The least weight on no season, where the only one is yearly and was seen a few times."""
     for model in models:
-        period = np.max(model.problem.model.season or 0)
-        if any(low < period <= high for low, high in _YEARLY):
+        period, *others = np.ravel(model.problem.model.season or 0)
+        if not others and any(low < period <= high for low, high in _YEARLY):
             return float(min(0.5, 0.5 * period / model.problem.n_transitions))
     return 0.0
 

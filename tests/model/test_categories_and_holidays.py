@@ -70,6 +70,16 @@ def test_a_holiday_is_forecast(holidays, tmp_path):
         assert mean.to_numpy() == pytest.approx([300, 200, 40], rel=0.2)
 
 
+def test_auto_learns_one_holidays_eve_and_keeps_the_week_at_large_counts():
+    days = pd.date_range("2021-01-01", "2024-12-31")
+    factor = pd.Series(days.strftime("%m-%d")).map({"12-24": 0.7, "12-25": 0.5}).fillna(1)
+    mean = pd.Series(10_000 * factor.to_numpy() * np.where(days.day_of_week == 6, 0.6, 1), days)
+    y = pd.Series(np.random.default_rng(1).poisson(mean), days)[:"2024-12-15"]
+    forecast = sample(bt.Auto((7, 365.25), holidays="US"), y).forecast(16)
+    assert forecast.mean.to_numpy() == pytest.approx(mean["2024-12-16":].to_numpy(), rel=0.05)
+    assert forecast.interval().upper["2024-12-22"] < 7_000
+
+
 def test_a_week_gets_the_effect_of_its_holiday():
     weekly = daily().resample("W").sum().iloc[1:-3]
     mean = bt.fit(bt.INAR(None, holidays="US"), weekly).forecast(2).mean

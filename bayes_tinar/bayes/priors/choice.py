@@ -36,7 +36,7 @@ def default_families(problem: Problem) -> list[Family]:
         by_kind[Kind.INTENSITY] = "LogNormal", {"mu": math.log(mean), "sigma": 1.5}
     families = {p.name: by_kind.get(p.kind) for p in layout.parameters}
     for term in layout.terms:
-        families |= problem.priors_of(term)
+        families |= term.priors(problem.context_of(term))
     families |= problem.learned or {}
     return [cast(Family, families[name]) for name in layout.names]
 

@@ -76,7 +76,7 @@ def _spans(index: pd.Index, length: int) -> tuple[np.ndarray, np.ndarray]:
 def holiday_steps(calendar: Calendar, index: pd.Index, length: int) -> dict[str, np.ndarray]:
     """Flags over `length` steps from the start of `index`, by name. "" is any holiday, "weekend"
     one that is a step of its own on a Saturday or a Sunday, and "observed" a day in lieu. "before"
-    and "after" are the steps next to one."""
+    and "after" are the steps next to any holiday, and "<name>_before" and so on next to one."""
     first, last = _spans(index, length)
     if isinstance(calendar, str):
         years = np.array([first[0] - 15, last[-1] + 15], "M8[D]").astype("M8[Y]").astype(int) + 1970
@@ -98,6 +98,7 @@ def holiday_steps(calendar: Calendar, index: pd.Index, length: int) -> dict[str,
     found = {name: holding(dates) for name, dates in named.items()}
     every = found.setdefault("", np.zeros(length, bool))
     found["weekend"] = every & (first == last) & ~np.is_busday(first.astype("M8[D]"))
-    for name, shift in (("before", -1), ("after", 1)):
-        found[name] = holding(named.get("", []), shift) & ~every
+    for name in named.keys() - {"observed"}:
+        for side, shift in (("before", -1), ("after", 1)):
+            found[f"{name}_{side}".lstrip("_")] = holding(named[name], shift) & ~every
     return found

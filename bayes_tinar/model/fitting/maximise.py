@@ -14,6 +14,7 @@ from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.rows import Rows
+from bayes_tinar.model.terms import Holidays
 
 EDGE = 1e-8  # this near a bound, an estimate prints as the bound and its logarithm is still finite
 _SHORT = 60  # with fewer transitions, the likelihood often has several maxima
@@ -31,7 +32,8 @@ def likelihood_space(problem: Problem) -> Space:
     for term, at in problem.layout.terms.items():
         if term.penalised:
             space = space._replace(penalty=space.penalty.copy())
-            sds = np.array([given["sigma"] for _, given in problem.priors_of(term).values()])
+            priors = term.priors(problem.context_of(term)).values()
+            sds = np.array([given["sigma"] for _, given in priors])
             space.penalty[at, links.SQUARE] = 0.5 / sds**2
     return space._replace(cycle=problem.cycle) if problem.layout.shares else space
 
@@ -82,6 +84,8 @@ class _Start(NamedTuple):
         for term, span in layout.terms.items():
             if term.starts:
                 u[span] = term.starts[self.number % len(term.starts)]
+            elif isinstance(term, Holidays):
+                u[span] = term.estimates(problem.context_of(term))
         lam = (
             self.scale
             * _start_level(problem)

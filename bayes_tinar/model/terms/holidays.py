@@ -1,7 +1,8 @@
 """Holidays: a common effect on log lam, and one for each holiday that is shrunk towards 0.
 
 A holiday that the fitted dates do not hold has the common effect alone. The spread of the holidays'
-own effects comes from the series, by the method of moments.
+own effects comes from the series, by the method of moments. The step before or after one holiday,
+such as Christmas Eve, gets an effect of its own only where its counts stand out.
 """
 
 from collections.abc import Mapping
@@ -12,14 +13,24 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.calendar.public_holidays import Calendar, check_calendar, holiday_steps
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
 from bayes_tinar.model.terms.term import PriorContext, Term
 
 PREFIX = "holiday"
-_KINDS = ("", "weekend", "observed", "before", "after")  # the other names are holidays
+_SIDES = ("_before", "_after")
+_KINDS = ("", "weekend", "observed", "before", "after")  # the other names are of one holiday
+_STANDS_OUT = 3.0  # standard errors
 _COMMON_SD, _LEAST_SD = 0.5, 0.1
 _NEIGHBOURS = (-14, -7, 7, 14)  # in steps: for daily counts, the same weekday
+
+
+def _log_ratios(counts: pd.Series, ordinary: np.ndarray) -> Floats:
+    """The log of each count over the median of its ordinary neighbours. `counts` are by time."""
+    logs = np.log(counts + 0.5)
+    near = [logs[ordinary].reindex(logs.index + shift).to_numpy() for shift in _NEIGHBOURS]
+    return np.asarray(logs.to_numpy() - pd.DataFrame(near).median().fillna(logs.median()))
 
 
 @dataclass(frozen=True)
@@ -40,10 +51,19 @@ class Holidays(Term):
     def of(cls, options: Mapping[str, object]) -> Self | None:
         return cls(cast(Calendar, options["holidays"])) if options["holidays"] else None
 
-    def within(self, index: pd.Index) -> Self:
-        """With an effect for all that these dates hold."""
-        steps = holiday_steps(self.calendar, index, len(index))
-        return replace(self, names=("", *sorted(n for n, at in steps.items() if n and at.any())))
+    def within(self, series: CountSeries) -> Self:
+        """With an effect for all that the series holds."""
+        steps, seen = holiday_steps(self.calendar, series.index, len(series)), series.observed
+        ratios = _log_ratios(pd.Series(series.values)[seen], ~steps[""][seen])
+        least = _STANDS_OUT * 1.48 * np.median(np.abs(ratios))  # a robust sd
+        names = [
+            name
+            for name, at in steps.items()
+            if name and at.any()
+            if not name.endswith(_SIDES)
+            or abs(ratios[at[seen]].sum()) > least * np.sqrt(at[seen].sum())
+        ]
+        return replace(self, names=("", *sorted(names)))
 
     @property
     def shrunk(self) -> bool:
@@ -54,15 +74,12 @@ class Holidays(Term):
         return tuple(Parameter(f"{PREFIX}_{n}".rstrip("_"), Kind.EFFECT) for n in self.names)
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
-        logs, flags = np.log(context.counts() + 0.5), context.columns > 0
-        ordinary = logs[~flags[:, 0]]
-        near = [ordinary.reindex(logs.index + shift).to_numpy() for shift in _NEIGHBOURS]
-        usual = pd.DataFrame(near).median().fillna(logs.median()).to_numpy()
-        ratios = logs.to_numpy() - usual
-        noise = ratios[~flags[:, 0]].var() if len(ordinary) else 0.0
+        flags = context.columns > 0
+        ratios = _log_ratios(context.counts(), ordinary := ~flags[:, 0])
+        noise = ratios[ordinary].var() if ordinary.any() else 0.0
         common = ratios[flags[:, 0]].mean() if flags[:, 0].any() else 0.0
         excess = [
-            (ratios[at].mean() - common) ** 2 - noise / at.sum()
+            (ratios[at].mean() - common * flags[at, 0].mean()) ** 2 - noise / at.sum()
             for name, at in zip(self.names, flags.T, strict=True)
             if name not in _KINDS and at.any()
         ]
@@ -70,6 +87,12 @@ class Holidays(Term):
         sds = [max(_COMMON_SD, 2 * abs(common))] + [spread] * len(self.names)
         pairs = zip(self.parameters, sds, strict=False)
         return {p.name: ("Normal", {"mu": 0, "sigma": float(sd)}) for p, sd in pairs}
+
+    def estimates(self, context: PriorContext) -> list[float]:
+        """A ridge fit to start a search from. From 0, a heavy tail would take them for outliers."""
+        flags = (context.columns > 0).astype(float)
+        ratios, ridge = _log_ratios(context.counts(), flags[:, 0] == 0), np.eye(len(self.names))
+        return list(np.linalg.solve(flags.T @ flags + 0.1 * ridge, flags.T @ ratios))
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
         return np.zeros((len(time), len(self.names)))
