@@ -9,7 +9,8 @@ transitions, a model's log weight is
 The CRPS is that of its forecasts of up to twelve steps, from origins along the series. They are
 in-sample, so it is charged what the evidence charges for its parameters. A model with a fixed mean
 has seen that mean in advance, so it loses 1 more, and half of its shortfall in log evidence.
-Feedback can fit one step well and several badly, so it gets weight only if it has the better CRPS.
+A stated season has prior odds of 3 to 1. Feedback can fit one step well and several badly, so it
+gets weight only if its CRPS is clearly the best.
 """
 
 import math
@@ -24,6 +25,8 @@ from bayes_tinar.model.simulation import rolling_paths, start_paths
 from bayes_tinar.selection.screen import Screened
 
 _PRIOR_THRESHOLD = 0.1  # about one real series in ten shows a threshold
+_SEASON_ODDS, _UNSEASONAL = 3, (0.15, 0.5)
+_CLEARLY = 0.1  # in log CRPS, which a few large counts dominate
 _LEAST = 0.1  # a model with less would change a forecast by less than it costs
 _STEPS, _ORIGINS, _PATHS = 12, 60, 12
 _FEWEST = 20  # transitions; with fewer, the forecasts say no more than the evidence
@@ -50,11 +53,11 @@ def _log_crps(model: Screened) -> float:
 
 
 def _unseasonal_share(models: Sequence[Screened]) -> float:
-    """The least weight on no season, where the only one is yearly and was seen a few times."""
+    """The least weight on no season, where the only one is yearly. It falls with the years."""
     for model in models:
         period, *others = np.ravel(model.problem.model.season or 0)
         if not others and any(low < period <= high for low, high in _YEARLY):
-            return float(min(0.5, 0.5 * period / model.problem.n_transitions))
+            return float(np.clip(0.5 * period / model.problem.n_transitions, *_UNSEASONAL))
     return 0.0
 
 
@@ -65,8 +68,9 @@ def _within_side(models: Sequence[Screened], score: Callable[[Screened], float])
     if (close := np.flatnonzero(logs > math.log(_LEAST) - 2))[1:].size and n >= _FEWEST:
         scores = np.array([score(models[k]) for k in close.tolist()])
         logs[close] -= math.sqrt(n) * (scores - scores[evidence[close].argmax()]) / 2
-    weights = softmax(logs)
     plain = ~fixed & [one.problem.model.season is None for one in models]
+    seasonal = any(one.problem.model.season for one in models)
+    weights = softmax(logs - seasonal * plain * math.log(_SEASON_ODDS))
     if plain.any() and weights[plain].sum() < (share := _unseasonal_share(models)):
         weights = (
             weights * ~plain * (1 - share) / weights[~plain].sum() + share * plain / plain.sum()
@@ -82,7 +86,7 @@ def weigh(models: Sequence[Screened]) -> Floats:
     adaptive = [one for one in models if one.problem.layout.structure.follows]
     for k, model in enumerate(models if adaptive else ()):
         if model.problem.model.feedback and (
-            len(model.pointwise) < _FEWEST or score(model) > min(map(score, adaptive))
+            len(model.pointwise) < _FEWEST or score(model) > min(map(score, adaptive)) - _CLEARLY
         ):
             evidence[k] = -np.inf
     best = [evidence[has == side].max(initial=-np.inf) for side in (False, True)]
