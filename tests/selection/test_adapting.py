@@ -51,6 +51,13 @@ def test_zeros_before_a_launch_do_not_shape_the_forecast(after, tmp_path):
     assert again.forecast(12, new_values=pd.Series(y)).to_frame().equals(table)
 
 
+@pytest.mark.parametrize(("slope", "until"), [(4, 124), (-4, 124), (4, 60), (-4, 60)])
+def test_a_steady_trend_goes_on_and_one_that_has_ended_does_not(slope, until):
+    mean = 600 + slope * np.minimum(np.arange(124), until)
+    forecast = sample(bt.Auto(), poisson(mean[:100])).forecast(24)
+    assert forecast.median.iloc[-1] == pytest.approx(mean[-1], abs=48)  # half of the trend
+
+
 def test_the_lynx_is_forecast_to_cycle_with_no_spike_at_0():
     forecast = sample(bt.Auto(), bt.datasets.load("lynx")).forecast(10)
     median = forecast.median.to_numpy()

@@ -6,14 +6,16 @@ that the season and the covariates put on lam[t]:
     x       = e / (lam[t] + 1)
     slope   = damping slope + kappa log(1 + alpha x)
     level  *= (1 + alpha (e / lam[t]) f / (f + 0.05)) exp(slope / room)
-    level  += (1 - rho) (centre - level)
+    level  += (1 - w) (1 - rho) (centre - level) + w drift,    w = z^4 / (z^4 + 9)
     carry   = psi (carry + log(1 + x) - log(1 + alpha x))
 
 This is exponential smoothing with a damped trend. The centre is a running mean of the level. Unlike
 those of `trend.py`, the step and the reversion are linear in the level, so a forecast's median does
 not sink towards 0. A step at which f is near 0, such as a closed day, hardly moves it. A rising
 slope has room = 1 + (level / (2 peak))^2, so a few paths cannot run away with the mean. The peak
-follows the highest level so far, by at most 10% a step.
+follows the highest level so far, by at most 10% a step. The drift is the level's exponentially
+weighted mean change, and z its t statistic, so only a steady rise or fall goes on undamped. It is
+held between 0 and 1.5 times the mean of the latest changes, so it ends at a plateau.
 """
 
 import math
@@ -27,7 +29,8 @@ from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
 
 CODE = 4
 ALPHA, KAPPA, RHO, PSI, DAMPING = range(5)
-LEVEL, SLOPE, CARRY, CENTRE, SEEN, PEAK = range(6)
+LEVEL, SLOPE, CARRY, CENTRE, SEEN, PEAK, DRIFT, SQUARE, RECENT = range(9)
+_STEADY, _DRIFT_STEPS, _RECENT_STEPS = 9.0, 60, 15
 _QUIET = 0.05
 _HEADROOM, _PEAK_GROWTH = 2.0, 1.1
 _START, _SETTLING = 10, 0.02  # lam counts as this many steps of the centre, which spans about 50
@@ -43,7 +46,7 @@ _PRIORS = {
 
 @dataclass(frozen=True)
 class Level(Term):
-    name, recursions, follows = "memory", (Recursion(CODE, 0, 6),), True
+    name, recursions, follows = "memory", (Recursion(CODE, 0, 9),), True
     starts = ((0.3, 0.05, 0.95, 0.3, 0.8),)
     parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
 
@@ -76,10 +79,19 @@ def follow(params: Floats, state: Floats, error: float, lam: float, base: float)
     room = 1 + (state[LEVEL] / (_HEADROOM * state[PEAK])) ** 2 * (state[SLOPE] > 0)
     level = state[LEVEL] * (1 + params[ALPHA] * error / (lam + quiet))
     level *= math.exp(state[SLOPE] / room)
-    level += (1 - params[RHO]) * (state[CENTRE] - level)
+    z2 = min(state[SEEN], 2 * _DRIFT_STEPS) * state[DRIFT] ** 2 / (state[SQUARE] + 1e-300)
+    steady = z2 * z2 / (z2 * z2 + _STEADY)
+    level += (1 - steady) * (1 - params[RHO]) * (state[CENTRE] - level)
+    most = 1.5 * state[RECENT]
+    level += steady * min(max(state[DRIFT], min(most, 0.0), -0.1 * level), max(most, 0.0))
     # The bounds keep lam finite at the absurd parameters that an optimiser may try.
-    state[LEVEL] = min(max(level, 1e-12), 1e12)
+    level = min(max(level, 1e-12), 1e12)
+    change, state[LEVEL] = level - state[LEVEL], level
     state[SEEN] += 1
+    rate = 1 / min(_START + state[SEEN], _DRIFT_STEPS)
+    state[DRIFT] += rate * (change - state[DRIFT])
+    state[RECENT] += max(rate, 1 / _RECENT_STEPS) * (change - state[RECENT])
+    state[SQUARE] += rate * (change * change - state[SQUARE])
     state[PEAK] *= min(max(state[LEVEL] / state[PEAK], 1.0), _PEAK_GROWTH)
     state[CENTRE] += max(1 / (_START + state[SEEN]), _SETTLING) * (state[LEVEL] - state[CENTRE])
     carry = params[PSI] * (state[CARRY] + math.log1p(x) - step)
