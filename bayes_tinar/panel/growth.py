@@ -5,7 +5,9 @@ averages and its change a season ago; on the panel's means of those; and on two 
 cross-validation picks the penalty on what the series share, and gives the residuals.
 
 Its quantiles are averaged with a series' own forecast. Its weight is the autocorrelation of the
-panel's mean change, less a standard error: near 0.7 in an epidemic, 0 where none lasts.
+panel's mean change, less a standard error: near 0.7 in an epidemic, 0 where none lasts. In a long
+panel the weight is at least 1.5 times the share of a burst that has died out by that horizon, as
+after a promotion. A level that is fitted one step ahead holds on to bursts for too long.
 """
 
 import math
@@ -74,6 +76,16 @@ def _ridge(x: Floats, y: Floats, weights: Floats, own: int) -> tuple[Floats, Flo
     return x @ solve(whole, penalty), np.where(weights > 0, errors, np.nan)
 
 
+def _decay(logs: Floats, horizons: Ints, period: int) -> Floats:
+    """How far the slope of a count on the smoothed earlier ones falls short of that at one step.
+    A horizon takes the highest slope within a period, so that a season is no decay."""
+    centred = logs - _mean(logs)
+    centred /= np.sqrt(_mean(centred**2)) + 1e-9
+    usual, lags = _smoothed(centred, 0.2), range(1, horizons[-1] + period + 1)
+    slopes = [np.nansum(centred * _lag(usual, h)) / (np.nansum(usual**2) + 1e-9) for h in lags]
+    return np.array([slopes[0] - max(slopes[h - 1 : h - 1 + period]) for h in horizons.tolist()])
+
+
 def shared_growth(counts: Floats, ends: Ints, season: Periods, steps: int) -> list[Growth | None]:
     """For each row of (series, time) counts, the steps after its time in `ends`."""
     ends = ends - max(counts.shape[1] - _MOST_STEPS, 0)
@@ -87,10 +99,14 @@ def shared_growth(counts: Floats, ends: Ints, season: Periods, steps: int) -> li
     if (weights > 0).sum() < _FEWEST_SERIES or len(time) < _FEWEST_STEPS or not np.ptp(common):
         return [None] * len(counts)
     weight = np.corrcoef(common[1:], common[:-1])[0, 1] - 1 / math.sqrt(len(common))
-    if not weight > _LEAST_WEIGHT:
+    period, horizons = float(np.max(season or 0)), 1 + np.arange(min(steps + _LATE, len(time) // 4))
+    shares = np.full(len(horizons), weight)
+    if len(time) == _MOST_STEPS:
+        shares = np.fmax(shares, 1.5 * _decay(logs, horizons, min(round(period) or 1, 100)))
+    if not (shares > _LEAST_WEIGHT).any():
         return [None] * len(counts)
 
-    period, usual = float(np.max(season or 0)), _smoothed(z, 0.2)
+    usual = _smoothed(z, 0.2)
     own = [change, _lag(change, 1), usual - z, _lag(change, 2), z - _mean(logs)]
     own += [_smoothed(z, rate) - z for rate in (0.5, 0.05)]
     angles = [2 * np.pi * k * time / period for k in (1, 2) if period]
@@ -98,7 +114,7 @@ def shared_growth(counts: Floats, ends: Ints, season: Periods, steps: int) -> li
     recent = np.sqrt(_smoothed(np.nan_to_num(change) ** 2 + 0.01 * sd**2, 0.2)) / sd
     spreads = [np.log(sd), np.log(recent), np.log(shared(recent)), z - _mean(logs), 1.0]
     last = len(time) - 1 - np.isfinite(logs[:, ::-1]).argmax(axis=1)
-    horizons, found = np.arange(1, 1 + min(steps + _LATE, len(time) // 4)), []
+    found = []
     for h in horizons.tolist():
         lags = [lag for k in range(1, 7) if h <= (lag := round(k * period)) < len(time)]
         past = [np.array([_lag(z, k - h) - _lag(base, k) for k in lags]) for base in (z, usual)]
@@ -115,7 +131,7 @@ def shared_growth(counts: Floats, ends: Ints, season: Periods, steps: int) -> li
         found.append(((z + fitted)[at], scale[at], np.quantile((errors / scale)[known], _LEVELS)))
     means, scales, residuals = map(np.array, zip(*found, strict=True))
     # The weight fades over the second half of the horizons that the history can show.
-    shares = min(weight, _MOST_WEIGHT) * np.minimum(2 - 2 * horizons / (len(time) // 4 + 1), 1)
+    shares = shares.clip(0, _MOST_WEIGHT) * np.minimum(2 - 2 * horizons / (len(time) // 4 + 1), 1)
     usable = (ends - last <= _LATE) & (last >= len(time) - 1 - _LATE) & (weights[:, 0] > 0)
     usable &= np.isfinite(change).sum(axis=1) >= _FEWEST_STEPS / 2
     return [

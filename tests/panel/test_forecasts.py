@@ -85,3 +85,15 @@ def test_what_a_hub_would_reject_is_refused():
         forecast.to_hubverse("cases", "z", config=CONFIG)
     with pytest.raises(bt.InputError, match="does not fit the data"):
         forecast.to_hubverse(reference_date="2024-12-08")
+
+
+def test_a_long_panel_learns_that_its_bursts_die_out():
+    rng, days = np.random.default_rng(1), np.arange(420)
+    burst = np.array([np.convolve(rng.random(420) < 0.02, np.ones(8))[:420] > 0 for _ in range(12)])
+    burst[0, -7:] = True
+    walks = np.exp(3 + rng.normal(0, 0.05, burst.shape).cumsum(axis=1))
+    ends = np.full(12, days[-1])
+    first = shared_growth(rng.poisson(10 + 30 * burst).astype(float), ends, None, 20)[0]
+    assert first.weight[0] < 0.15 < 0.6 < first.weight[19]
+    assert np.exp(first.mean[19]) == pytest.approx(12, abs=3)
+    assert not any(shared_growth(rng.poisson(walks).astype(float), ends, None, 8))

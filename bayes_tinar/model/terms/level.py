@@ -88,7 +88,7 @@ def follow(params: Floats, state: Floats, error: float, lam: float, base: float)
     level = min(max(level, 1e-12), 1e12)
     change, state[LEVEL] = level - state[LEVEL], level
     state[SEEN] += 1
-    rate = 1 / min(_START + state[SEEN], _DRIFT_STEPS)
+    rate = 1 / min(3 + state[SEEN], _DRIFT_STEPS)
     state[DRIFT] += rate * (change - state[DRIFT])
     state[RECENT] += max(rate, 1 / _RECENT_STEPS) * (change - state[RECENT])
     state[SQUARE] += rate * (change * change - state[SQUARE])
