@@ -83,6 +83,8 @@ def _decay(logs: Floats, horizons: Ints, period: int) -> Floats:
     centred /= np.sqrt(_mean(centred**2)) + 1e-9
     usual, lags = _smoothed(centred, 0.2), range(1, horizons[-1] + period + 1)
     slopes = [np.nansum(centred * _lag(usual, h)) / (np.nansum(usual**2) + 1e-9) for h in lags]
+    # Centring makes even a random walk's slope fall, by about 7 / n a step.
+    slopes = [slope * math.exp(7 * min(h, 50) / _MOST_STEPS) for h, slope in enumerate(slopes)]
     return np.array([slopes[0] - max(slopes[h - 1 : h - 1 + period]) for h in horizons.tolist()])
 
 
