@@ -3,8 +3,8 @@
 Without memory the series is a Markov chain, and the h-step law of each draw is a power of its
 transition matrix. With memory, or where that costs too much, paths are simulated. Each path then
 adds the exact law of its next value, which is smoother than the value itself. Only where counts
-are too large even for that is the forecast a histogram. Each way has a budget, so the cost of a
-forecast hardly grows with the counts.
+are too large even for that, or for `Auto`'s rough draws, is the forecast a histogram. Each way has
+a budget, so the cost of a forecast hardly grows with the counts.
 """
 
 import math
@@ -101,7 +101,6 @@ class _Outlook:
 
     def smoothed(self, rng: np.random.Generator) -> list[Distribution]:
         found, budget = list[Distribution](), _WORK_PER_STEP * self.weights.sum() * len(self.design)
-        budget *= self.effort**2
         for moved in self.simulate(_SMOOTH_PATHS, rng):
             laws = moved.paths.laws
             allowed = min(budget, 2 * budget / (len(self.design) - len(found)))
@@ -128,7 +127,8 @@ class _Outlook:
         if len(found) == steps:
             return found, ""
         first = found if memory or steps == 1 else self.exact(1)
-        simulated = (first and self.smoothed(rng)) or list(self.histograms(rng))
+        smoothed = self.smoothed(rng) if first and self.effort == 1 else []
+        simulated = smoothed or list(self.histograms(rng))
         why = "the model has memory, lags, feedback, a delay or an outside driver"
         if not memory:
             why = "the counts are too large for transition matrices over this horizon"
