@@ -285,7 +285,8 @@ def sample_auto(
         members = Members(listed, settings, make_entropy(rng))
         advance(1)
         for (name, one), weight in zip(screened.items(), weigh([*screened.values()]), strict=True):
-            rough = rough_draws(one, rng) if weight and settings.sampler == "direct" else None
+            direct = weight and settings.sampler == "direct"
+            rough = rough_draws(one, weight, rng) if direct else None
             listed[name] = Member(problems[name], float(weight), one.log_evidence, rough)
         zeros = np.flatnonzero(series.observed[:start]).tolist()
         result = AutoPosterior(Mixed(auto, members, tuple(zeros)), tuple(doubts))

@@ -10,16 +10,16 @@ from bayes_tinar.model.fitting.coordinates import to_box
 from bayes_tinar.predict.draws import systematic
 from bayes_tinar.selection.screen import Screened
 
-_ROWS, _FEWEST, _MOST = 3_000, 20, 200  # pairs of draws share this many rows of the likelihood
+_ROWS, _FEWEST, _MOST = 10_000, 20, 200  # the models share this many rows of the likelihood
 _WIDEST_SD = 2.0  # about that of the priors
 _KEPT = 0.4  # the weights are tempered until this share of the draws is effective
 
 
-def rough_draws(model: Screened, rng: np.random.Generator) -> Sampled:
+def rough_draws(model: Screened, weight: float, rng: np.random.Generator) -> Sampled:
     """Antithetic draws from Laplace's approximation, resampled by tempered importance weights."""
     assert model.peaks
     (target, modes, hessians), problem = model.peaks, model.problem
-    pairs = int(np.clip(_ROWS // len(problem.rows.value), _FEWEST, _MOST))
+    pairs = int(np.clip(weight * _ROWS / len(problem.rows.value), _FEWEST, _MOST))
     states = systematic(softmax(model.by_state), pairs, rng.random()).repeat(2)
     e = rng.standard_normal((pairs, 1, modes.shape[1])) * [[1], [-1]]
     e = e.reshape(len(states), -1)
