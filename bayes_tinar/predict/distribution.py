@@ -42,6 +42,12 @@ class Distribution(NamedTuple):
         return float((self.counts * self.probabilities).sum() / self.probabilities.sum())
 
     def mode(self) -> int:
+        """A sparse histogram's highest bar is noise, so it gives the middle of its densest 15%."""
+        top = self.probabilities.max()
+        if self.raw and top < min(0.01, 50 * self.probabilities.min()):
+            starts = np.linspace(0.005, 0.845, 85)
+            widths = self.quantiles(starts + 0.15) - self.quantiles(starts)
+            return self.quantile(starts[widths.argmin()] + 0.075)
         return int(self.counts[self.probabilities.argmax()])
 
     def quantile(self, level: float) -> int:

@@ -125,26 +125,33 @@ def _unsuppressed(y: CountSeries) -> CountSeries:
     return y
 
 
-def _bootstrap(
-    y: CountSeries, r: Thresholds, delay: Delays, rng: np.random.Generator
-) -> ThresholdTest:
-    y = replace(_unsuppressed(y), inputs={})
+def _replications(y: CountSeries, delay: Delays, function: str) -> int:
+    """Refuses a test that would take minutes."""
     plain = make_problem(INAR(), y)
     work = len(plain.rows.value) * math.sqrt(plain.mean + 1) + len(y) / 100
     work *= 1 if delay == 1 else 4 * np.size(delay)
     for most, replications in _REPLICATIONS.items():
         if work <= most:
-            return threshold_test(y, r, delay=delay, replications=replications, random_seed=rng)
+            return replications
     raise InputError(
         "With so many values and such large counts it would take minutes. To run it all the same, "
-        "call bayes_tinar.threshold_test in Python."
+        f"call bayes_tinar.{function} in Python."
     )
+
+
+def _bootstrap(
+    y: CountSeries, r: Thresholds, delay: Delays, rng: np.random.Generator
+) -> ThresholdTest:
+    y = replace(_unsuppressed(y), inputs={})
+    replications = _replications(y, delay, "threshold_test")
+    return threshold_test(y, r, delay=delay, replications=replications, random_seed=rng)
 
 
 def _wald(test: Callable[..., WaldTest], y: CountSeries, r: Thresholds, model: Model) -> WaldTest:
     if delays_of(model) != (1,):
         raise InputError("It splits by the previous count, and this model has another driver.")
-    return test(_unsuppressed(y).to_pandas(), r)
+    _replications(y := replace(_unsuppressed(y), inputs={}), 1, test.__name__)
+    return test(y.to_pandas(), r)
 
 
 def _comparison(models: dict[str, Posterior], loo: pd.DataFrame | None) -> pd.DataFrame:
@@ -186,7 +193,7 @@ def analyse(
         table = posterior.summary().sort_values("log_evidence", ascending=False)
         leaders = table.drop_duplicates("threshold").index
         models = posterior.members.weighted | {one: posterior.members[one] for one in leaders}
-    if lead and (why := misfit(posterior)):
+    if lead and (why := misfit(posterior, lead.posterior)):
         omitted = {} if isinstance(verdict, ThresholdEvidence) else {VERDICT: str(verdict)}
         return Analysis(
             posterior, outlook, None, None, {}, posterior.diagnostics(), None, models,

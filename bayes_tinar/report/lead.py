@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data.errors import InputError, ResultWarning, ignoring
 from bayes_tinar.evaluation.backtest import Backtest, backtest
 from bayes_tinar.model.intensity import states_of
@@ -17,19 +18,23 @@ from bayes_tinar.selection.auto import AutoPosterior
 _MOST_TESTED, _FEWEST_TESTED = 26, 4
 _PARTS = ("season", "holidays", "covariates", "exposure")
 # A model plainly does not fit past these bounds on its residuals.
-_MOST_VARIANCE, _MOST_CORRELATION, _LEVEL = 2.0, 0.4, 0.001
+_LEAST_VARIANCE, _MOST_VARIANCE, _MOST_CORRELATION, _LEVEL = 0.25, 2.0, 0.4, 0.001
+_MOST_GAP = 1.0  # as from intervals that are about four times too wide
 
 
-def misfit(result: Result) -> str:
+def misfit(result: Result, rival: AutoPosterior | None = None) -> str:
     """One sentence if a model plainly does not fit, and otherwise nothing."""
     checks, opening = result.diagnostics(), f"{type(result.model).__name__} plainly does not fit:"
-    if checks.variance > _MOST_VARIANCE and result.residuals().abs().median() > 0.8:
+    # A few outliers are no reason, so a tenth of the residuals must be large.
+    narrow = checks.variance > _MOST_VARIANCE and result.residuals().abs().quantile(0.9) > 2
+    if narrow or checks.variance < _LEAST_VARIANCE:
         return f"{opening} its residuals have the variance {checks.variance:,.1f} instead of 1."
-    if (
-        checks.ljung_box.pvalue < _LEVEL
-        and np.abs(np.asarray(checks.acf)[1:]).max() > _MOST_CORRELATION
-    ):
+    if checks.ljung_box.pvalue < _LEVEL and checks.acf.abs().max() > _MOST_CORRELATION:
         return f"{opening} its residuals are strongly autocorrelated."
+    if rival and isinstance(result, Posterior):
+        best = rival.members.log_evidence(rival.members.leaders[0]) / rival.n_transitions
+        if (gap := best - result.log_evidence / result.n_transitions) > _MOST_GAP:
+            return f"{opening} its mean log score is worse than Auto's by {gap:.1f}."
     return ""
 
 

@@ -66,6 +66,13 @@ def test_a_panel_gets_a_page_that_names_the_series_that_need_a_look(shell):
     assert page.count("<figure") == 3
 
 
+def test_a_panels_page_does_not_count_its_total_twice(shell):
+    y = bt.datasets.load("van_drivers")
+    pd.DataFrame({"a": y, "b": 2 * y, "nation": 3 * y}).to_csv("panel.csv")
+    shell.ok("forecast panel.csv --model inar --report . --jobs 1")
+    assert "sum of 2 series. nation is left out" in Path("report.html").read_text(encoding="utf-8")
+
+
 def test_the_default_model_names_auto_only_where_it_plainly_does_not_fit(shell):
     assert shell.ok("forecast --example lynx").stderr.count("Use --model auto.") == 1
     assert "--model auto" not in shell.ok("forecast --example discoveries").stderr

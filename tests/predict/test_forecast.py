@@ -166,3 +166,9 @@ def test_counts_of_many_millions_need_no_table():
         forecast.pmf  # noqa: B018
     residuals = Known(bt.INAR(None), y, [4e7]).residuals("quantile")
     np.testing.assert_allclose(stats.norm.cdf(residuals), law.cdf(y[1:]), atol=0.02)
+
+
+def test_the_mode_of_a_sparse_histogram_is_near_that_of_its_law():
+    values = np.random.default_rng(1).gamma(3, 500, (20, 6_000)).astype(int)
+    modes = [Distribution.of(row, 1 / 6_000).mode() for row in values]
+    assert np.median(np.abs(np.subtract(modes, 1_000))) < 100

@@ -46,7 +46,7 @@ def run(options: Options) -> Output:
             lead = Lead(mixed, cast(Outlook, outlook_of(mixed)))
         except InputError as error:
             warn(within("Auto's forecast is left out.", error))
-    best, unfit = lead.outlook if lead else None, misfit(posterior) if lead else ""
+    best, unfit = lead.outlook if lead else None, misfit(posterior, lead.posterior) if lead else ""
     own = () if unfit else posterior.warnings
     kinds = {doubt.kind for doubt in own}
     for doubt in lead.posterior.warnings if lead else ():
