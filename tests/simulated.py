@@ -124,3 +124,12 @@ POWER = {
     },
     "lynx-like": (lynx_like, {"delay": 2}),
 }
+
+WEEKS = {
+    "quiet day": [30, 30, 30, 33, 42, 54, 3],
+    "closed weekend": [50, 50, 50, 50, 50, 0, 0],
+}
+SHARP = {
+    name: (lambda rng, week=week: rng.poisson(np.resize(week, N)), {"season": 7})
+    for name, week in WEEKS.items()
+}

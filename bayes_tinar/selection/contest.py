@@ -28,7 +28,8 @@ from bayes_tinar.selection.switching import fit_switching
 
 # Thinning is slow at counts above this mean, so there it gets no threshold from this far behind.
 _LARGE_MEAN, _FAR_BEHIND = 30, 15.0
-_NULLS_REFITTED = 3
+_CALENDAR = ("season", "harmonics", "seasonality", "holidays")
+_NULLS_REFITTED, _MOST_HARMONICS = 3, 12
 # Kass and Raftery's (1995) bounds for "positive" and "strong" evidence.
 POSITIVE, STRONG = math.log(3), math.log(20)
 
@@ -62,13 +63,26 @@ class Contest:
         count = 3 + (replace(problem, extra_lags=()).lags != (1,))
         return tuple(sorted(problem.times[lead.argsort()[-count:]].tolist()))
 
+    def closed(self) -> list[int]:
+        """The times whose place in the season holds nothing but zeros."""
+        problem = self.null.problem
+        periods, times = np.ravel(problem.model.season or 1), problem.times
+        counts, shut = problem.series.values[times], np.zeros(len(times), bool)
+        for places in (times % round(period) for period in periods):
+            shut |= np.bincount(places, counts)[places] == 0
+        return list(times[shut].tolist())
+
     def name_telling(self) -> str:
-        return ", ".join(label(self.null.problem.series.index, t) for t in self.most_telling())
+        names = [label(self.null.problem.series.index, t) for t in self.most_telling()]
+        return ", ".join(
+            names + ["and the steps of the season that are always 0"] * bool(self.closed())
+        )
 
     def without_telling(self) -> float:
-        """The log Bayes factor, with both sides fitted again without the most telling times."""
+        """The log Bayes factor, with both sides fitted again without the most telling times and
+        the closed ones."""
         assert self.alternative
-        omitted = self.most_telling()
+        omitted = (*self.most_telling(), *self.closed())
         first, *others = (
             laplace(replace(one.problem, omitted=omitted), one.priors).log_evidence
             for one in (self.alternative, *self.nulls[:_NULLS_REFITTED])
@@ -151,7 +165,7 @@ class Question:
         used: set[str] = set()
         nulls = self._ranked(candidates.linear_models(self.terms, self.delays), used)
         if "season" in self.terms or (found := likeliest_period(nulls[0].problem)) is None:
-            return self._against(nulls, used)
+            return self._sharpened(self._against(nulls, used), self.terms, used)
         terms = self.terms | {"season": found.period, "harmonics": SHRUNK}
         seasonal = self._ranked(candidates.linear_models(terms, self.delays), used)
         evidence = seasonal[0].log_evidence - found.charge
@@ -160,17 +174,34 @@ class Question:
             rival = (plain.alternative or plain.null).log_evidence - STRONG
             if evidence < max(plain.null.log_evidence, rival):
                 return plain
-        return replace(self._against(seasonal, used), period=found.period)
+        contest = self._sharpened(self._against(seasonal, used), terms, used)
+        return replace(contest, period=found.period)
+
+    def _sharpened(self, contest: Contest, terms: Json, used: set[str]) -> Contest:
+        """A threshold can stand in for what shrunk harmonics miss, such as a closed day. So where
+        one leads, both sides get a free or a moving season, if that fits better."""
+        lead = (contest.alternative or contest.null).log_evidence - contest.null.log_evidence
+        if "season" not in terms or lead < POSITIVE:
+            return contest
+        free = min(int(np.max(terms["season"]) // 2), _MOST_HARMONICS)
+        forms: list[Json] = [{"harmonics": free}, {"harmonics": 0, "seasonality": "moving"}]
+        bases = dict.fromkeys([contest.null.problem.model, INAR(None, "heavy", **terms)])
+        best = self._ranked([replace(base, **form) for base in bases for form in forms], used)[0]
+        if best.log_evidence < contest.null.log_evidence:
+            return contest
+        terms = terms | {key: getattr(best.problem.model, key) for key in forms[1]}
+        return self._against(self._ranked(candidates.linear_models(terms, self.delays), used), used)
 
     def _against(self, nulls: list[Screened], used: set[str]) -> Contest:
         """A threshold is tried on the simplest model, the best, and the best with feedback."""
-        simplest = candidates.linear_models({}, self.delays)[0]
+        terms: Json = {key: getattr(nulls[0].problem.model, key) for key in _CALENDAR}
+        simplest = candidates.linear_models(terms, self.delays)[0]
         cheap = nulls[0].problem.mean < _LARGE_MEAN
         bases = [nulls[0], *[one for one in nulls if one.problem.model.feedback][:1]]
         plain = [
             one
             for one in nulls
-            if replace(one.problem.model, season=None, harmonics=1, holidays=None) == simplest
+            if one.problem.model == simplest
             and (cheap or one.log_evidence > nulls[0].log_evidence - _FAR_BEHIND)
         ]
         models = [
@@ -216,9 +247,7 @@ class Question:
 
         own = best.problem.model
         fixed: Json = {"r": int(np.floor(best.problem.mean)), "delay": 1, "threshold_on": None}
-        means = INAR(
-            None, "heavy", season=own.season, harmonics=own.harmonics, holidays=own.holidays
-        )
+        means = INAR(None, "heavy", **{key: getattr(own, key) for key in _CALENDAR})
         models = [candidates.two_regimes(means, **fixed), replace(own, **fixed, R=0)]  # type: ignore[call-arg]
         found = attempt_each(fit, {m: m for m in models[: 1 + both]}, {})
         return _best_of("switching", found.values())

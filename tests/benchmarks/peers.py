@@ -21,7 +21,7 @@ def main():
     found = np.array(list(ordered_map(scores, peers.to_dict("records"))))
     for name, (log, inside) in zip(("BiNB", "Auto"), found.transpose(1, 2, 0), strict=True):
         print(
-            f"{name}: mean log score {log.mean():.4f} (2.345), "
+            f"{name}: mean log score {log.mean():.4f} (2.340), "
             f"better than tscount on {(log < peers.tscount).sum()} "
             f"and hhh4 on {(log < peers.hhh4).sum()}, PIT in its central 90%: "
             f"{inside.mean():.1%} (87% to 93%)"

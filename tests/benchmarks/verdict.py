@@ -14,10 +14,10 @@ from bayes_tinar.panel.workers import ordered_map
 from tests import oracle, reference
 from tests.benchmarks._measure import timed
 from tests.results import quietly, sample
-from tests.simulated import CYCLES, POWER
+from tests.simulated import CYCLES, POWER, SHARP
 from tests.simulated import KINDS as PLAIN
 
-KINDS = PLAIN | CYCLES | POWER
+KINDS = PLAIN | CYCLES | POWER | SHARP
 
 
 def verdict(task):

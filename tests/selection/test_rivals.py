@@ -9,7 +9,7 @@ import pytest
 import bayes_tinar as bt
 from bayes_tinar.model.hidden.switch import smooth_states
 from tests.results import quietly
-from tests.simulated import CYCLES
+from tests.simulated import CYCLES, SHARP
 
 
 def verdict(y, **options):
@@ -79,3 +79,10 @@ def test_priors_and_the_dates_season_reach_the_models():
     assert found.r in (5, 7)
     with pytest.raises(bt.InputError, match="'phy', which no model"):
         verdict(y, priors={"phy": 1})
+
+
+def test_a_quiet_or_closed_day_is_no_threshold():
+    quiet, closed = (verdict(make(np.random.default_rng(0)), **how) for make, how in SHARP.values())
+    assert quiet.verdict == "no threshold"
+    assert closed.verdict != "threshold"
+    assert quiet.forecast(3).mean.tolist() == pytest.approx([42, 54, 3], rel=0.25)
