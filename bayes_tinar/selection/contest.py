@@ -29,7 +29,7 @@ from bayes_tinar.selection.switching import fit_switching
 # Thinning is slow at counts above this mean, so there it gets no threshold from this far behind.
 _LARGE_MEAN, _FAR_BEHIND = 30, 15.0
 _CALENDAR = ("season", "harmonics", "seasonality", "holidays")
-_NULLS_REFITTED, _MOST_HARMONICS = 3, 12
+_NULLS_REFITTED, _MOST_HARMONICS = 3, 6
 # Kass and Raftery's (1995) bounds for "positive" and "strong" evidence.
 POSITIVE, STRONG = math.log(3), math.log(20)
 
