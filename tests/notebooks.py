@@ -25,12 +25,16 @@ def run(path):
         return nbclient.execute(notebook, cwd=empty, timeout=900, kernel_name="python3", **options)
 
 
+def text_of(output):
+    return output.get("text", "") + output.get("data", {}).get("text/plain", "")
+
+
 def tidy(cell):
     """Take out what depends on the machine: the places of warnings, and the state of its caches."""
     for output in cell.outputs:
         if output.output_type == "stream":
             output.text = COMPILING.sub("", PLACE.sub(r"\1", output.text))
-    cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
+    cell.outputs = [x for x in cell.outputs if text_of(x) and "ipywidgets" not in text_of(x)]
 
 
 def store(notebook, path):
@@ -40,7 +44,7 @@ def store(notebook, path):
     for cell in notebook.cells:
         if cell.cell_type == "code":
             tidy(cell)
-            if found := DEBRIS.search("".join(output.get("text", "") for output in cell.outputs)):
+            if found := DEBRIS.search("".join(map(text_of, cell.outputs))):
                 sys.exit(f"{path.name}: output {cell.execution_count} holds {found[0]!r}.")
     if (size := len(nbformat.writes(notebook).encode())) > MOST_BYTES:
         sys.exit(f"{path.name} would take {size:,} bytes; the limit is {MOST_BYTES:,}.")
