@@ -10,17 +10,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-import numpy as np
 from joblib import cpu_count
 
 import bayes_tinar as bt
 from bayes_tinar.data.stopping import end_with
 from bayes_tinar.model.compiled import awaits_compiling
-from bayes_tinar.model.fitting.coordinates import from_box, pull_back, to_theta
-from bayes_tinar.model.fitting.likelihood import expand
+from bayes_tinar.model.fitting.coordinates import from_box, to_theta
 from bayes_tinar.model.fitting.maximise import likelihood_space
-from bayes_tinar.model.hidden.switch import smooth_states
-from bayes_tinar.model.problem import make_problem
 
 
 @contextmanager
@@ -48,9 +44,3 @@ if __name__ == "__main__":
     from_box(problem.layout.structure, problem.cycle, draws.theta.copy())
     fit.forecast(2).paths(1)
     fit.pit()
-    # What the verdict's rivals call from Python.
-    structure, theta = problem.layout.structure, draws.theta[0].copy()
-    score, hessian = expand(structure, problem.rows, theta, 0, 0)[1:3]
-    pull_back(structure, likelihood_space(problem), theta, theta, score, hessian)
-    smooth_states(np.zeros((2, 2)), np.full((2, 2), 0.5))
-    _ = make_problem(bt.INAR(feedback=1), problem.series).rows
