@@ -189,8 +189,16 @@ class Question:
         best = self._ranked([replace(base, **form) for base in bases for form in forms], used)[0]
         if best.log_evidence < contest.null.log_evidence:
             return contest
-        terms = terms | {key: getattr(best.problem.model, key) for key in forms[1]}
-        return self._against(self._ranked(candidates.linear_models(terms, self.delays), used), used)
+        form = {key: getattr(best.problem.model, key) for key in forms[1]}
+        # Thinning is slow at large counts, so there it must have been among the best.
+        models = [
+            replace(one.problem.model, **form)
+            for rank, one in enumerate(contest.nulls)
+            if rank < _NULLS_REFITTED
+            or one.problem.mean < _LARGE_MEAN
+            or not one.problem.layout.rates.stop
+        ]
+        return self._against(self._ranked(models, used), used)
 
     def _against(self, nulls: list[Screened], used: set[str]) -> Contest:
         """A threshold is tried on the simplest model, the best, and the best with feedback."""
