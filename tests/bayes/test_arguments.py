@@ -109,6 +109,7 @@ def test_imputed_values_are_not_observations():
     assert model.compile_logp()(point) == pytest.approx(terms.sum())
 
 
+@pytest.mark.slow
 def test_a_distribution_as_initial_is_the_law_of_the_first_value():
     with pm.Model() as model:
         first = pm.Poisson.dist(pm.Gamma("mu", 2, 1))

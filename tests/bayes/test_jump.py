@@ -135,6 +135,7 @@ def test_series_that_share_r_and_R_pool_their_evidence():
     assert_exact(run(model, 600), second)
 
 
+@pytest.mark.slow
 def test_spawned_chains_repeat_sequential_ones(monkeypatch):
     monkeypatch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
     spawned = run(own_model(), 50, cores=2, mp_ctx="spawn")

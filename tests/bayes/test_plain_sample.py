@@ -67,6 +67,7 @@ def test_a_cloned_model_gets_the_step_too():
     assert run(model, 30).sample_stats["jump_rate"].mean() > 0.5
 
 
+@pytest.mark.slow
 def test_it_takes_only_what_is_its_own():
     assert assigned(hierarchy())["ThresholdJump"] == {"r", "R"}
     assert set(assigned(bt.to_pymc(bt.BiNB(r=3, R=0), Y))) == {"NUTS"}
@@ -81,6 +82,7 @@ def test_it_takes_only_what_is_its_own():
         assert assigned(model, pm.Slice([model["lam"]]))["ThresholdJump"] == {"r", "R"}
 
 
+@pytest.mark.slow
 def test_options_reach_their_steps():
     stats = run(own_model(), 3, tune=2, chains=1, target_accept=0.9).sample_stats
     assert {"jump_rate", "diverging"} <= set(stats)
@@ -88,6 +90,7 @@ def test_options_reach_their_steps():
     assert set(np.unique(rates)) == {0, 1}
 
 
+@pytest.mark.slow
 def test_vars_are_those_of_the_step():
     with own_model() as model:
         r, R = model["r"], model["R"]
@@ -144,6 +147,7 @@ def test_thresholds_tie_by_their_driver():
     assert idata.sample_stats["jump_rate"].mean() > 0.5
 
 
+@pytest.mark.slow
 def test_censored_counts_get_the_step_too():
     given, seen = {"phi1": 0.4, "phi2": 0.4, "lam": 1.2}, np.minimum(Y[1:], 4)
     with pm.Model() as model:

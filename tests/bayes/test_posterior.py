@@ -145,6 +145,7 @@ def test_a_seed_repeats_a_run_for_every_form_of_input(sampler):
     )
 
 
+@pytest.mark.slow
 def test_chains_in_spawned_processes_give_the_same_draws():
     one, two = (sample(bt.BiNB(), Y, sampler="pymc", draws=30, chains=2, cores=c) for c in (1, 2))
     np.testing.assert_array_equal(draws_of(one, "lam"), draws_of(two, "lam"))

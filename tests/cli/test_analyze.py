@@ -66,6 +66,7 @@ def test_out_writes_files_that_agree(shell):
     assert sections == sorted(sections)
 
 
+@pytest.mark.slow
 def test_a_report_tells_one_story_where_the_papers_model_does_not_fit(shell):
     done = shell.ok(f"analyze --example lynx --delay 2 --horizon 12 --out . {QUICK}")
     assert "Warning" not in done.stderr

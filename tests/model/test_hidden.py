@@ -130,6 +130,7 @@ def test_the_posterior_of_the_split_agrees_with_quadrature(sampler):
     assert (found - split_posterior(y, range(2, 7))).abs().sum() / 2 < 0.04
 
 
+@pytest.mark.slow
 def test_plain_pm_sample_and_predictive_draws_work_on_the_pymc_model():
     from bayes_tinar.bayes.pymc.backend import pm
 

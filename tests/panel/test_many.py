@@ -157,6 +157,7 @@ class Fatal(pd.DataFrame):
         return os._exit, (1,)
 
 
+@pytest.mark.slow
 def test_a_series_that_kills_its_worker_is_named_and_the_rest_are_kept():
     frame = {f"{k}": WIDE.iloc[:, k % 20] for k in range(27)}
     x = dict.fromkeys(frame) | {"26": Fatal()}

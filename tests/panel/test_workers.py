@@ -74,6 +74,7 @@ def test_bad_options_are_refused_before_any_work(options):
         ordered_map(abs, range(3), **options)
 
 
+@pytest.mark.slow
 def test_work_survives_a_killed_worker(cluster):
     tasks = (np.full(10_000, k) for k in range(60))
     sums, workers = [], set()
@@ -94,6 +95,7 @@ def test_a_cluster_gives_the_local_numbers_and_passes_errors_on(cluster):
         list(ordered_map(refuse_three, range(9), scheduler=cluster.scheduler_address))
 
 
+@pytest.mark.slow
 def test_many_series_give_the_local_forecasts_though_a_worker_is_killed(cluster, monkeypatch):
     frame = pd.DataFrame({f"s{k}": oracle.A1.simulate(60, random_seed=k) for k in range(48)})
     options = {"random_seed": 1, "draws": 400, "progressbar": False}

@@ -37,6 +37,7 @@ def mixed_fitted(post):
     return sum(post.weights[name] * one.fitted() for name, one in post.members.weighted.items())
 
 
+@pytest.mark.slow
 def test_with_full_sampling_predictions_mix_those_of_the_members():
     post = sample(bt.Auto(), PLAIN, sampler="pymc", cores=1)
     np.testing.assert_allclose(post.forecast(2).pmf.loc[:, :25], mixed_pmf(post), atol=1.5e-3)

@@ -81,6 +81,7 @@ def test_priors_and_the_dates_season_reach_the_models():
         verdict(y, priors={"phy": 1})
 
 
+@pytest.mark.slow
 def test_a_quiet_or_closed_day_is_no_threshold():
     quiet, closed = (verdict(make(np.random.default_rng(0)), **how) for make, how in SHARP.values())
     assert quiet.verdict == "no threshold"
