@@ -21,7 +21,10 @@ def loglik(y, r, R):
 
 @pytest.mark.parametrize("y", [Y[0], Y], ids=["one", "two"])
 @pytest.mark.parametrize("path", [False, True], ids=["step", "path"])
-def test_the_marginal_density_is_the_sum_over_r_and_R(y, path):
+def test_the_marginal_density_is_the_sum_over_r_and_R(y, path, request):
+    if path and y.ndim > 1 and pm.__version__.startswith("5."):
+        why = "pymc-extras 0.10 sums the wrong axis of any batch of vectors, as of pm.MvNormal"
+        request.applymarker(pytest.mark.xfail(raises=np.exceptions.AxisError, reason=why))
     kind, start = (bt.MixtureThinningPath, y[..., 0]) if path else (bt.MixtureThinning, y[..., :-1])
     with pm.Model() as model, interpreted():
         r, R = pm.DiscreteUniform("r", 5, 9), pm.Bernoulli("R", 0.5)
