@@ -111,7 +111,7 @@ class PanelForecast(Mapping[Hashable, Forecast]):
             reference_date, None if levels is None else check_levels(levels), samples,
             lambda count: joint.each(count, make_rng(random_seed)),
         )  # fmt: skip
-        if lacking := [name for name in self._outcomes if name not in set(names)]:
+        if lacking := [name for name, one in self._outcomes.items() if one.on_time is None]:
             cause = f"These locations have no forecast, and are left out: {listed(lacking, 60)}."
             warn(Message(cause, "locations_left_out", count=len(lacking)))
         return table

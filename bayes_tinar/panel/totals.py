@@ -37,8 +37,8 @@ class Joint:
     @cached_property
     def _loadings(self) -> Floats:
         """A row's squares sum to the share of the dates at which it has a residual."""
-        seen = np.isfinite(self.shocks[:, np.isfinite(self.shocks).any(axis=0)])
-        shocks = np.nan_to_num(self.shocks[:, np.isfinite(self.shocks).any(axis=0)]).clip(-4, 4)
+        known = self.shocks[:, np.isfinite(self.shocks).any(axis=0)]
+        seen, shocks = np.isfinite(known), np.nan_to_num(known).clip(-4, 4)
         shocks -= seen * shocks.sum(1, keepdims=True) / np.maximum(seen.sum(1, keepdims=True), 1)
         lags = range(min(_SUMMED, len(self.forecasts[0])))
         sums = np.sum([np.roll(shocks, lag, axis=1) for lag in lags], axis=0)
