@@ -3,6 +3,7 @@
 from bayes_tinar.bayes.pymc.arguments import checked, is_distribution
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
 from bayes_tinar.bayes.pymc.form import Form
+from bayes_tinar.bayes.pymc.hooks import PathHooks, StepHooks
 from bayes_tinar.bayes.pymc.variables import PathRV, StepRV
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.spec import Model, check_model, delays_of
@@ -15,7 +16,7 @@ def _with_data(start: str, count: Tensor, options: dict[str, Tensor]) -> tuple[T
     return count, options | dict(zip(form.names, arguments, strict=True)) | {"family": family}
 
 
-class MixtureThinning(pm.distributions.Discrete):
+class MixtureThinning(StepHooks, pm.distributions.Discrete):
     """One step of a threshold INAR model: the law of a count given the `previous` one.
 
         X = (binomial thinning by phi1 + Poisson(lam)) I1
@@ -83,7 +84,7 @@ class MixtureThinning(pm.distributions.Discrete):
         return StepRV(form).draw(*inputs, **options)
 
 
-class MixtureThinningPath(pm.distributions.Discrete):
+class MixtureThinningPath(PathHooks, pm.distributions.Discrete):
     """A whole series after a given `initial` value, with time along the last axis.
 
     Its log probability, one per time point, is that of `MixtureThinning`. `pm.Mixture` and

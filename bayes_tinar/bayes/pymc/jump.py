@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import wraps
 from typing import ClassVar
 
 import numpy as np
@@ -116,10 +117,6 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
     default_tune_steps = 100
     stats_dtypes_shapes: ClassVar[dict[str, object]] = {"jump_rate": (np.float64, [])}
 
-    def __new__(cls, vars: Tensor = None, **options: object) -> "ThresholdJump":
-        given = () if vars is None else (vars,)
-        return super().__new__(cls, *given, **options | {"blocked": True})
-
     def __init__(
         self,
         vars: Tensor | Sequence[Tensor] | None = None,
@@ -156,6 +153,11 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
         self._jumps, self.rng, self.tune = jumps or default, make_rng(rng), True
         self._chain_rng: Seed = None
         self._fingerprint, self._watched = density.fingerprint(), _plan is None
+
+    @wraps(__init__, assigned=())  # the class shows the signature of __new__
+    def __new__(cls, vars: Tensor = None, **options: object) -> "ThresholdJump":
+        given = () if vars is None else (vars,)
+        return super().__new__(cls, *given, **options | {"blocked": True})
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool = False) -> int:

@@ -5,6 +5,7 @@ prints those.
 """
 
 from typing import ClassVar
+from weakref import WeakSet
 
 import numpy as np
 
@@ -86,6 +87,19 @@ class ThinningRV(pt.random.op.RandomVariable):
 class StepRV(ThinningRV):
     core, ndim_supp = "()", 0
     _print_name = ("MixtureThinning", "\\operatorname{MixtureThinning}")
+    _nodes: ClassVar[WeakSet[Node]] = WeakSet()
+
+    def make_node(self, *inputs: Tensor) -> Node:
+        self._nodes.add(node := super().make_node(*inputs))
+        return node
+
+    @classmethod
+    def form_of(cls, inputs: list[Tensor]) -> Form | None:
+        """That of the variable whose `dist_params` these are, if there is one."""
+        for node in list(cls._nodes):
+            if list(map(id, node.op.dist_params(node))) == list(map(id, inputs)):
+                return node.op.form
+        return None
 
 
 class PathRV(pm.distributions.distribution.SymbolicRandomVariable):

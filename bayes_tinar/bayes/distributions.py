@@ -1,0 +1,5 @@
+"""A released import path."""
+
+from bayes_tinar.bayes.pymc.distributions import MixtureThinning, MixtureThinningPath
+
+__all__ = ["MixtureThinning", "MixtureThinningPath"]

@@ -1,0 +1,1 @@
+"""Released import paths. Their contents live in other packages."""

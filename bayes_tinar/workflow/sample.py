@@ -1,0 +1,5 @@
+"""A released import path."""
+
+from bayes_tinar.selection.sample import sample
+
+__all__ = ["sample"]
