@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.pymc.backend import pm, pt
+from bayes_tinar.bayes.pymc.backend import pm, pt, pytensor
 from bayes_tinar.bayes.pymc.evaluator import interpreted
 from tests import oracle, reference
 from tests.bayes.test_jump import PRIORS, THRESHOLDS, Y, assert_exact, hierarchy, own_model
@@ -132,6 +132,80 @@ def test_a_switchpoint_in_time():
     exact = softmax([evidence(terms, t <= tau, t > tau) for tau in t]).reshape(30, 5).sum(axis=1)
     assert distance(exact, range(30), idata.posterior["tau"] // 5) < 0.04
     assert idata.sample_stats["jump_rate"].mean() > 0.5
+
+
+GIVEN = {"phi1": 0.7, "phi2": 0.3, "lam": 1.2}
+
+
+def in_a_scan(r, carries=False):
+    def one(x, level, r):
+        lam = level if carries else GIVEN["lam"]
+        count = bt.MixtureThinning.dist(x, r=r, R=0, **GIVEN | {"lam": lam})
+        return (count, 0.5 * level + 0.2 * x), pm.pytensorf.collect_default_updates(count)
+
+    def series(r, size):
+        start = [pt.as_tensor(Y[0]), pt.as_tensor(np.float64(1))]
+        return pytensor.scan(one, None, start, [r], len(Y) - 1, strict=True)[0][0]
+
+    pm.CustomDist("y", r, dist=series, observed=Y[1:])
+
+
+def regimes():
+    laws = [("binomial", "poisson", GIVEN["phi1"]), ("negbinomial", "geometric", GIVEN["phi2"])]
+    return [
+        bt.MixtureThinning.dist(Y[:-1], family=bt.INAR(*names), phi=phi, lam=GIVEN["lam"])
+        for *names, phi in laws
+    ]
+
+
+def in_a_mixtures_weights(r):
+    low = pt.le(Y[:-1], r).astype(float)
+    pm.Mixture("y", pt.stack([low, 1 - low], axis=-1), regimes(), observed=Y[1:])
+
+
+def in_a_potential(r):
+    pm.Potential("y", pt.switch(pt.le(Y[:-1], r), *(pm.logp(law, Y[1:]) for law in regimes())))
+
+
+@pytest.mark.parametrize("observe", [in_a_scan, in_a_mixtures_weights, in_a_potential])
+def test_a_threshold_gets_the_step_wherever_it_acts(observe):
+    with pm.Model() as model:
+        observe(pm.DiscreteUniform("r", 1, 5))
+    logs = [bt.BiNB(r, 0).process(**GIVEN).logpmf(Y[1:], Y[:-1]).sum() for r in THRESHOLDS]
+    idata = run(model, 400)
+    assert "jump_rate" in idata.sample_stats
+    assert distance(softmax(logs), THRESHOLDS, idata.posterior["r"]) < 0.05
+
+
+def test_a_scan_that_carries_a_state_earns_a_warning():
+    with pm.Model() as model:
+        in_a_scan(pm.DiscreteUniform("r", 1, 5), carries=True)
+    with pytest.warns(bt.ResultWarning, match="r acts on transitions inside a scan"):
+        assert "ThresholdJump" not in assigned(model)
+
+
+@pytest.mark.parametrize(
+    "pick",
+    [
+        lambda d, lags: pt.as_tensor(lags)[d],
+        lambda d, lags: pt.switch(d, lags[1], lags[0]),
+        lambda d, lags: d * lags[1] + (1 - d) * lags[0],
+    ],
+    ids=["index", "switch", "product"],
+)
+def test_a_variable_that_picks_the_lag_gets_the_step(pick):
+    y = np.random.default_rng(2).poisson(5, 30)
+    lags = np.array([y[1:-1], y[:-2]])
+    with pm.Model() as model:
+        previous, lam = pick(pm.Bernoulli("d", 0.5), lags), pm.Gamma("lam", 4, 1)
+        bt.MixtureThinning("y", previous, family=bt.INAR(), phi=0.4, lam=lam, observed=y[2:])
+    terms = [
+        np.array([bt.INAR().process(phi=0.4, lam=lam).logpmf(y[2:], x) for lam in LAMS])
+        for x in lags
+    ]
+    exact, idata = softmax([evidence(one, slice(None)) for one in terms]), run(model)
+    assert set(idata.sample_stats) == {"jump_rate"}
+    assert distance(exact, (0, 1), idata.posterior["d"]) < 0.04
 
 
 def test_thresholds_tie_by_their_driver():

@@ -10,6 +10,7 @@ import pytensor.tensor as pt  # noqa: E402
 from pymc.printing import str_for_dist  # noqa: E402
 from pytensor.graph import Apply as Node  # noqa: E402
 from pytensor.graph import Op  # noqa: E402
+from pytensor.scan.op import Scan  # noqa: E402
 from pytensor.tensor import TensorVariable as Tensor  # noqa: E402
 
-__all__ = ["Node", "Op", "Tensor", "pm", "pt", "pytensor", "str_for_dist"]
+__all__ = ["Node", "Op", "Scan", "Tensor", "pm", "pt", "pytensor", "str_for_dist"]

@@ -7,9 +7,10 @@ from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
-from bayes_tinar.bayes.pymc import ops, variables
+from bayes_tinar.bayes.pymc import variables
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt, pytensor
 from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
+from bayes_tinar.bayes.pymc.scans import without_scans
 from bayes_tinar.bayes.pymc.switches import ancestors, find_switches, kernels_of
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.rows import count_pairs
@@ -52,11 +53,12 @@ def _unpadded(x: Tensor) -> Tensor:
     return x.owner.inputs[0] if padded and x.owner.inputs[0].ndim == 0 else x
 
 
-def _log_density(model: pm.Model) -> Tensor:
+def _log_terms(model: pm.Model) -> list[Tensor]:
+    """Those of the log density: one for each variable and potential."""
     shortcuts = {rv: _observed_term(model, rv) for rv in model.observed_RVs}
     plain = [rv for rv in model.basic_RVs + model.potentials if shortcuts.get(rv) is None]
-    terms = [term for term in shortcuts.values() if term is not None]
-    return without_checks(sum(terms, model.logp(vars=plain)))
+    terms = [without_scans(term).sum() for term in model.logp(vars=plain, sum=False)]
+    return terms + [term for term in shortcuts.values() if term is not None]
 
 
 def without_checks(logp: Tensor) -> Tensor:
@@ -86,15 +88,16 @@ class Density:
     ) -> None:
         with interpreted():
             self.start = dict(start or model.initial_point(0))
-            self._logp = _log_density(model)
-        self.kernels = kernels_of(self._logp)
+            terms = _log_terms(model)
+            self.switches, self.doubts = find_switches(model, terms, self.start, listed)
+            self._logp = without_checks(pt.add(*terms) if terms[1:] else terms[0])
+        self.kernels = kernels_of([self._logp])
         self.continuous = list(model.continuous_value_vars)
-        self.switches, self.doubts = find_switches(model, self.kernels, self.start, listed)
         self.others = [v for v in model.discrete_value_vars if v not in self.switches]
         self.z_spans = _spans(self.continuous, self.start)
         self.k_spans = _spans(self.switches, self.start)
         self.size = self.z_spans[-1][0].stop if self.continuous else 1
-        counts = ([node.inputs[ops.VALUE], node.inputs[ops.PREVIOUS]] for node in self.kernels)
+        counts = (node.op.counts(node) for node in self.kernels)
         rows = sum(max(np.size(_contents(x)) for x in ancestors(pair)) for pair in counts)
         self.batch_size = int(np.clip(_BATCH_ROWS // max(rows, 1), 1, 2_000))
         self.model = model

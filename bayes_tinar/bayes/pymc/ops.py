@@ -52,6 +52,9 @@ VALUE, CODE, PREVIOUS, PHI = range(4)
 class Kernel(Op):
     """An operation on transitions, whose inputs lie at the positions above. It takes batches."""
 
+    def counts(self, node: Node) -> list[Tensor]:
+        return [node.inputs[VALUE], node.inputs[PREVIOUS]]
+
 
 class _Elementwise(Kernel):
     """A function of (value, code, previous, phi, concentration, lam, shape), which broadcast."""

@@ -1,19 +1,25 @@
 """Which of a model's variables `ThresholdJump` can sample, read from the graph of its density.
 
-A *switch* is a discrete variable on which a transition's law depends: r, R, a delay, a switchpoint
-in time, or a threshold on lam. Imputed counts are data to the transitions, and no switches.
+A *switch* is a discrete variable in a term of the density that holds a transition: r, R, a delay,
+a lag, a switchpoint in time, or a threshold on lam or on a mixture's weights. Imputed and latent
+counts are data to the transitions, and no switches.
 """
 
 import math
 from collections.abc import Sequence
 
 from bayes_tinar.bayes.pymc import ops
-from bayes_tinar.bayes.pymc.backend import Node, Tensor, pm, pytensor
+from bayes_tinar.bayes.pymc.backend import Node, Tensor, pm, pt, pytensor
+from bayes_tinar.bayes.pymc.scans import hides_kernel
 from bayes_tinar.bayes.pymc.variables import ThinningRV
 from bayes_tinar.data.errors import InputError, Message
 
 _MOST_ELEMENTS = 24  # each element of a vector may need Laplace fits of its own
 _ORDERINGS = tuple(getattr(pytensor.scalar, name) for name in ("LT", "LE", "GT", "GE"))
+# A value passes through these as a count. Through any other, such as a product, it picks or scales.
+_CARRIERS = tuple(
+    getattr(pytensor.scalar, name) for name in ("Add", "Sub", "Cast", "Identity", "Clip")
+)
 
 
 def ancestors(outputs: Sequence[Tensor], blockers: Sequence[Tensor] = ()) -> list[Tensor]:
@@ -30,13 +36,33 @@ def may_have_thinning(outputs: Sequence[Tensor]) -> bool:
     )
 
 
-def kernels_of(logp: Tensor) -> list[Node]:
-    nodes = (x.owner for x in ancestors([logp]) if x.owner)
-    return [node for node in nodes if isinstance(node.op, ops.Kernel)]
+def _nodes(outputs: Sequence[Tensor]) -> list[Node]:
+    return [x.owner for x in ancestors(outputs) if x.owner]
 
 
-def _inputs(kernels: Sequence[Node], *places: int) -> list[Tensor]:
-    return [node.inputs[place] for node in kernels for place in places if node.inputs[place:]]
+def kernels_of(outputs: Sequence[Tensor]) -> list[Node]:
+    return [node for node in _nodes(outputs) if isinstance(node.op, ops.Kernel)]
+
+
+def _carried(x: Tensor) -> Sequence[Tensor]:
+    """The inputs whose values become those of x. An index or a condition only chooses."""
+    if x.owner is None:
+        return ()
+    op, inputs = x.owner.op, x.owner.inputs
+    if "Subtensor" in type(op).__name__:
+        return inputs[: 1 + ("Inc" in type(op).__name__)]
+    if not isinstance(op, pt.elemwise.Elemwise):
+        return inputs
+    if isinstance(op.scalar_op, pytensor.scalar.Switch | pytensor.scalar.Second):
+        return inputs[1:]
+    clips = type(op.scalar_op).__name__.endswith(("Maximum", "Minimum"))
+    return inputs if clips or isinstance(op.scalar_op, _CARRIERS) else ()
+
+
+def _counts_of(kernels: Sequence[Node]) -> set[Tensor]:
+    """All whose values are counts of the transitions."""
+    counts = [x for node in kernels for x in node.op.counts(node)]
+    return set(pytensor.graph.traversal.walk(counts, _carried))
 
 
 def _obstacle(model: pm.Model, v: Tensor, shape: tuple[int, ...]) -> str | None:
@@ -48,20 +74,26 @@ def _obstacle(model: pm.Model, v: Tensor, shape: tuple[int, ...]) -> str | None:
 
 
 def find_switches(
-    model: pm.Model, kernels: Sequence[Node], start: dict[str, Tensor],
+    model: pm.Model, terms: Sequence[Tensor], start: dict[str, Tensor],
     listed: Sequence[Tensor] | None,
 ) -> tuple[list[Tensor], list[Message]]:  # fmt: skip
-    """The switches, or the discrete variables that a user `listed`; and a doubt for each threshold
-    that the step cannot sample."""
-    laws = _inputs(kernels, ops.CODE, *range(ops.PHI, len(ops.COLUMNS) + 1))
-    upstream, data = set(ancestors(laws)), set(ancestors(_inputs(kernels, ops.VALUE, ops.PREVIOUS)))
+    """The switches among the density's `terms`, or the discrete variables that a user `listed`;
+    and a doubt for each threshold that the step cannot sample."""
+    hidden = set(ancestors([term for term in terms if any(map(hides_kernel, _nodes([term])))]))
+    if names := [v.name for v in model.discrete_value_vars if v in hidden]:
+        raise InputError(
+            f"No jump can be made, because {names[0]} acts on transitions inside a scan that "
+            "carries a state on. Work that state out first, and pass it to one MixtureThinning."
+        )
+    terms = [term for term in terms if kernels_of([term])]
+    upstream, data = set(ancestors(terms)), _counts_of(kernels_of(terms))
     comparisons = [
-        x
-        for x in upstream
-        if x.owner and isinstance(getattr(x.owner.op, "scalar_op", None), _ORDERINGS)
+        node.outputs[0]
+        for node in _nodes(terms)
+        if isinstance(getattr(node.op, "scalar_op", None), _ORDERINGS)
     ]
-    compared, smooth = set(ancestors(comparisons)), set(ancestors(laws, comparisons))
-    regime = set(ancestors(_inputs(kernels, ops.CODE, ops.PHI)))
+    compared, smooth = set(ancestors(comparisons)), set(ancestors(terms, comparisons))
+    regime = set(ancestors([n.inputs[k] for n in kernels_of(terms) for k in (ops.CODE, ops.PHI)]))
     wanted = upstream - data if listed is None else set(listed)
     switches, doubts = [], []
     for v in (v for v in model.discrete_value_vars if v in wanted):
@@ -69,7 +101,7 @@ def find_switches(
             switches.append(v)
         elif v in regime or listed is not None:
             raise InputError(f"No jump can be made, because {why}.")
-        elif v in compared:
+        else:
             doubts.append(unusable(f"{why}."))
     for v in model.continuous_value_vars:
         if v in compared and v not in smooth and v not in data:
