@@ -1,11 +1,13 @@
 """An ordered, lazy map on a Dask cluster, which may go away."""
 
 import logging
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -63,7 +65,7 @@ def on_cluster(
         alive = checked = time.monotonic()
         while time.monotonic() - alive < _WORKER_SECONDS and client.status != "closed":
             for task in islice(tasks, (width - len(window)) * (client.status == "running")):
-                window.append([task, client.submit(_call, _Sealed(function, task), pure=False)])
+                window.append([task, _submit(client, function, task)])
             if not window and client.status == "running":
                 return
             for entry in window:
@@ -85,15 +87,13 @@ def on_cluster(
     yield from (gone(task, why) for task in tasks)
 
 
-class _Sealed:
-    """Dask would search a task's lists and dataclasses for futures."""
+def _submit(client: Any, function: Callable[[Any], Any], task: Any) -> Any:
+    """As bytes, which only a worker opens. So the scheduler does not need this package, and Dask
+    does not search the task for futures. A lambda travels by value."""
+    import cloudpickle
 
-    def __init__(self, function: Callable[[Any], Any], task: Any) -> None:
-        self.function, self.task = function, task
-
-
-def _call(sealed: _Sealed) -> Any:
-    return sealed.function(sealed.task)
+    sealed = cloudpickle.dumps(partial(function, task))
+    return client.submit(lambda sealed: pickle.loads(sealed)(), sealed, pure=False)
 
 
 def _fetched(task: Any, future: Any, lost: Callable[[Any], Any] | None) -> list[Any]:

@@ -1,8 +1,10 @@
 import itertools
 import os
 import socket
+import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import pytest
 
 import bayes_tinar as bt
 from bayes_tinar.panel import many
+from bayes_tinar.panel.cluster import _submit
 from bayes_tinar.panel.workers import ordered_map
 from bayes_tinar.study import run_study
 from tests import oracle
@@ -128,3 +131,14 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(bt.InputError, match="the dask extra"):
         list(ordered_map(abs, range(3), scheduler="unused"))
+
+
+def test_a_task_travels_without_naming_the_package():
+    """A scheduler unpickles each task, and may not have the package."""
+    cloudpickle, sent = pytest.importorskip("cloudpickle"), []
+    client = SimpleNamespace(submit=lambda *call, **_: sent.append(cloudpickle.dumps(call)))
+    _submit(client, bt.INAR, None)
+    code = "import pickle, sys; sys.modules['bayes_tinar'] = None; pickle.load(sys.stdin.buffer)"
+    subprocess.run([sys.executable, "-c", code], input=sent[0], check=True)
+    function, sealed = cloudpickle.loads(sent[0])
+    assert function(sealed) == bt.INAR(None)
