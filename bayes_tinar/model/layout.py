@@ -93,6 +93,12 @@ class Layout:
                 return term.region(at.start, len(self.names))
         return Region(np.empty((2, 0, len(self.names))), np.empty((0, 0), np.int64))
 
+    def order(self, lags: int) -> int:
+        """How many autoregressive terms shape the autocorrelations up to `lags`."""
+        own = {lag for term in self.terms for lag in term.lags if lag <= lags}
+        own |= {1} if self.rates.stop else set()
+        return len(own) + sum(term.smoothers for term in self.terms)
+
     def design(self, time: Ints | Floats, inputs: InputTables, clock: int = 0) -> Floats:
         """The design in the user's units, at positions in a series that starts at time `clock`."""
         if not self.terms:

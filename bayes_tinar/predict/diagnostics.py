@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from bayes_tinar.data.errors import Message, warn
 from bayes_tinar.data.gaps import bounded, hidden_like, with_midpoints
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.simulation import advance, start_paths
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture, systematic
@@ -16,7 +17,8 @@ from bayes_tinar.predict.draws import Mixture, systematic
 
 @dataclass(frozen=True)
 class LjungBox:
-    """The Ljung-Box test of no autocorrelation. One degree of freedom goes to the AR(1) term."""
+    """The Ljung-Box test of no autocorrelation. Each autoregressive term of the model takes a
+    degree of freedom."""
 
     statistic: float
     pvalue: float
@@ -31,7 +33,7 @@ class Diagnostics(Shown):
     ----------
     mean, variance : float
     acf, pacf : pandas.Series
-        By lag, from 1. Pairs that touch a gap are left out.
+        By lag, from 1. Each rests on the pairs that touch no gap.
     ljung_box : LjungBox
         With `statistic`, `pvalue` and `df`.
     """
@@ -57,30 +59,51 @@ class Diagnostics(Shown):
         return ["Pearson residuals."], self.to_frame()
 
 
-def autocorrelations(x: Floats, known: np.ndarray, lags: int) -> Floats:
-    """Lags 1 to `lags` along the last axis, over the `known` positions; 0 where x is constant."""
+def _pairs(known: Flags, lags: int) -> Ints:
+    return np.array([(known[k:] & known[:-k]).sum() for k in range(1, lags + 1)])
+
+
+def _lagged_products(x: Floats, known: Flags, lags: int) -> Floats:
+    """Their sums over the known pairs, over the sum of squares; 0 where x is constant."""
     centred = np.where(known, x - x[..., known].mean(axis=-1, keepdims=True), 0.0)
     products = [(centred[..., k:] * centred[..., :-k]).sum(axis=-1) for k in range(1, lags + 1)]
     return np.array(products) / np.maximum((centred**2).sum(axis=-1), 1e-300)
 
 
+def autocorrelations(x: Floats, known: Flags, lags: int) -> Floats:
+    """Lags 1 to `lags` along the last axis. Each is scaled from its known pairs to as many as the
+    known values would make with no gap."""
+    whole, pairs = known.sum() - np.arange(1, lags + 1), np.maximum(_pairs(known, lags), 1)
+    return np.clip(_lagged_products(x, known, lags).T * (whole / pairs), -1, 1).T
+
+
 def partial_autocorrelations(acf: Floats) -> Floats:
-    """The Durbin-Levinson recursion."""
-    out, weights = np.empty(len(acf)), np.empty(0)
+    """The Durbin-Levinson recursion. After gaps, `acf` may be that of no process; the values are
+    0 from the lag at which that shows."""
+    out, weights = np.zeros(len(acf)), np.empty(0)
     for k in range(len(acf)):
-        out[k] = (acf[k] - weights @ acf[:k][::-1]) / (1 - weights @ acf[:k])
+        covariance, variance = acf[k] - weights @ acf[:k][::-1], 1 - weights @ acf[:k]
+        if not abs(covariance) < variance:
+            break
+        out[k] = covariance / variance
         weights = np.append(weights - out[k] * weights[::-1], out[k])
     return out
 
 
-def diagnose(residuals: Floats, times: Ints, lags: int) -> Diagnostics:
-    """Summarise the residuals that lie at `times`."""
+def diagnose(residuals: Floats, times: Ints, lags: int, order: int) -> Diagnostics:
+    """Summarise the residuals that lie at `times`, of a model with `order` autoregressive terms."""
     x, known = np.zeros(times[-1] + 1), np.zeros(times[-1] + 1, bool)
     x[times], known[times] = residuals, True
     acf, n = autocorrelations(x, known, lags), len(times)
-    pairs = np.array([(known[k:] & known[:-k]).sum() for k in range(1, lags + 1)])
-    statistic = float(n * (n + 2) * (acf**2 / np.maximum(pairs, 1)).sum())
-    df = max(int(np.count_nonzero(pairs)) - 1, 1)
+    pairs, products = _pairs(known, lags), _lagged_products(x, known, lags)
+    statistic = float(n * (n + 2) * (products**2 / np.maximum(pairs, 1)).sum())
+    if (df := int(np.count_nonzero(pairs)) - order) < 1:
+        cause = (
+            f"The model's {order} autoregressive terms leave the Ljung-Box test at {lags} lags no "
+            "degree of freedom. It is given one, so its p-value is too large."
+        )
+        warn(Message(cause, "few_lags", "Take more lags."))
+        df = 1
     index = pd.RangeIndex(1, lags + 1, name="lag")
     return Diagnostics(
         float(residuals.mean()),

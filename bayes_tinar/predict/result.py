@@ -215,11 +215,18 @@ class Result(Shown):
     def diagnostics(self, lags: int | None = None) -> Diagnostics:
         """The Pearson residuals' mean, variance, ACF, PACF and Ljung-Box test.
 
-        `lags` is by default a fifth of the transitions, and at most 20.
+        `lags` is by default a fifth of the transitions, and at most 20; but 3 more than the model's
+        autoregressive terms, each of which costs the test a degree of freedom.
         """
-        n = self.n_transitions
-        lags = min(max(n // 5, 2), 20) if lags is None else check_integer("lags", lags, 2, n - 1)
-        return diagnostics.diagnose(self.residuals().to_numpy(), self.internal.problem.times, lags)
+        n, mixture = self.n_transitions, self.internal.mixture
+
+        def order(lags: int) -> int:
+            return round(sum(part.share * part.problem.layout.order(lags) for part in mixture))
+
+        if lags is None:
+            lags = min(max(min(n // 5, 20), order(n) + 3), n - 1)
+        lags, times = check_integer("lags", lags, 2, n - 1), self.internal.problem.times
+        return diagnostics.diagnose(self.residuals().to_numpy(), times, lags, order(lags))
 
     def replicates(self, count: int = 100, *, random_seed: Seed = 0) -> pd.DataFrame:
         """Free-running replicates of the series, one per column, from its first observed value."""

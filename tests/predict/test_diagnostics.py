@@ -8,7 +8,7 @@ from scipy import linalg, stats
 import bayes_tinar as bt
 from bayes_tinar.predict import onestep
 from tests import oracle
-from tests.results import Known, sample
+from tests.results import Known, quietly, sample
 
 Y = oracle.A1.simulate(300, random_seed=1)
 TRUE = Known(bt.BiNB(), Y, [0.4, 0.2, 3], 4)
@@ -74,6 +74,33 @@ def test_gaps_are_not_closed_up_in_the_autocorrelations():
     assert (acf[[1, 2, 4, 5]] == 0).all()
     assert acf[3] != 0
     assert np.isfinite(result.predictive_check(50).to_numpy()).all()
+
+
+def test_gaps_at_random_do_not_shrink_the_autocorrelations():
+    y = bt.INAR().process(phi=0.7, lam=3).simulate(200_000, random_seed=1).astype(float)
+    y[np.random.default_rng(1).random(len(y)) < 0.4] = np.nan
+    checks = bt.fit(bt.INAR(None), y).diagnostics(3)
+    np.testing.assert_allclose(checks.acf, 0.7 ** np.arange(1, 4), atol=0.03)
+    np.testing.assert_allclose(checks.pacf, [0.7, 0, 0], atol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("model", "df"),
+    [
+        (bt.INAR(None), 10), (bt.BiNB(), 9), (bt.INAR(lags=[1, 3, 30]), 8),
+        (bt.INAR(None, feedback=6), 4), (bt.INAR(None, memory=True), 8),
+    ],
+    ids=repr,
+)  # fmt: skip
+def test_each_autoregressive_term_takes_a_degree_of_freedom(model, df):
+    assert quietly(bt.fit, model, Y).diagnostics(10).ljung_box.df == df
+
+
+def test_too_few_lags_for_the_order_earn_a_warning_and_are_never_the_default():
+    fit = quietly(bt.fit, bt.INAR(None, feedback=6), Y[:40])
+    assert fit.diagnostics().ljung_box.df == 3
+    with pytest.warns(bt.ResultWarning, match="no degree of freedom"):
+        fit.diagnostics(5)
 
 
 def test_replicates_run_freely():

@@ -47,6 +47,7 @@ _PRIORS = {
 @dataclass(frozen=True)
 class Level(Term):
     name, recursions, follows = "memory", (Recursion(CODE, 0, 9),), True
+    smoothers = 2  # alpha and psi; the others act only through alpha
     starts = ((0.3, 0.05, 0.95, 0.3, 0.8),)
     parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
 

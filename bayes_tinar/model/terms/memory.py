@@ -25,6 +25,7 @@ LEVEL, D_LEVEL, DD_LEVEL = range(3)
 @dataclass(frozen=True)
 class Memory(Term):
     name, recursions, shares = "memory", (Recursion(CODE, 0, 3),), ("beta",)
+    smoothers = 2
     # The likelihood often has a maximum at a quick level, and another at a slow one.
     starts = ((0.3, 0.7), (0.6, 0.3), (0.1, 0.9), (0.6, 0.97))
     parameters = (Parameter("beta", Kind.RATE), Parameter("delta", Kind.RATE))

@@ -47,6 +47,7 @@ class Term:
 
     name: ClassVar[str]
     follows: ClassVar[bool] = False
+    smoothers: ClassVar[int] = 0  # its parameters that fit the counts' autocorrelation at all lags
     penalised: ClassVar[bool] = False  # whether maximum likelihood keeps its normal priors
 
     @classmethod

@@ -35,6 +35,7 @@ _PRIORS = {"alpha": (0.25, 1.3), "kappa": (0.03, 1.2), "rho": (0.97, 1.5), "psi"
 @dataclass(frozen=True)
 class Trend(Term):
     name, recursions, follows = "memory", (Recursion(CODE, 0, 4),), True
+    smoothers = 2  # alpha and psi; the others act only through alpha
     starts = ((0.3, 0.05, 0.95, 0.3),)
     parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
 
