@@ -79,6 +79,8 @@ def make_groups(
     """`time` is the position in the series of each transition's value."""
     sample = {"chain": np.arange(loglik.shape[0]), "draw": np.arange(loglik.shape[1])}
     time, values = {"time": problem.times}, problem.series.values
+    previous = values[problem.times - 1]
+    previous = np.where(previous < 0, np.nan, previous) if previous.min() < 0 else previous
     pointwise = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(loglik))  # type: ignore[arg-type]
     attrs = {"inference_library": "bayes_tinar", "inference_library_version": __version__}
     safe = variable_names(problem.layout)
@@ -89,7 +91,7 @@ def make_groups(
             {"y": xr.Variable((*sample, "time"), pointwise)}, sample | time
         ),
         "observed_data": xr.Dataset({"y": ("time", values[problem.times])}, time),
-        "constant_data": xr.Dataset({"previous": ("time", values[problem.times - 1])}, time),
+        "constant_data": xr.Dataset({"previous": ("time", previous)}, time),
     }
 
 
@@ -117,13 +119,12 @@ def _from_priors(problem: Problem, priors: Priors, rng: np.random.Generator) -> 
 
 
 def all_groups(drawn: Sampled, priors: Priors, rng: np.random.Generator) -> dict[str, xr.Dataset]:
-    """With the prior, the log prior and both predictive groups. Constants leave the posterior."""
+    """With the prior, the log prior and both predictive groups. What the priors fix leaves the
+    posterior."""
     problem, groups = drawn.problem, posterior_groups(drawn)
     prior, safe = _from_priors(problem, priors, rng), variable_names(problem.layout)
     posterior, shape = groups["posterior"], drawn.u.shape[:2]
-    fixed = [
-        name for name in SPLIT_NAMES if name in posterior and not np.ptp(posterior[name].values)
-    ]
+    fixed = [n for n in SPLIT_NAMES if n in posterior and np.count_nonzero(getattr(priors, n)) == 1]
     logs = {
         safe[name]: one.logpdf(drawn.u[..., k].ravel())
         for k, (name, one) in enumerate(priors.continuous.items())

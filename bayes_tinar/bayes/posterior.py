@@ -59,7 +59,7 @@ class Posterior(Result):
     def to_arviz(self, *, random_seed: Seed = 0) -> Any:
         """`idata` with the groups `prior`, `log_prior`, `prior_predictive` and
         `posterior_predictive`. The predictive draws are one step ahead, as the log-likelihood is.
-        An r or R that never varies moves to `constant_data`.
+        An r or R that the model fixes moves to `constant_data`.
         """
         from bayes_tinar.bayes.arviz_groups import all_groups
 

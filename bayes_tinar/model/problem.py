@@ -152,12 +152,14 @@ class Problem:
 
     def require_first_order(self, purpose: str) -> None:
         if not self.first_order:
+            used = (t.name for t in self.layout.terms if t.recursions or set(t.lags) - {1})
+            options = [*used, *["delay"] * (delays_of(self.model)[-1] > 1)]
             cause = (
-                f"{purpose} needs a first-order model. With memory, moving dispersion, lags, or "
-                f"feedback or a delay past 1, the state of {self.model!r} depends on the hidden "
-                "counts."
+                f"{purpose} needs a first-order model. With its {' and '.join(options) or 'lags'}, "
+                f"the state of {self.model!r} depends on the hidden counts."
             )
-            remedy = "Leave those options out" + ", or use gaps='drop'" * (GAPS in self.inputs)
+            remedy = f"Leave {'those options' if options[1:] else 'that option'} out"
+            remedy += ", or use gaps='drop'" * (GAPS in self.inputs)
             raise InputError(Message(cause, "needs_counts", f"{remedy}."))
 
     @cached_property

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from bayes_tinar.bayes import compat
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import MAX_LAG, Seed, make_entropy, make_rng
-from bayes_tinar.data.errors import Message
+from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.data.types import HolidaysLike
@@ -192,6 +192,15 @@ class AutoPosterior(Result):
         return float(
             logsumexp([*map(self.members.log_evidence, self.members)], b=1 / len(self.members))
         )
+
+    def impute(self, level: float = 0.9) -> pd.DataFrame:
+        """As `Result.impute`. It needs the models that `gaps="exact"`, or bounds, leave in."""
+        hidden = not self.internal.problem.series.observed.all()
+        if hidden and not all(part.problem.first_order for part in self.internal.mixture):
+            cause = "impute needs first-order models, and Auto has given weight to others."
+            remedy = "Sample it with gaps='exact', which keeps only those."
+            raise InputError(Message(cause, "needs_counts", remedy))
+        return super().impute(level)
 
     def summary(self) -> pd.DataFrame:
         """Each model's weight, heaviest first. `weight_on_threshold` is the total for all rows.

@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayes_tinar as bt
 from bayes_tinar.bayes.compat import import_arviz
+from tests import oracle
 from tests.results import quietly, sample
 
 Y = bt.datasets.load("discoveries")
@@ -22,6 +23,18 @@ def test_the_groups_are_those_of_the_priors_and_the_one_step_laws():
     assert stats.kstest(data["prior"]["lam"].values[0], prior.cdf).pvalue > 0.001
     means = data["posterior_predictive"]["y"].mean(["chain", "draw"]).values
     assert means == pytest.approx(post.fitted().to_numpy(), abs=0.3)
+
+
+def test_a_variable_that_the_data_settle_stays_in_the_prior():
+    data = sample(bt.BiNB(), oracle.B3.simulate(1_000, random_seed=1), draws=100).to_arviz()
+    assert (data["posterior"]["R"] == 1).all()
+    assert data["prior"]["R"].values.mean() == pytest.approx(0.5, abs=0.06)
+
+
+def test_a_hidden_previous_count_is_missing():
+    post = sample(bt.INAR(), Y.mask(np.arange(len(Y)) == 20), gaps="exact", draws=100)
+    previous = post.idata["constant_data"]["previous"].to_series()
+    assert previous.index[previous.isna()].tolist() == [21]
 
 
 @pytest.mark.slow

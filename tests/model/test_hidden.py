@@ -12,7 +12,7 @@ import bayes_tinar as bt
 from bayes_tinar.cli import main
 from bayes_tinar.model.fitting.across_gaps import expand_runs
 from bayes_tinar.model.problem import make_problem
-from tests import reference
+from tests import reference, simulated
 from tests.hidden import PROCESS, brute_force, split_posterior, suppressed
 from tests.results import quietly, sample
 
@@ -177,7 +177,8 @@ def test_results_compare_save_and_load(tmp_path):
     [
         (bt.INAR(memory=True), {}, "first-order model"),
         (bt.INAR(lags=[3]), {}, "first-order model"),
-        (bt.BiNB(delay=2), {}, "first-order model"),
+        (bt.BiNB(delay=2), {}, "first-order model. With its delay,"),
+        (bt.INAR(season=7, seasonality="moving"), {}, "With its seasonality,"),
         (bt.INAR(), {"method": "cls"}, "Least squares"),
         (bt.INAR(), {"gaps": (4, 1)}, "lower <= upper"),
         (bt.INAR(), {"gaps": "all"}, "gaps must be"),
@@ -186,6 +187,13 @@ def test_results_compare_save_and_load(tmp_path):
 def test_what_cannot_sum_over_gaps_is_refused_with_the_reason(model, options, message):
     with pytest.raises(bt.InputError, match=message):
         bt.fit(model, suppressed(100, 1)[0], **{"gaps": "exact"} | options)
+
+
+def test_autos_refusal_to_impute_gives_a_remedy_that_works():
+    y = np.where(np.arange(200) == 90, np.nan, simulated.drift(np.random.default_rng(1)))
+    with pytest.raises(bt.InputError, match="gaps='exact'"):
+        sample(bt.Auto(), y).impute()
+    assert sample(bt.Auto(), y, gaps="exact").impute().index.tolist() == [90]
 
 
 def test_a_gap_of_too_many_states_is_refused():
