@@ -1,6 +1,34 @@
 """Seeded series of many kinds, lengths and sizes, for checks that must hold on any data."""
 
+from dataclasses import replace
+
 import numpy as np
+
+import bayes_tinar as bt
+
+_NB, _MOVING = bt.INAR(None, "negbinomial"), {"season": 12, "seasonality": "moving"}
+_LEVEL, _TREND = replace(_NB, memory="level"), replace(_NB, memory="trend")
+_REGIME = bt.Regime("binomial", "negbinomial")
+# A model, and one that it holds, on the same transitions.
+NESTED_PAIRS = [
+    (bt.SETINAR(), bt.INAR()),
+    (bt.RCTINAR(), bt.SETINAR()),
+    (bt.INAR("binomial", "negbinomial"), _NB),
+    (bt.INAR("binomial", "zipoisson"), bt.INAR()),
+    (bt.INAR("negbinomial", "negbinomial"), bt.INAR("negbinomial", "geometric")),
+    (bt.TINAR(_REGIME, _REGIME, shared_lam=False), bt.TINAR(_REGIME, _REGIME)),
+    (bt.BiNB(season=12, harmonics=2), bt.BiNB(season=12)),
+    (bt.INAR(memory=True), bt.INAR()),
+    (bt.INAR(memory=True, season=12), bt.INAR(memory=True)),
+    (_LEVEL, _NB),
+    (_LEVEL, bt.INAR(None, memory="level")),
+    (replace(_LEVEL, thinning="binomial"), _LEVEL),
+    (replace(_LEVEL, **_MOVING), _LEVEL),
+    (replace(_TREND, season=12), _TREND),
+    (replace(_TREND, feedback=1), _TREND),
+    (replace(_NB, **_MOVING), replace(_NB, season=12)),
+    (bt.SETINAR(memory="trend"), bt.INAR(memory="trend")),
+]
 
 
 def varied_series(seed):

@@ -32,10 +32,8 @@ class Sampled:
     @cached_property
     def flat(self) -> tuple[Floats, Ints]:
         """theta and the split of each draw."""
-        u, problem = self.u.reshape(self.size, -1).copy(), self.problem
-        return from_box(problem.layout.structure, problem.cycle, u), self.splits.reshape(
-            self.size, -1
-        )
+        u, splits = self.u.reshape(self.size, -1), self.splits.reshape(self.size, -1)
+        return from_box(self.problem.sticks, u), splits
 
     @cached_property
     def mixture(self) -> Mixture:

@@ -37,13 +37,13 @@ class Target:
         )
         reach = np.where(link == IDENTITY, 1e3, 30.0)
         weights = np.array([prior.weights for prior in priors])
-        return Space(link, origin, width, -reach, reach, weights, self.problem.cycle)
+        return Space(link, origin, width, -reach, reach, weights, self.problem.sticks)
 
     def log_density(self, states: Ints, z: Floats) -> Floats:
         log_prior = self.priors.log_states[states]
         for k, prior in enumerate(self.priors.continuous.values()):
             log_prior += prior.log_density(z[:, k])
-        theta = to_theta(self.problem.layout.structure, self.space, z)
+        theta = to_theta(self.space, z)
         layout, splits = self.problem.layout, self.problem.cells.splits[states]
         if layout.exponents:
             log_prior[~layout.region.holds(theta, splits[:, SWITCH])] = -np.inf

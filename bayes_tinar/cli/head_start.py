@@ -15,7 +15,7 @@ from joblib import cpu_count
 import bayes_tinar as bt
 from bayes_tinar.data.stopping import end_with
 from bayes_tinar.model.compiled import awaits_compiling
-from bayes_tinar.model.fitting.coordinates import from_box, to_theta
+from bayes_tinar.model.fitting.coordinates import to_theta
 from bayes_tinar.model.fitting.maximise import likelihood_space
 
 
@@ -40,7 +40,6 @@ if __name__ == "__main__":
     fit = bt.fit(bt.INAR(), [3, 4, 6, 5, 3, 2, 2, 4], method="cls")
     problem, draws = fit.internal.problem, fit.internal.mixture[0]
     problem.loglik(draws.theta, draws.splits)
-    to_theta(problem.layout.structure, likelihood_space(problem), draws.theta.copy())
-    from_box(problem.layout.structure, problem.cycle, draws.theta.copy())
+    to_theta(likelihood_space(problem), draws.theta)
     fit.forecast(2).paths(1)
     fit.pit()

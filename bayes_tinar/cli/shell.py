@@ -90,7 +90,7 @@ def _abandon_output() -> None:
 
 @contextmanager
 def _ending_at_interrupt() -> Iterator[None]:
-    """Python sees an interrupt only between two calls of compiled code, and a library may lose it.
+    """A library may lose an interrupt, or see it late, and Python waits for its compiler at exit.
     So a thread hears the signal too, and ends the process if it has not ended itself in time."""
     if not in_main_thread() or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield

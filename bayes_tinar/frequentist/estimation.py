@@ -68,6 +68,10 @@ class Estimation:
         covariance[flagged] = covariance[:, flagged] = np.nan
         return covariance
 
+    @cached_property
+    def effective_parameters(self) -> float:
+        return cml.effective_parameters(self.problem, self.found)
+
     @property
     def gains(self) -> Floats:
         """The search's criterion in each state, with the sign that makes larger better."""

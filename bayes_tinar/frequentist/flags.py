@@ -46,6 +46,28 @@ def on_boundary(parameter: Parameter, value: float, shares: bool) -> Message:
     return Message(cause, "boundary", parameter=name)
 
 
+def infinite(parameter: Parameter, value: float) -> Message:
+    """Explain an estimate whose maximum lies at infinity."""
+    if parameter.kind is Kind.EFFECT:
+        where = "minus infinity" if value < 0 else "infinity"
+    else:
+        where = "0" if value < 1 else "infinity"
+    cause = (
+        f"{parameter.name} has its maximum at {where}, since nothing arrives at some of the steps "
+        f"that the effects single out, as where their counts are all 0. Its value {value:.3g} only "
+        "stands for that, and has no standard error."
+    )
+    return Message(cause, "boundary", parameter=parameter.name)
+
+
+def few_counts(name: str) -> Message:
+    cause = (
+        f"{name} rests on so few counts that the sandwich cannot see their variance. Much of its "
+        "error comes from the model's laws instead."
+    )
+    return Message(cause, "few_counts", parameter=name)
+
+
 def unidentified(name: str, reason: str) -> Message:
     """Explain an estimate that the data do not determine."""
     return Message(

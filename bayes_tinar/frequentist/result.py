@@ -100,13 +100,16 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
-        """-2 loglik + 2 k, where k counts the continuous parameters, and so neither r nor R."""
-        return -2 * self.loglik + 2 * len(self.internal.values)
+        """-2 loglik + 2 k, where k counts the continuous parameters, and so neither r nor R.
+
+        Shrunk effects count by their effective number.
+        """
+        return -2 * self.loglik + 2 * self.internal.effective_parameters
 
     @property
     def bic(self) -> float:
         """-2 loglik + k log n, where k is as in `aic` and n is the number of transitions."""
-        return -2 * self.loglik + len(self.internal.values) * math.log(self.n_transitions)
+        return -2 * self.loglik + self.internal.effective_parameters * math.log(self.n_transitions)
 
     @cached_property
     def rms(self) -> float:

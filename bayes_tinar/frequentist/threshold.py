@@ -82,7 +82,7 @@ def _best_null(split: Problem) -> tuple[Problem, Floats]:
     if not offers:
         raise InputError("No model without a threshold could be fitted to the series.")
     _, problem, space, z = max(offers, key=lambda offer: offer[0])
-    return problem, to_theta(problem.layout.structure, space, z)
+    return problem, to_theta(space, z)
 
 
 def _explained(gram: Floats, total: Floats) -> Floats:

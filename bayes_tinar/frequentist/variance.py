@@ -17,6 +17,7 @@ from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_wit
 from bayes_tinar.model.intensity import LAM, PHI
 from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.layout import Layout
+from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.problem import Problem
 
 # The criterion often has several minima, so Newton also starts near each corner of the rates.
@@ -40,10 +41,17 @@ def variance_terms(layout: Layout) -> Floats:
 
 @compiled
 def _running_grams(
-    x: Ints, u: Floats, weight: Floats, ends: Ints, terms: Floats, phi: float, lam: float
-) -> Floats:
+    x: Ints,
+    u: Floats,
+    weight: Floats,
+    ends: Ints,
+    terms: Floats,
+    phi: float,
+    lam: float,
+    out: Floats,
+) -> None:
     """Per regime, the sum of f f' up to each end, where D = f . (1, a, b, aa, ab, bb)."""
-    out, f = np.zeros((2, len(ends), 6, 6)), np.empty(6)
+    f = np.empty(6)
     for regime in range(2):
         v1, v2, w1, w2 = terms[regime, 0], terms[regime, 1], terms[regime, 2], terms[regime, 3]
         total, k = np.zeros((6, 6)), 0
@@ -60,7 +68,6 @@ def _running_grams(
             for p in range(6):
                 for q in range(6):
                     out[regime, place, p, q] = total[p, q]
-    return out
 
 
 @inner
@@ -87,13 +94,13 @@ def _expand(grams: Floats, slots: Ints, z: Floats, gradient: Floats, hessian: Fl
 
 
 @compiled
-def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats) -> Floats:
+def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats, out: Floats) -> None:
     """The least value that bounded Newton steps reach from any start, in each cell."""
     size = starts.shape[1]
-    out, z, trial, step = np.empty(len(grams)), np.empty(size), np.empty(size), np.zeros(size)
-    gradient, hessian = np.empty(size), np.empty((size, size))
+    z, trial, step = np.empty(size), np.empty(size), np.zeros(size)
+    gradient, hessian, work = np.empty(size), np.empty((size, size)), 0
     for cell in range(len(grams)):
-        out[cell] = np.inf
+        out[cell], work = np.inf, checkpoint(work + 64)
         for start in range(len(starts)):
             step[:] = 0.0
             move_within(space, starts[start], step, 0.0, z)
@@ -111,7 +118,6 @@ def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats) -> Floats:
                     break
                 value = new
             out[cell] = min(out[cell], value)
-    return out
 
 
 def variance_criterion(problem: Problem) -> Floats:
@@ -120,7 +126,8 @@ def variance_criterion(problem: Problem) -> Floats:
     pooled = regress(np.array([rows.previous, np.ones(len(rows.value))]), rows.value, rows.weight)
     phi, lam = pooled.coefficients.tolist()
     ends, terms = np.append(cells.cuts, len(rows.value)), variance_terms(layout)
-    running = _running_grams(rows.previous, pooled.residuals, rows.weight, ends, terms, phi, lam)
+    running = np.empty((2, len(ends), 6, 6))
+    _running_grams(rows.previous, pooled.residuals, rows.weight, ends, terms, phi, lam, running)
     sides = running[:, :-1], running[:, -1:] - running[:, :-1]
     grams = [np.stack([sides[R][0], sides[1 - R][1]], axis=1) for R in cells.R_values.tolist()]
 
@@ -129,8 +136,10 @@ def variance_criterion(problem: Problem) -> Floats:
     origin[rates], high[rates] = phi, 1 - phi
     space = Space(
         np.zeros(size, np.int64), origin, np.ones(size), -origin, high,
-        np.zeros((size, 4)), problem.cycle,
+        np.zeros((size, 4)), problem.sticks,
     )  # fmt: skip
     starts = np.zeros((1 + len(_STARTING_RATES), size))
     starts[1:, rates] = np.array(_STARTING_RATES)[:, rates] - phi
-    return _minima(np.concatenate(grams), layout.structure.slots, space, starts)
+    least = np.empty(len(grams) * len(cells.cuts))
+    _minima(np.concatenate(grams), layout.structure.slots, space, starts, least)
+    return least

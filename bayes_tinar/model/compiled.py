@@ -3,16 +3,21 @@
 Numba checks only the file that defines a function, not those of the functions it calls. So the
 cache folder is named after a fingerprint of every compiled file in this layer. It lies outside
 the install folder, which may be read-only.
+
+A function that Python calls returns numbers or nothing, and writes its arrays in place. To return
+an array or a named tuple, Numba runs Python code and does not check it for an exception. A pending
+Ctrl-C raises one there, and the process dies of a segmentation fault.
 """
 
 import hashlib
 import logging
-import signal
 import tempfile
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast, get_args
 
 import numba
 import numpy as np
@@ -94,6 +99,8 @@ def _jit(function: Callable[..., object], *, entry: bool, **options: object) -> 
         )
     if entry and hasattr(store := getattr(dispatcher, "_cache", None), "load_overload"):
         store.load_overload = partial(_load_or_forget, store, store.load_overload)  # type: ignore[union-attr]
+    if entry:
+        dispatcher.compile = partial(_compile_aside, dispatcher.compile)
     return dispatcher
 
 
@@ -118,10 +125,20 @@ def _callee(function: _Function, from_python: _Function, *, inline: bool) -> _Fu
     return dispatcher
 
 
+def _returns_numbers(function: Callable[..., object]) -> bool:
+    returned = function.__annotations__.get("return")
+    return set(get_args(returned) or [returned]) <= {None, bool, int, float, ...}
+
+
+def _not_for_python(*_: object) -> NoReturn:
+    raise TypeError("Only compiled code may call a function that returns more than numbers.")
+
+
 def compiled(function: _Function) -> _Function:
     """Compile `function` on its first call, with NumPy's rules for division by zero."""
-    entry = function if numba.config.DISABLE_JIT else _jit(function, entry=True, nogil=True)
-    return _callee(function, entry, inline=False)
+    callable_here = _returns_numbers(function) and not numba.config.DISABLE_JIT
+    entry = _jit(function, entry=True, nogil=True) if callable_here else _not_for_python
+    return _callee(function, cast(_Function, entry), inline=False)
 
 
 def inner(function: _Function) -> _Function:
@@ -155,37 +172,44 @@ class _Notice(event.Listener):
         pass
 
 
-class _Interrupts(event.Listener):
-    """LLVM's callbacks lose an exception, so an interrupt waits for the compiler's next pass."""
+class _Compiler(threading.Thread):
+    """LLVM's callbacks would lose a signal handler's exception, and only the main thread runs
+    handlers. So the main thread waits while this one compiles, or loads from the cache."""
 
-    depth, held, pressed = 0, False, False
+    abandoned = False
 
-    def _press(self, *_: object) -> None:
-        self.pressed = True
+    def __init__(self, work: Callable[[], object]) -> None:
+        super().__init__(name="bayes_tinar compiler")
+        self.work, self.outcome = work, Future[object]()
 
-    def _raise(self) -> None:
-        if self.pressed:
-            self.pressed = False
-            raise KeyboardInterrupt
+    def run(self) -> None:
+        try:
+            self.outcome.set_result(self.work())
+        except BaseException as error:
+            self.outcome.set_exception(error)
+
+
+def _compile_aside(compile: Callable[[object], object], signature: object) -> object:
+    if not (in_main_thread() and threading.main_thread().is_alive()):  # or Python is exiting
+        return compile(signature)
+    compiler = _Compiler(partial(compile, signature))
+    try:
+        compiler.start()
+        return compiler.outcome.result()
+    finally:
+        compiler.abandoned = True
+
+
+class _Abandon(event.Listener):
+    """A compiler for which nobody waits stops at its next pass."""
 
     def on_start(self, happening: event.Event) -> None:
-        if not in_main_thread():
-            return
-        if happening.kind == "numba:run_pass":
-            return self._raise()
-        if not self.depth and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            self.held = bool(signal.signal(signal.SIGINT, self._press))
-        self.depth += 1
-        return None
+        if isinstance(thread := threading.current_thread(), _Compiler) and thread.abandoned:
+            raise KeyboardInterrupt
 
     def on_end(self, happening: event.Event) -> None:
-        if in_main_thread() and happening.kind == "numba:compile":
-            self.depth -= 1
-            if self.held and not self.depth:
-                self.held = not signal.signal(signal.SIGINT, signal.default_int_handler)
-                self._raise()
+        pass
 
 
 event.register("numba:compile", _Notice())
-event.register("numba:compile", _interrupts := _Interrupts())
-event.register("numba:run_pass", _interrupts)
+event.register("numba:run_pass", _Abandon())

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws import innovation, transitions
+from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.regimes import DELAY, regime_of
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.terms import recursions
@@ -36,7 +37,8 @@ class Structure(NamedTuple):
     theta of phi, concentration, lam and shape. Without a lam, the mean is shape * phi. `shares` are
     the positions of the terms' shares, and `states` is the length of the recursions' state. The
     effects run from `effects` to the end. `follows` says whether any recursion follows errors.
-    `feedback` has a row for each exponent, whose column is log(1 + count) - `centre`.
+    `feedback` has a row for each exponent, whose column is log(1 + count) - `centre`. Gains
+    are nearly linear in the reciprocals of the parameters at `dispersions`.
     """
 
     laws: Ints
@@ -48,6 +50,7 @@ class Structure(NamedTuple):
     follows: bool
     feedback: Ints
     centre: float
+    dispersions: Ints
 
 
 @inner
@@ -181,19 +184,35 @@ def observe(
         )
 
 
+def states_along(structure: Structure, theta: Floats, design: Floats, values: Ints) -> Floats:
+    """`states_of`, for Python."""
+    stored = structure.recursions[0, recursions.TABLE] if structure.states else 0
+    _write_states(structure, theta, design, values, out := np.empty((len(values) + 1, stored)))
+    return out
+
+
 @compiled
 def states_of(structure: Structure, theta: Floats, design: Floats, values: Ints) -> Floats:
     """The state before each time, without its tables. With no recursion it has no columns."""
     stored = structure.recursions[0, recursions.TABLE] if structure.states else 0
-    out, state = np.empty((len(values) + 1, stored)), np.empty(structure.states)
+    out = np.empty((len(values) + 1, stored))
+    _write_states(structure, theta, design, values, out)
+    return out
+
+
+@compiled
+def _write_states(
+    structure: Structure, theta: Floats, design: Floats, values: Ints, out: Floats
+) -> None:
+    state, stored, work = np.empty(structure.states), out.shape[1], 0
     if structure.states:
         begin(structure, theta, state, design, values)
         for t in range(len(out)):
+            work = checkpoint(work + 1)
             for k in range(stored):
                 out[t, k] = state[k]
             if t < len(values):
                 observe(structure, theta, state, design, t, values[t])
-    return out
 
 
 @compiled
@@ -206,6 +225,10 @@ def gain_slopes(
         moved = theta.copy()
         step = 1e-7 * max(abs(theta[k]), 0.01) * (1 if theta[k] < 0.5 else -1)
         moved[k] += step
+        for at in structure.dispersions:
+            if at == k:
+                moved[k] = 1 / (1 / theta[k] + 1e-7 * max(1 / theta[k], 1e-3))
+                step = (1 / theta[k] - 1 / moved[k]) * theta[k] ** 2
         other = states_of(structure, moved, design, values)
         for t in range(len(values)):
             for g in range(2):
@@ -257,11 +280,20 @@ def write_step(
     return factor
 
 
-@compiled
 def conditional_laws(structure: Structure, theta: Floats, splits: Ints, rows: Rows) -> Floats:
     """The table, (draw, row, column), of the count in each of `rows`."""
     out = np.empty((len(theta), len(rows.previous), transitions.WIDTH))
+    _conditional_laws(structure, theta, splits, rows, out)
+    return out
+
+
+@compiled
+def _conditional_laws(
+    structure: Structure, theta: Floats, splits: Ints, rows: Rows, out: Floats
+) -> None:
+    work = 0
     for draw in range(len(theta)):
+        work = checkpoint(work + len(rows.previous))
         _write_rows(
             structure,
             theta[draw],
@@ -270,7 +302,6 @@ def conditional_laws(structure: Structure, theta: Floats, splits: Ints, rows: Ro
             states_of(structure, theta[draw], rows.design, rows.values),
             out[draw],
         )
-    return out
 
 
 @inner

@@ -24,6 +24,7 @@ from bayes_tinar.model.laws import innovation, thinning
 from bayes_tinar.model.parameters import Kind, Parameter
 from bayes_tinar.model.terms import Covariates, Dispersion, Feedback, Input, Term
 from bayes_tinar.model.terms.feedback import Region
+from bayes_tinar.model.terms.recursions import STATE
 
 InputTables = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
@@ -68,6 +69,12 @@ class Layout:
         spans = (at for term, at in self.terms.items() if term.shrunk)
         return [k for at in spans for k in range(at.start, at.stop)]
 
+    @cached_property
+    def penalised(self) -> list[int]:
+        """Where those lie whose priors a fit keeps."""
+        spans = (at for term, at in self.terms.items() if term.penalised)
+        return [k for at in spans for k in range(at.start, at.stop)]
+
     @property
     def unshrunk(self) -> int:
         return len(self.names) - len(self.shrunk)
@@ -93,6 +100,13 @@ class Layout:
                 return term.region(at.start, len(self.names))
         return Region(np.empty((2, 0, len(self.names))), np.empty((0, 0), np.int64))
 
+    @cached_property
+    def data_only(self) -> list[int]:
+        """The entries of the state that are 0 in a forecast."""
+        own = (one for term in self.terms for one in term.recursions)
+        starts = self.structure.recursions[:, STATE].tolist()
+        return [at + k for at, one in zip(starts, own, strict=True) for k in one.data_only]
+
     def order(self, lags: int) -> int:
         """How many autoregressive terms shape the autocorrelations up to `lags`."""
         own = {lag for term in self.terms for lag in term.lags if lag <= lags}
@@ -110,6 +124,11 @@ class Layout:
             t.columns(time if t in self.inputs else time + clock, inputs) for t in self.terms
         )
         return np.column_stack([*columns, scale])
+
+    def by_parameter(self, design: Floats) -> Floats:
+        """The design with a column for each parameter, which is 0 unless that is an effect."""
+        effects = self.structure.effects
+        return np.pad(design[:, : len(self.names) - effects], [(0, 0), (effects, 0)])
 
     def driver(self, inputs: InputTables) -> Floats | None:
         """The covariate that picks the regime, at every time."""
@@ -178,6 +197,7 @@ def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
     exponents = [
         (spans[feedback].start - effects + k, *one) for k, one in enumerate(feedback.exponents)
     ]
+    sizes = [k for k, p in enumerate(parameters) if p.kind is Kind.DISPERSION and follows]
     structure = Structure(
         np.array([[law.code for law in laws[regime]] for regime in (0, -1)], np.int64),
         np.array([[parameters.index(p) if p else ABSENT for p in local[g]] for g in (0, -1)]),
@@ -188,5 +208,6 @@ def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
         follows,
         np.array(exponents, np.int64).reshape(-1, 3),
         feedback.centre,
+        np.array([k for k in sizes if parameters[k].name != "concentration"], np.int64),
     )
     return Layout(tuple(parameters), structure, len(laws) > 1, spans)

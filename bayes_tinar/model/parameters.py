@@ -44,7 +44,9 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Law:
-    """A thinning or innovation law: its code in compiled functions, and any extra parameter."""
+    """A thinning or innovation law: its code in compiled functions, and any extra parameter. Each
+    of its `limits` is a simpler law, with the value at which it is that one, unless that is 0."""
 
     code: int
     shape: Parameter | None = None
+    limits: tuple[tuple[str | None, dict[str, float]], ...] = ()

@@ -17,6 +17,7 @@ from bayes_tinar.data.inputs import Inputs, align
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.fitting.coordinates import Sticks
 from bayes_tinar.model.hidden.filtering import NO_LAWS, filter_draws
 from bayes_tinar.model.hidden.runs import Runs, make_runs
 from bayes_tinar.model.intensity import REGIME, THINNING, conditional_laws, fill_feedback
@@ -62,7 +63,7 @@ class Problem:
     """Everything that an estimator needs. Make one with `make_problem`.
 
     theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
-    columns of `unidentified_effects` are 0. To share its transitions with another model, it drops
+    columns of `idle` effects are 0. To share its transitions with another model, it drops
     those that lack a count at `extra_lags`, and the times `omitted`. `learned` priors replace the
     defaults, `candidates` the model's r, and `holidays` the names that its dates hold. If it is
     `padded`, a near count stands in for a missing lag, so that it keeps every transition.
@@ -70,7 +71,7 @@ class Problem:
 
     model: Model
     series: CountSeries
-    unidentified_effects: tuple[int, ...] = ()
+    idle: tuple[str, ...] = ()
     extra_lags: tuple[int, ...] = ()
     omitted: tuple[int, ...] = ()
     learned: Mapping[str, Family] | None = None
@@ -89,6 +90,10 @@ class Problem:
         if self.model.holidays and names is None:
             names = Holidays(cast(Calendar, self.model.holidays)).within(self.series).names
         return layout_of(self.model, self.inputs, float(centre), names)
+
+    @property
+    def unidentified_effects(self) -> tuple[int, ...]:
+        return tuple(map(self.layout.names.index, self.idle))
 
     @property
     def _r(self) -> object:
@@ -263,12 +268,16 @@ class Problem:
         return PriorContext(self.mean, self.variance, columns, counts)
 
     @cached_property
-    def cycle(self) -> Floats:
-        """The design rows over which the mean factor on lam is taken."""
-        if not self.layout.shares:
-            return np.empty((1, 0))
-        dated = self.layout.standardised or self.model.holidays
-        return self.rows.design[self.times] if dated else self.layout.cycle()
+    def sticks(self) -> Sticks:
+        """The shares break the stick in turn, and each phi takes its part of the rest."""
+        layout, size = self.layout, len(self.layout.names)
+        parent, divided, cycle = np.full(size, -1), np.zeros(size, bool), np.empty((0, size))
+        if layout.shares:
+            parent[layout.shares], divided[layout.shares] = [-1, *layout.shares[:-1]], True
+            parent[layout.rates] = layout.shares[-1]
+            dated = layout.standardised or self.model.holidays
+            cycle = layout.by_parameter(self.rows.design[self.times] if dated else layout.cycle())
+        return Sticks(parent, divided, cycle)
 
     @cached_property
     def rows(self) -> Rows:
@@ -464,7 +473,7 @@ def make_problem(
 
 def without_spare_effects(problem: Problem) -> Problem:
     while problem.layout.standardised and (spare := problem.spare_effect()):
-        problem = replace(problem, unidentified_effects=(*problem.unidentified_effects, spare[0]))
+        problem = replace(problem, idle=(*problem.idle, problem.layout.names[spare[0]]))
     return problem
 
 

@@ -48,29 +48,16 @@ def timed_rows(values: Ints, times: Ints, design: Floats, driver: Ints) -> Rows:
     )
 
 
-@compiled
-def _count_small_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
-    seen, distinct = np.zeros(base * base, np.int64), 0
-    for t in range(1, len(values)):
-        if values[t - 1] >= 0 and values[t] >= 0:
-            key = values[t - 1] * base + values[t]
-            distinct += seen[key] == 0
-            seen[key] += 1
-    previous, value = np.empty(distinct, np.int64), np.empty(distinct, np.int64)
-    weight, row = np.empty(distinct), 0
-    for key in range(base * base):
-        if seen[key]:
-            previous[row], value[row], weight[row] = key // base, key % base, seen[key]
-            row += 1
-    return previous, value, weight
-
-
 def count_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
     """The distinct (previous, value) pairs in order, and their numbers. Counts are below `base`."""
+    keys = values[:-1] * base + values[1:]
+    if values.min(initial=0) < 0:
+        keys = keys[(values[:-1] >= 0) & (values[1:] >= 0)]
     if base * base <= 40_000 + 4 * len(values):
-        return _count_small_pairs(values, base)
-    keys = (values[:-1] * base + values[1:])[(values[:-1] >= 0) & (values[1:] >= 0)]
-    keys, numbers = np.unique(keys, return_counts=True)
+        numbers = np.bincount(keys)
+        numbers = numbers[keys := numbers.nonzero()[0]]
+    else:
+        keys, numbers = np.unique(keys, return_counts=True)
     return keys // base, keys % base, numbers.astype(float)
 
 

@@ -15,6 +15,7 @@ from bayes_tinar.model.intensity import (
     write_step,
 )
 from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.native import checkpoint, source_of
 from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, regime_of
 
 
@@ -54,12 +55,14 @@ def follow(structure: Structure, paths: Paths, known: Ints, design: Floats, star
 
     Among the recent values, the count before a gap stands in for it.
     """
+    work = 0
     for path in range(len(paths.recent)):
         theta, state = paths.theta[path], paths.state[path]
         if structure.states:
             if start == 0:
                 begin(structure, theta, state, design, known)
             for t in range(start, len(known)):
+                work = checkpoint(work + 1)
                 observe(structure, theta, state, design, t, known[t])
         for back in range(paths.recent.shape[1]):
             t = len(known) - 1 - back
@@ -85,10 +88,16 @@ def _write(
     out[transitions.PREVIOUS] = paths.recent[path, 0]
 
 
-@compiled
 def advance(structure: Structure, paths: Paths, design: Floats, rng: np.random.Generator) -> Ints:
     """Move every path on by a step per row of `design`, and return the new (path, step) values."""
     out = np.empty((len(paths.recent), len(design)), np.int64)
+    _advance(structure, paths, design, source_of(rng), out)
+    return out
+
+
+@compiled
+def _advance(structure: Structure, paths: Paths, design: Floats, source: int, out: Ints) -> None:
+    work = 0
     design = design.copy() if len(structure.feedback) else design
     for path in range(len(out)):
         theta = paths.theta[path]
@@ -98,43 +107,38 @@ def advance(structure: Structure, paths: Paths, design: Floats, rng: np.random.G
         for step in range(len(design)):
             _write(structure, paths, path, _regime(paths, path, design, step), design, step, law)
             thin, arrive = transitions.laws_at(paths.laws, path)
-            value = transitions.draw_next(thin, arrive, recent[0], rng)
+            value = transitions.draw_next(thin, arrive, recent[0], source)
+            work = checkpoint(work + 1)
             remember(recent, value)
             out[path, step] = value
             observe(structure, theta, state, design, step, value)
-    return out
 
 
-@compiled
 def rolling_paths(
     structure: Structure, origin: Paths, design: Floats, values: Ints, times: Ints, steps: int,
     count: int, rng: np.random.Generator,
 ) -> Ints:  # fmt: skip
     """(time, path, step) values from each of the rising `times` on, given the `values` before it.
     `origin` is one path, which is taken along the series."""
-    out, seen = np.empty((len(times), count, steps), np.int64), 0
-    one = Paths(origin.theta, origin.splits, origin.recent.copy(), origin.state.copy(), origin.laws)
-    for k, t in enumerate(times):
+    out, seen, copies = np.empty((len(times), count, steps), np.int64), 0, np.zeros(count, int)
+    for k, t in enumerate(times.tolist()):
         follow(structure, origin, values[:t], design, seen)
-        seen = t
-        for path in range(count):
-            for j in range(one.recent.shape[1]):
-                one.recent[0, j] = origin.recent[0, j]
-            for j in range(structure.states):
-                one.state[0, j] = origin.state[0, j]
-            drawn = advance(structure, one, design[t : t + steps], rng)
-            for step in range(steps):
-                out[k, path, step] = drawn[0, step]
+        out[k], seen = advance(structure, origin.take(copies), design[t : t + steps], rng), t
     return out
 
 
-@compiled
 def regime_laws(structure: Structure, paths: Paths, design: Floats) -> Floats:
     """Both regimes' laws, (path, step, regime, column), with each path's state held as it is.
 
     Where the last count is not the driver, both are those of the regime that applies next.
     """
     out = np.zeros((len(paths.theta), len(design), 2, transitions.WIDTH))
+    _regime_laws(structure, paths, design, out)
+    return out
+
+
+@compiled
+def _regime_laws(structure: Structure, paths: Paths, design: Floats, out: Floats) -> None:
     design = design.copy() if len(structure.feedback) else design
     for path in range(len(out)):
         for step in range(len(design)):
@@ -142,4 +146,3 @@ def regime_laws(structure: Structure, paths: Paths, design: Floats) -> Floats:
                 known = paths.splits[path, DELAY] != 1
                 chosen = _regime(paths, path, design, step) if known else regime
                 _write(structure, paths, path, chosen, design, step, out[path, step, regime])
-    return out

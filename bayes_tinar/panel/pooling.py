@@ -22,7 +22,7 @@ from bayes_tinar.data.inputs import exposure_of
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting.maximise import local_maxima
-from bayes_tinar.model.intensity import LAM_GAIN, states_of
+from bayes_tinar.model.intensity import LAM_GAIN, states_along
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import INAR, Model, layout_of
@@ -80,7 +80,7 @@ class Shape:
             return None
         structure, rows = problem.layout.structure, problem.rows
         theta[problem.layout.names.index("psi")] = 0  # what only carries over is no drift
-        gains = states_of(structure, theta, rows.design, rows.values)[2:, LAM_GAIN]
+        gains = states_along(structure, theta, rows.design, rows.values)[2:, LAM_GAIN]
         confounded = any(doubt.kind == "few_seasons" for doubt in problem.doubts())
         drift = np.zeros(1) if confounded else np.log(np.append(gains[0], gains))
         return cls(model, theta[structure.effects :], drift)

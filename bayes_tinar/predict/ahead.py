@@ -223,6 +223,8 @@ class Forecaster:
             self._seen[k], paths, weights = len(known), self._paths[k], part.weights
             if len(known) < end:
                 paths, weights = filtered_paths(part, paths, history, design, end)
+            paths = paths._replace(state=paths.state.copy())
+            paths.state[:, part.problem.layout.data_only] = 0.0
             ahead = design[end : len(values) + steps]
             outlooks.append(_Outlook(structure, paths, weights, ahead, part.effort))
         return Prediction(outlooks, len(values) - end, rng)

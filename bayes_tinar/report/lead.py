@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data.errors import InputError, ResultWarning, ignoring
 from bayes_tinar.evaluation.backtest import Backtest, backtest
-from bayes_tinar.model.intensity import states_of
+from bayes_tinar.model.intensity import states_along
 from bayes_tinar.model.terms import moving_season, recursions
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.summaries import Outlook
@@ -75,7 +75,7 @@ class Lead:
                         ]
                         own[term.name] = np.exp(columns @ theta[at])
                 own["exposure"] = design[-steps:, -1] if layout.terms else own["exposure"]
-                states = states_of(structure, theta, design, values)[-steps - 1 : -1]
+                states = states_along(structure, theta, design, values)[-steps - 1 : -1]
                 for row in structure.recursions:
                     if row[recursions.CODE] == moving_season.CODE:
                         own["season"] *= states[:, row[recursions.STATE] + moving_season.GAIN]

@@ -105,7 +105,8 @@ def _shared_times(results: Mapping[Name, Result]) -> Ints | None:
 
 
 def _scores_at(fit: Fit, times: Ints) -> dict[str, object]:
-    problem, point, size = fit.internal.problem, fit.internal.mixture[0], len(fit.params)
+    problem, point = fit.internal.problem, fit.internal.mixture[0]
+    size = fit.internal.effective_parameters
     at = problem.times.searchsorted(times)
     loglik = problem.pointwise(point.theta, point.splits)[0, at].sum()
     rms = np.sqrt(np.mean((problem.series.values[times] - fit.fitted().to_numpy()[at]) ** 2))

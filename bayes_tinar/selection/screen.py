@@ -84,7 +84,7 @@ def laplace(problem: Problem, given: PriorsLike | None = None) -> Screened:
     priors = zip(target.priors.continuous.values(), z.T, strict=True)
     constant = sum(prior.log_density(x)[0] for prior, x in priors) - log_prior(target.space, z[0])
     total = logsumexp(by_state) + constant + z.size / 2 * math.log(2 * math.pi)
-    theta = to_theta(problem.layout.structure, target.space, z)
+    theta = to_theta(target.space, z)
     pointwise = problem.pointwise(theta, cells.splits[best])[0]
     peaks, split = (target, modes, hessians), cells.splits[best[0]]
     return Screened(problem, float(total), pointwise, theta[0], split, by_state, given, peaks)

@@ -61,7 +61,7 @@ class _Chain:
 
     def theta(self, x: Floats) -> Floats:
         z = np.ascontiguousarray(x[:, :-2])
-        return to_theta(self.target.problem.layout.structure, self.target.space, z)
+        return to_theta(self.target.space, z)
 
     def expectation(self, x: Floats) -> tuple[float, Floats, Floats]:
         """The log posterior, the smoothed states, and the expected moves with the prior's."""
@@ -84,7 +84,7 @@ class _Chain:
         (_, chances, moves), theta = self.expectation(x), self.theta(x[None])[0]
         structure, rows = self.target.problem.layout.structure, self.weighted(chances)
         score, hessian = expand(structure, rows, theta, len(rows.value) // 2, 0)[1:3]
-        slope = pull_back(structure, self.target.space, x[:-2], theta, score, hessian)[0]
+        slope = pull_back(self.target.space, x[:-2], score, hessian)[0]
         return np.append(slope, moves.diagonal() - moves.sum(axis=1) * expit(x[-2:]))
 
 

@@ -25,5 +25,5 @@ def test_the_second_process_fills_an_empty_cache_and_leaves_the_optimiser(tmp_pa
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-m", module.__name__], env=environment, check=True)
     cached = {path.name.split(".")[1].partition("-")[0] for path in tmp_path.rglob("*.nbi")}
-    assert {"propagate", "advance", "log_probabilities"} <= cached
+    assert {"propagate", "_advance", "write_log_probabilities"} <= cached
     assert "sweep" not in cached

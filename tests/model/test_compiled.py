@@ -1,17 +1,23 @@
 import os
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
+import numpy as np
 import platformdirs
 import pytest
+from numba.core import event
 
+import bayes_tinar as bt
 from bayes_tinar.model import compiled, linking
+from tests import oracle
 
 CODE = """
 import numpy as np
-from bayes_tinar.model.rows import count_pairs
-print(count_pairs(np.array([2, 4, 2, 4]), 5)[2].tolist())
+from bayes_tinar.model.rows import summarise
+print(summarise(np.array([2, 4, 2, 4])))
 """
 
 
@@ -23,7 +29,7 @@ def test_only_the_first_run_compiles_and_it_says_so(tmp_path):
         )
         for _ in range(2)
     )
-    assert first.stdout == second.stdout == "[2.0, 1.0]\n"
+    assert first.stdout == second.stdout == "(3.0, 1.0, 4)\n"
     assert (first.stderr.count("is compiling"), second.stderr) == (1, "")
 
 
@@ -66,3 +72,55 @@ def test_code_compiles_if_the_linkers_private_names_fail(fault, monkeypatch):
     monkeypatch.setattr(linking, "_TESTED", ((0, 1), (99, 0)))
     double = compiled.inner(lambda x: 2 * x)
     assert compiled.compiled(lambda x: double(x) + 1)(3) == 7
+
+
+def test_python_cannot_call_what_returns_an_array():
+    def ones(size: int) -> compiled.Floats:
+        return np.ones(size)
+
+    with pytest.raises(TypeError, match="more than numbers"):
+        compiled.compiled(ones)(3)
+
+
+class Alarm(Exception):
+    pass
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It needs a timer's signal")
+@pytest.mark.slow
+def test_any_handlers_exception_ends_a_compiled_call_and_no_handler_is_replaced():
+    def ring(*_):
+        raise Alarm
+
+    y = oracle.A1.simulate(300, random_seed=1)
+    expected, before = bt.fit(bt.BiNB(), y).loglik, signal.signal(signal.SIGALRM, ring)
+    try:
+        for delay in np.linspace(0.001, 0.01, 100):
+            with pytest.raises(Alarm):  # noqa: PT012
+                signal.setitimer(signal.ITIMER_REAL, delay)
+                while True:
+                    bt.fit(bt.BiNB(), y).replicates(2)
+        assert signal.getsignal(signal.SIGALRM) is ring
+    finally:
+        signal.signal(signal.SIGALRM, before)
+    assert bt.fit(bt.BiNB(), y).loglik == expected
+
+
+@pytest.mark.slow
+def test_every_verb_survives_an_interrupt():
+    root = Path(__file__).parents[2]
+    subprocess.run([sys.executable, "-m", "tests.interrupted", "16"], cwd=root, check=True)
+
+
+def test_another_packages_compiling_keeps_its_signal_handler():
+    seen, before = set(), signal.getsignal(signal.SIGINT)
+
+    class Watch(event.Listener):
+        def on_start(self, _):
+            seen.add(signal.getsignal(signal.SIGINT))
+
+        on_end = on_start
+
+    with event.install_listener("numba:run_pass", Watch()):
+        assert numba.njit(lambda x: x + 1)(1) == 2
+    assert seen == {before}

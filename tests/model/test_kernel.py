@@ -1,7 +1,7 @@
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -58,6 +58,23 @@ def test_finds_both_peaks_when_the_terms_have_two(laws, values):
     counts = np.arange(150, 800, 13)
     expected = [oracle.logpmf(laws, j, 400, oracle.TYPICAL | values) for j in counts]
     np.testing.assert_allclose(process(laws, **values).logpmf(counts, 400), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("laws", oracle.LAWS[:18], ids=str)
+@settings(max_examples=10)
+@given(
+    previous=st.integers(2_500, 40_000),
+    place=st.sampled_from([0.3, 0.98, 1.0, 1.02, 2.0]),
+    phi=st.floats(0.01, 0.99),
+    lam=log_uniform(10, 1e5),
+    size=log_uniform(1e-3, 1e3),
+    concentration=log_uniform(1e-3, 1e4),
+)
+def test_wide_sums_with_spikes_at_their_ends_match_too(laws, previous, place, **values):
+    for value in (int(place * previous), int(place * values["phi"] * previous)):
+        expected = oracle.logpmf(laws, value, previous, oracle.TYPICAL | values)
+        found = process(laws, **values).logpmf(value, previous)
+        assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def test_keeps_its_precision_at_the_largest_counts():

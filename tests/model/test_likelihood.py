@@ -44,11 +44,11 @@ def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
     z[problem.layout.rates.stop : s.effects] += shift
 
     def derivatives(at):
-        theta = coordinates.to_theta(s, target.space, at[None])[0]
-        _, score, hessian, *_ = expand(
+        theta = coordinates.to_theta(target.space, at[None])[0]
+        _, score, hessian = expand(
             s, problem.rows, theta, problem.cells.cuts[0], problem.cells.R_values[0]
         )
-        return coordinates.pull_back(s, target.space, at, theta, score, hessian)
+        return coordinates.pull_back(target.space, at, score, hessian)
 
     gradient, hessian, jacobian = derivatives(z)
     value = lambda at: target.log_density(np.zeros(1, int), at[None])[0]  # noqa: E731
@@ -56,12 +56,16 @@ def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
     np.testing.assert_allclose(
         hessian, differences(lambda at: derivatives(at)[0], z), rtol=1e-5, atol=1e-5
     )
-    theta_at = lambda at: coordinates.to_theta(s, target.space, at[None])[0]  # noqa: E731
+    theta_at = lambda at: coordinates.to_theta(target.space, at[None])[0]  # noqa: E731
     np.testing.assert_allclose(jacobian, differences(theta_at, z).T, rtol=1e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("laws", [("binomial", "poisson"), ("negbinomial", "heavy")], ids=str)
-def test_derivatives_hold_where_the_kernel_takes_strides(laws):
+@pytest.mark.parametrize(
+    "laws",
+    [("binomial", "poisson"), ("negbinomial", "heavy"), ("betabinomial", "poisson")],
+    ids=str,
+)
+def test_derivatives_hold_where_the_kernel_integrates(laws):
     problem = make_problem(bt.INAR(*laws), 1_000_000 + 400 * Y[:20])
     s = problem.layout.structure
     theta = np.array([0.4, 601_000.0, 5_000.0])[: len(problem.layout.names)]
@@ -102,9 +106,7 @@ def test_no_other_optimiser_beats_the_sweep_in_any_cell(model):
         split = cells.splits[[state]]
 
         def loss(z, split=split):
-            return -problem.loglik(
-                coordinates.to_theta(problem.layout.structure, box, z[None]), split
-            )[0]
+            return -problem.loglik(coordinates.to_theta(box, z[None]), split)[0]
 
         best = minimize(
             loss, np.full(len(box.low), 0.5), bounds=list(zip(box.low, box.high, strict=True))
@@ -118,9 +120,7 @@ def test_no_other_optimiser_beats_the_sweep_in_any_cell(model):
 def test_every_point_of_a_memory_model_is_stationary(z):
     problem = make_problem(bt.INAR(season=12, harmonics=2, memory=True), Y)
     box = target_of(problem).space
-    phi, _, beta, delta, *effects = coordinates.to_theta(
-        problem.layout.structure, box, np.array([z])
-    )[0]
+    phi, _, beta, delta, *effects = coordinates.to_theta(box, np.array([z]))[0]
     year = np.eye(2)
     for factor in np.exp(problem.layout.cycle()[:, :-1] @ effects):
         # The means of (count, level) move on linearly.

@@ -4,7 +4,7 @@ import pytest
 
 import bayes_tinar as bt
 from tests import oracle
-from tests.results import sample
+from tests.results import Known, sample
 
 PLAIN = (
     bt.INAR("binomial", "negbinomial").process(phi=0.4, lam=3, size=2).simulate(200, random_seed=1)
@@ -90,6 +90,12 @@ def test_no_forecast_explodes(y, season):
     assert forecast.mean.between(np.mean(y) / 5, 1.5 * max(y)).all()
     assert forecast.interval().upper.max() < 5 * max(y)
     assert np.isfinite(post.residuals("quantile")).all()
+
+
+def test_no_path_of_a_level_raises_its_own_ceiling():
+    y, theta = [3, 5, 2, 4, 6, 3, 1, 4], [3.5, 2, 0.6, 0.3, 0.999, 0.2, 0.95]
+    paths = Known(bt.INAR(None, "negbinomial", memory="level"), y, theta).forecast(200).paths(2_000)
+    assert paths.to_numpy().max() < 10_000
 
 
 def test_the_number_of_threads_changes_no_draw(auto):

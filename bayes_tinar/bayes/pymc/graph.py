@@ -137,8 +137,9 @@ def _factor(problem: Problem, theta: list[Tensor], design: Floats) -> Tensor:
 def _from_box(problem: Problem, u: list[Tensor]) -> list[Tensor]:
     """`coordinates.from_box` in symbols."""
     layout, theta, rest = problem.layout, list(u), 1.0
+    cycle = problem.sticks.cycle[:, layout.structure.effects :]
     for k in layout.shares:
-        theta[k], rest = u[k] * rest / _factor(problem, u, problem.cycle).mean(), rest * (1 - u[k])
+        theta[k], rest = u[k] * rest / _factor(problem, u, cycle).mean(), rest * (1 - u[k])
     if layout.shares:
         theta[layout.rates] = [share * rest for share in u[layout.rates]]
     return theta

@@ -154,7 +154,7 @@ class ThresholdJump(pm.step_methods.compound.BlockedStep):
         self._chain_rng: Seed = None
         self._fingerprint, self._watched = density.fingerprint(), _plan is None
 
-    @wraps(__init__, assigned=())  # the class shows the signature of __new__
+    @wraps(__init__, assigned=())  # type: ignore[misc]  # the class shows this signature
     def __new__(cls, vars: Tensor = None, **options: object) -> "ThresholdJump":
         given = () if vars is None else (vars,)
         return super().__new__(cls, *given, **options | {"blocked": True})

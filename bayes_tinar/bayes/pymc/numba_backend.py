@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from hashlib import sha256
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numba
 import numpy as np
 from numba import literal_unroll
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from bayes_tinar.bayes.pymc import hidden, ops, variables
 from bayes_tinar.bayes.pymc.backend import Node, Op
@@ -15,7 +17,7 @@ from bayes_tinar.data.errors import ignoring
 from bayes_tinar.model.compiled import FINGERPRINT, Floats, Ints
 from bayes_tinar.model.intensity import Structure
 from bayes_tinar.model.laws import transitions
-from bayes_tinar.model.laws.tails import log_tails
+from bayes_tinar.model.laws.tails import write_log_tails
 
 _PREVIOUS, _PHI, _CONCENTRATION, _LAM, _SHAPE = ops.COLUMNS[1:]
 
@@ -50,7 +52,8 @@ def _as_table(
     _spread(conc, shape, laws[:, _CONCENTRATION])
     _spread(lam, shape, laws[:, _LAM])
     _spread(extra, shape, laws[:, _SHAPE])
-    return ops.decode(laws), values, shape
+    ops.decode(laws)
+    return laws, values, shape
 
 
 def _log_transition(op: Op) -> Callable[..., object]:
@@ -58,11 +61,15 @@ def _log_transition(op: Op) -> Callable[..., object]:
 
     def log_tail(*inputs: Floats) -> Floats:
         laws, values, shape = _as_table(*inputs)
-        return log_tails(laws, values, upper)[0].reshape(shape)
+        d = np.zeros((5, len(values)))
+        write_log_tails(laws, values, upper, d)
+        return d[0].reshape(shape)
 
     def log_transition(*inputs: Floats) -> Floats:
         laws, values, shape = _as_table(*inputs)
-        return transitions.log_probabilities(laws, values).reshape(shape)
+        logp = np.empty(len(values))
+        transitions.write_log_probabilities(laws, values, logp)
+        return logp.reshape(shape)
 
     return log_transition if op.event == ops.PMF else log_tail
 
@@ -72,12 +79,14 @@ def _scores(op: Op) -> Callable[..., object]:
 
     def tail_scores(*inputs: Floats) -> tuple[Floats, ...]:
         laws, values, shape = _as_table(*inputs)
-        d = log_tails(laws, values, upper)
+        d = np.zeros((5, len(values)))
+        write_log_tails(laws, values, upper, d)
         return d[1].reshape(shape), d[2].reshape(shape), d[3].reshape(shape), d[4].reshape(shape)
 
     def scores(*inputs: Floats) -> tuple[Floats, ...]:
         laws, values, shape = _as_table(*inputs)
-        d = transitions.scores(laws, values)
+        d = np.zeros((4, len(values)))
+        transitions.write_scores(laws, values, d)
         return d[0].reshape(shape), d[1].reshape(shape), d[2].reshape(shape), d[3].reshape(shape)
 
     return scores if op.event == ops.PMF else tail_scores
@@ -87,7 +96,7 @@ def _added(op: Op) -> Callable[..., object]:
     (states, effects, follows), order = op.sizes, op.order
 
     def added(
-        theta: Floats, design: Floats, values: Ints, a: Ints, b: Ints, c: Ints, d: Ints
+        theta: Floats, design: Floats, values: Ints, a: Ints, b: Ints, c: Ints, d: Ints, e: Ints
     ) -> Floats:
         structure = Structure(
             a.copy(),
@@ -99,12 +108,29 @@ def _added(op: Op) -> Callable[..., object]:
             follows,
             np.empty((0, 3), np.int64),
             0.0,
+            e.copy(),
         )
         flat = theta.astype(np.float64).copy().reshape(-1, theta.shape[-1])
-        rows = ops.added_rows(structure, flat, design.copy(), values.copy(), order)
+        rows = np.zeros((len(flat), len(values), 3, flat.shape[1] if order else 1))
+        ops.added_rows(structure, flat, design.copy(), values.copy(), order, rows)
         return rows.reshape(theta.shape[:-1] + rows.shape[1:])
 
     return added
+
+
+@intrinsic
+def _source_of(_: object, rng: Any) -> tuple[object, Callable[..., Any]]:
+    """`native.source_of` for a generator that Numba has unpacked: NumPy's bitgen_t, on the stack."""
+    fields = "state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double"
+
+    def emit(context: Any, builder: Any, signature: Any, given: list[Any]) -> Any:
+        inner = context.make_helper(builder, rng, given[0]).bit_generator
+        bits = context.make_helper(builder, numba.typeof(np.random.PCG64()), inner)
+        packed = cgutils.pack_array(builder, [getattr(bits, name) for name in fields])
+        address = cgutils.alloca_once_value(builder, packed)
+        return builder.ptrtoint(address, context.get_value_type(numba.int64))
+
+    return numba.int64(rng), emit
 
 
 @numba.njit
@@ -116,7 +142,9 @@ def _chain(
         _spread(x, (n,), steps[0, :, column])
         column += 1  # noqa: SIM113 - Numba cannot enumerate an unrolled tuple
     start = np.full(1, int(np.asarray(initial).item()))
-    return variables.run_chains(form.copy(), start, steps, rng)[0]
+    out = np.empty((1, n), np.int64)
+    variables.run_chains(form.copy(), start, steps, _source_of(rng), out)
+    return out[0]
 
 
 def _draws(op: Op) -> Callable[..., object]:

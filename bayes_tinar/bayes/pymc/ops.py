@@ -22,7 +22,7 @@ CODES = 16
 
 
 @compiled
-def decode(laws: Floats) -> Floats:
+def decode(laws: Floats) -> None:
     """Split the joint code, found in a table's thinning column."""
     for row in range(len(laws)):
         code = int(laws[row, transitions.THINNING])
@@ -30,7 +30,6 @@ def decode(laws: Floats) -> Floats:
             code // CODES,
             code % CODES,
         )
-    return laws
 
 
 COLUMNS = (
@@ -79,7 +78,8 @@ class _Elementwise(Kernel):
         values[...] = inputs[VALUE]
         for column, x in zip(COLUMNS, inputs[CODE:], strict=True):
             laws[..., column] = x
-        rows = decode(laws.reshape(-1, transitions.WIDTH)), values.ravel()
+        rows = laws.reshape(-1, transitions.WIDTH), values.ravel()
+        decode(rows[0])
         if self.event != PMF:
             tail = log_tails(*rows, self.event == SURVIVAL)
             results = tail[0] if self.outputs == 1 else tail[1:]
@@ -137,19 +137,17 @@ def _vectorize(op: _Elementwise, node: Node, *inputs: Tensor) -> Tensor:
 
 @compiled
 def added_rows(
-    structure: Structure, theta: Floats, design: Floats, values: Ints, order: int
-) -> Floats:
+    structure: Structure, theta: Floats, design: Floats, values: Ints, order: int, out: Floats
+) -> None:
     """What the recursions add to lam, and the logs of their gains on lam and on the size, as
     (draw, time, 3, 1); or the derivatives of these, as (draw, time, 3, theta)."""
     size = theta.shape[1]
-    out = np.zeros((len(theta), len(values), 3, size if order else 1))
     for draw in range(len(theta)):
         states = states_of(structure, theta[draw], design, values)
         slopes = gain_slopes(structure, theta[draw], design, values[: len(values) * order], states)
         _write_added(
             structure, theta[draw], states, slopes, order, out[draw], np.empty((size, size))
         )
-    return out
 
 
 @inner
@@ -182,7 +180,9 @@ class Added(Op):
 
     @classmethod
     def of(cls, structure: Structure, theta: Tensor, design: Floats, values: Ints) -> Tensor:
-        return cls(structure[4:7], 0)(theta, design, values, *structure[:4])[..., 0]
+        return cls(structure[4:7], 0)(theta, design, values, *structure[:4], structure.dispersions)[
+            ..., 0
+        ]
 
     def make_node(self, *given: Tensor) -> Node:
         inputs = [pt.as_tensor(x) for x in given]
@@ -190,14 +190,15 @@ class Added(Op):
         return Node(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
 
     def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
-        theta, design, values, *arrays = (np.array(x, order="C") for x in inputs)
+        theta, design, values, *arrays, last = (np.array(x, order="C") for x in inputs)
         flat = theta.reshape(-1, theta.shape[-1]).astype(float)
-        structure = Structure._make([*arrays, *self.sizes, np.empty((0, 3), np.int64), 0.0])
-        rows = added_rows(structure, flat, design, values, self.order)
+        structure = Structure._make([*arrays, *self.sizes, np.empty((0, 3), np.int64), 0.0, last])
+        rows = np.zeros((len(flat), len(values), 3, flat.shape[1] if self.order else 1))
+        added_rows(structure, flat, design, values, self.order, rows)
         storage[0][0] = rows.reshape(*theta.shape[:-1], *rows.shape[1:])
 
     def connection_pattern(self, node: Node) -> list[list[bool]]:
-        return [[True]] + [[False]] * 6
+        return [[True]] + [[False]] * 7
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         if self.order:

@@ -15,15 +15,16 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints, compiled
 from bayes_tinar.model.intensity import ABSENT, Structure, write_regime
 from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.native import source_of
 from bayes_tinar.model.regimes import is_above, regime_on
 
 _shapes = pm.distributions.shape_utils
 
 
 @compiled
-def run_chains(form: Ints, initial: Ints, steps: Floats, rng: np.random.Generator) -> Ints:
+def run_chains(form: Ints, initial: Ints, steps: Floats, source: int, out: Ints) -> None:
     """Draw (chain, step) values. `steps[chain, step]` holds the arguments of a `Form.table`."""
-    out, law = np.empty(steps.shape[:2], np.int64), np.empty((1, transitions.WIDTH))
+    law = np.empty((1, transitions.WIDTH))
     laws, slots = form[:, :SLOTS].copy(), form[:, SLOTS:SPLIT].copy()
     structure = Structure(
         laws,
@@ -35,6 +36,7 @@ def run_chains(form: Ints, initial: Ints, steps: Floats, rng: np.random.Generato
         False,
         np.empty((0, 3), np.int64),
         0.0,
+        np.empty(0, np.int64),
     )
     r, R, driver, no_state = form[0, SPLIT], form[0, SPLIT + 1], form[0, SPLIT + 2], np.empty(0)
     for chain in range(len(out)):
@@ -51,8 +53,7 @@ def run_chains(form: Ints, initial: Ints, steps: Floats, rng: np.random.Generato
                     "A draw needs previous >= 0, phi from 0 to 1, lam > 0 and valid shapes."
                 )
             thin, arrive = transitions.laws_at(law, 0)
-            value = out[chain, step] = transitions.draw_next(thin, arrive, value, rng)
-    return out
+            value = out[chain, step] = transitions.draw_next(thin, arrive, value, source)
 
 
 class ThinningRV(pt.random.op.RandomVariable):
@@ -80,7 +81,8 @@ class ThinningRV(pt.random.op.RandomVariable):
         steps = np.stack([np.broadcast_to(x, shape) for x in arguments], axis=-1, dtype=float)
         start = np.broadcast_to(initial, shape[:-1]).astype(np.int64).ravel()
         chains = np.ascontiguousarray(steps.reshape(len(start), *steps.shape[-2:]))
-        drawn = run_chains(self.form.table, start, chains, rng)
+        drawn = np.empty(chains.shape[:2], np.int64)
+        run_chains(self.form.table, start, chains, source_of(rng), drawn)
         return drawn.reshape(shape if self.ndim_supp else shape[:-1])
 
 

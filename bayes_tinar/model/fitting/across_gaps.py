@@ -12,6 +12,7 @@ from bayes_tinar.model.fitting.likelihood import add_rows
 from bayes_tinar.model.hidden import filtering
 from bayes_tinar.model.hidden.runs import Runs
 from bayes_tinar.model.intensity import Structure, feed_back
+from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.rows import Rows
 
 NEGLIGIBLE = 1e-11  # a transition this unlikely hardly matters, even beside a bound on theta
@@ -67,12 +68,20 @@ def _add_step(
     return sums
 
 
-@compiled
 def expand_runs(
     structure: Structure, theta: Floats, split: Ints, design: Floats, runs: Runs, least: float
 ) -> tuple[float, Floats, Floats]:
     """The sum of the log factors, the score of each run, and the Hessian of the sum. The
     derivatives leave out the transitions whose smoothed chance is below `least`."""
+    scores, hessian = np.zeros((len(runs.first) - 1, len(theta))), np.zeros((len(theta),) * 2)
+    return add_runs(structure, theta, split, design, runs, least, scores, hessian), scores, hessian
+
+
+@compiled
+def add_runs(
+    structure: Structure, theta: Floats, split: Ints, design: Floats, runs: Runs, least: float,
+    scores: Floats, hessian: Floats,
+) -> float:  # fmt: skip
     size, nodes = len(theta), len(runs.time)
     filtered, careful = np.empty(runs.offset[-1]), np.zeros(nodes, np.int64)
     factors, matrix = (
@@ -81,13 +90,13 @@ def expand_runs(
     )
     filtering.forward(structure, theta, split, design, runs, matrix, filtered, careful, factors)
     smoothed = filtering.backward(structure, theta, split, design, runs, matrix, filtered, careful)
-    total, scores, hessian = 0.0, np.zeros((len(runs.first) - 1, size)), np.zeros((size, size))
-    top = len(matrix)
+    total, top, work = 0.0, len(matrix), 0
     kept, known = np.empty((top, top, size + 1, size)), np.zeros((top, top), np.bool_)
     for run in range(len(scores)):
         sums, score = np.zeros((1, size)), scores[run]
         for node in range(runs.first[run] + 1, runs.first[run + 1]):
             total += factors[node]
+            work = checkpoint(work + 16 * (runs.offset[node + 1] - runs.offset[node]))
             pairs = filtering.smoothed_pairs(
                 structure, theta, split, design, runs, node, matrix, filtered, careful, smoothed
             )
@@ -97,7 +106,7 @@ def expand_runs(
                 known, least,
             )  # fmt: skip
         _close(sums, score, hessian)
-    return total, scores, hessian
+    return total
 
 
 @inner

@@ -1,7 +1,7 @@
 """The coordinates z in which a model is optimised or sampled.
 
 Each coordinate maps to one box-shaped quantity u, which is theta unless a term has shares. Those
-and then each phi take their part u of what the shares before them have left:
+and then each phi come from a stick-breaking transform:
 
     beta = u / (mean factor of the columns),    phi = u * (1 - beta's u)
 
@@ -14,18 +14,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.intensity import PHI, Structure, factor_at
+from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled, inner
 
 IDENTITY, RECIPROCAL, EXP, SIGMOID = range(4)
 LINEAR, SQUARE, SOFTPLUS, EXPONENTIAL = range(4)  # the `features`
+
+
+class Sticks(NamedTuple):
+    """theta[k] is u[k] times the rest of the stick after its `parent`, which is below 0 for none.
+
+    Where it is `divided`, that is divided by the mean factor: the mean of exp(row @ theta) over the
+    rows of `cycle`. With no such rows, theta is u.
+    """
+
+    parent: Ints
+    divided: Flags
+    cycle: Floats
 
 
 class Space(NamedTuple):
     """u = origin + width * link(z), for z from `low` to `high`.
 
     The optimiser adds a log prior to the likelihood: `penalty[k]` weights the four `features` of
-    coordinate k. `cycle` holds the design rows over which the mean factor is taken.
+    coordinate k.
     """
 
     link: Ints
@@ -34,7 +45,7 @@ class Space(NamedTuple):
     low: Floats
     high: Floats
     penalty: Floats
-    cycle: Floats
+    sticks: Sticks
 
 
 def features(z: Floats) -> Floats:
@@ -67,85 +78,134 @@ def _link(space: Space, k: int, z: float) -> tuple[float, float, float]:
 
 
 @inner
-def _mean_factor(structure: Structure, cycle: Floats, theta: Floats) -> float:
+def _factor(cycle: Floats, row: int, u: Floats) -> float:
+    total = 0.0
+    for k in range(len(u)):
+        total += cycle[row, k] * u[k]
+    return math.exp(total)
+
+
+@inner
+def _mean_factor(cycle: Floats, u: Floats) -> float:
     total = 0.0
     for row in range(len(cycle)):
-        total += factor_at(structure, theta, cycle, row)
+        total += _factor(cycle, row, u)
     return total / len(cycle)
 
 
+@inner
+def _multiplier(sticks: Sticks, u: Floats, k: int, mean: float) -> float:
+    """theta[k] over u[k]."""
+    rest, parent = 1 / mean if sticks.divided[k] else 1.0, sticks.parent[k]
+    while parent >= 0:
+        rest, parent = rest * (1 - u[parent]), sticks.parent[parent]
+    return rest
+
+
+@inner
+def write_theta(space: Space, z: Floats, u: Floats, theta: Floats) -> None:
+    for k in range(len(z)):
+        theta[k] = u[k] = _link(space, k, z[k])[0]
+    if len(space.sticks.cycle):
+        mean = _mean_factor(space.sticks.cycle, u)
+        for k in range(len(z)):
+            theta[k] *= _multiplier(space.sticks, u, k, mean)
+
+
 @compiled
+def _write_thetas(space: Space, z: Floats, u: Floats, theta: Floats) -> None:
+    for row in range(len(z)):
+        write_theta(space, z[row], u[row], theta[row])
+
+
+def _mapped(space: Space, z: Floats) -> tuple[Floats, Floats]:
+    u, theta = np.empty(z.shape), np.empty(z.shape)
+    _write_thetas(space, np.ascontiguousarray(z), u, theta)
+    return u, theta
+
+
 def to_box(space: Space, z: Floats) -> Floats:
     """u at each row of z."""
-    u = np.empty(z.shape)
-    for row in range(len(z)):
-        for k in range(z.shape[1]):
-            u[row, k] = _link(space, k, z[row, k])[0]
-    return u
+    return _mapped(space, z)[0]
 
 
-@compiled
-def from_box(structure: Structure, cycle: Floats, u: Floats) -> Floats:
-    """Turn each row of u into theta, in place."""
-    for row in range(len(u) if len(structure.shares) else 0):
-        rest, mean = 1.0, _mean_factor(structure, cycle, u[row])
-        for k in structure.shares:
-            u[row, k], rest = u[row, k] * rest / mean, rest * (1 - u[row, k])
-        for k in range(max(structure.slots[0, PHI], structure.slots[1, PHI]) + 1):
-            u[row, k] *= rest
-    return u
-
-
-@compiled
-def to_theta(structure: Structure, space: Space, z: Floats) -> Floats:
+def to_theta(space: Space, z: Floats) -> Floats:
     """The parameters at each row of z."""
-    return from_box(structure, space.cycle, to_box(space, z))
+    return _mapped(space, z)[1]
+
+
+def from_box(sticks: Sticks, u: Floats) -> Floats:
+    """The parameters at each row of u."""
+    zeros = np.zeros(u.shape[1])
+    same = Space(zeros.astype(int), zeros, zeros + 1, zeros, zeros, np.empty((0, 4)), sticks)
+    return to_theta(same, u)
+
+
+def to_z(space: Space, theta: Floats) -> Floats:
+    """The inverse of `to_theta` at one point."""
+    u, sticks = theta.copy(), space.sticks
+    if len(sticks.cycle):
+        u[sticks.divided] *= np.exp(sticks.cycle @ theta).mean()
+        taken = u.copy()
+        for k, parent in enumerate(sticks.parent.tolist()):
+            rest = 1.0
+            while parent >= 0:
+                rest, parent = rest - taken[parent], sticks.parent[parent]
+            u[k] /= max(rest, 1e-300)
+    return box_to_z(space, u).clip(space.low, space.high)
+
+
+def box_to_z(space: Space, u: Floats) -> Floats:
+    """The inverse of the links, along the last axis."""
+    z = (u - space.origin) / space.width
+    for k, link in enumerate(space.link.tolist()):
+        if link != IDENTITY:
+            z[..., k] = unlink(link, z[..., k])
+    return z
 
 
 @compiled
-def _share_chain(
-    structure: Structure,
-    space: Space,
-    z: Floats,
-    theta: Floats,
-    score: Floats,
+def _through_sticks(
+    sticks: Sticks, u: Floats, score: Floats, hessian: Floats, gradient: Floats, curvature: Floats,
     jacobian: Floats,
-    extra: Floats,
-) -> None:
-    """Write d theta / d u, and the score times the second derivatives of theta in u.
+) -> None:  # fmt: skip
+    """Write the gradient and the Hessian in u, and d theta / d u.
 
-    Each share or rate is its u times some g, whose logarithm is easy to differentiate.
+    Each parameter is its u times some g, whose logarithm is easy to differentiate.
     """
-    size, mean, cycle = len(theta), _mean_factor(structure, space.cycle, theta), space.cycle
-    tilted, square, taken = np.zeros(size), np.zeros((size, size)), np.zeros(size)
+    size, cycle, mean = len(u), sticks.cycle, _mean_factor(sticks.cycle, u)
+    tilted, taken, square = np.zeros(size), np.zeros(size), np.zeros((size, size))
     for row in range(len(cycle)):
-        weight = factor_at(structure, theta, cycle, row) / (mean * len(cycle))
-        for p in range(structure.effects, size):
-            tilted[p] += weight * cycle[row, p - structure.effects]
-            for q in range(structure.effects, size):
-                square[p, q] += (
-                    weight * cycle[row, p - structure.effects] * cycle[row, q - structure.effects]
-                )
-    rest = 1.0
-    for place in range(
-        len(structure.shares) + max(structure.slots[0, PHI], structure.slots[1, PHI]) + 1
-    ):
-        share = place < len(structure.shares)
-        k = structure.shares[place] if share else place - len(structure.shares)
-        g = rest / mean if share else rest
+        weight = _factor(cycle, row, u) / (mean * len(cycle))
         for p in range(size):
-            slope = taken[p] - share * tilted[p]
-            jacobian[k, p] = theta[k] * slope + g * (p == k)
-            extra[k, p] += score[k] * g * slope
-            extra[p, k] += score[k] * g * slope
+            tilted[p] += weight * cycle[row, p]
+            for q in range(size if cycle[row, p] else 0):
+                square[p, q] += weight * cycle[row, p] * cycle[row, q]
+    gradient[:], curvature[:], jacobian[:] = 0.0, 0.0, 0.0
+    for k in range(size):
+        jacobian[k, k] = g = _multiplier(sticks, u, k, mean)
+        divided, parent = 1.0 * sticks.divided[k], sticks.parent[k]
+        moves, taken[:] = sticks.divided[k] or parent >= 0, 0.0
+        while parent >= 0:
+            taken[parent], parent = -1 / (1 - u[parent]), sticks.parent[parent]
+        for p in range(size if moves else 0):
+            slope = taken[p] - divided * tilted[p]
+            jacobian[k, p] += u[k] * g * slope
+            curvature[k, p] += score[k] * g * slope
+            curvature[p, k] += score[k] * g * slope
             for q in range(size):
-                curve = slope * (taken[q] - share * tilted[q]) - (p == q) * taken[p] ** 2
-                extra[p, q] += (
-                    score[k] * theta[k] * (curve - share * (square[p, q] - tilted[p] * tilted[q]))
-                )
-        if share:
-            left = 1 - _link(space, k, z[k])[0]
-            taken[k], rest = -1 / left, rest * left
+                curve = slope * (taken[q] - divided * tilted[q]) - (p == q) * taken[p] ** 2
+                curve -= divided * (square[p, q] - tilted[p] * tilted[q])
+                curvature[p, q] += score[k] * u[k] * g * curve
+    for a in range(size):
+        taken[:] = 0.0  # a row of the Jacobian's transpose times the Hessian
+        for k in range(size):
+            gradient[a] += score[k] * jacobian[k, a]
+            for b in range(size if jacobian[k, a] else 0):
+                taken[b] += jacobian[k, a] * hessian[k, b]
+        for k in range(size):
+            for b in range(size):
+                curvature[a, b] += taken[k] * jacobian[k, b]
 
 
 @inner
@@ -159,27 +219,28 @@ def log_prior(space: Space, z: Floats) -> float:
     return total
 
 
-@compiled
 def pull_back(
-    structure: Structure, space: Space, z: Floats, theta: Floats, score: Floats, hessian: Floats
+    space: Space, z: Floats, score: Floats, hessian: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Gradient and Hessian in z of likelihood plus log prior, and d theta / d z."""
+    found = np.empty(len(z)), np.empty(hessian.shape), np.empty(hessian.shape)
+    write_pull_back(space, z, to_box(space, z[None])[0], score, hessian, *found)
+    return found
+
+
+@compiled
+def write_pull_back(
+    space: Space, z: Floats, u: Floats, score: Floats, hessian: Floats, gradient: Floats,
+    curvature: Floats, jacobian: Floats,
+) -> None:  # fmt: skip
     size = len(z)
-    jacobian, curvature = np.zeros((size, size)), np.zeros((size, size))
-    gradient, half = np.zeros(size), np.zeros((size, size))
-    for k in range(size):
-        jacobian[k, k] = 1.0
-    if len(structure.shares):
-        _share_chain(structure, space, z, theta, score, jacobian, curvature)
-    for a in range(size):
-        for k in range(size):
-            gradient[a] += score[k] * jacobian[k, a]
+    if len(space.sticks.cycle):
+        _through_sticks(space.sticks, u, score, hessian, gradient, curvature, jacobian)
+    else:
+        for a in range(size):
+            gradient[a] = score[a]
             for b in range(size):
-                half[a, b] += jacobian[k, a] * hessian[k, b]
-    for a in range(size):
-        for k in range(size):
-            for b in range(size):
-                curvature[a, b] += half[a, k] * jacobian[k, b]
+                curvature[a, b], jacobian[a, b] = hessian[a, b], a == b
 
     for k in range(size):
         _, slope, curve = _link(space, k, z[k])
@@ -195,4 +256,3 @@ def pull_back(
             chance = grown / (1 + grown)
             gradient[k] -= w[SOFTPLUS] * chance + w[EXPONENTIAL] * grown
             curvature[k, k] -= w[SOFTPLUS] * chance * (1 - chance) + w[EXPONENTIAL] * grown
-    return gradient, curvature, jacobian

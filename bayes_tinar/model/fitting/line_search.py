@@ -1,4 +1,4 @@
-"""A bounded Newton step, and the one search along it."""
+"""A Newton step within a box, the one search along it, and the BFGS update."""
 
 import math
 
@@ -7,8 +7,9 @@ import numpy as np
 from bayes_tinar.model.compiled import Flags, Floats, compiled, inner
 from bayes_tinar.model.fitting.coordinates import EXP, Space
 
-# Newton needs about ten steps, and a parameter that runs off to a bound some tens more.
-MAX_STEPS = 200
+# Newton needs about ten steps, and a parameter that runs off to a bound some tens more. A
+# bent ridge can take hundreds.
+MAX_STEPS = 2_000
 # Forty halvings: a shorter step would be lost in rounding.
 _LEAST_SHARE = 2.0**-39
 # On a log scale, the quadratic model cannot be trusted farther than a factor of seven.
@@ -16,15 +17,22 @@ _LONGEST_LOG_STEP = 2.0
 
 
 @compiled
-def _solve(hessian: Floats, gradient: Floats, free: Flags, damping: float, step: Floats) -> bool:
+def _solve(
+    hessian: Floats,
+    gradient: Floats,
+    free: Flags,
+    scales: Floats,
+    damping: float,
+    root: Floats,
+    step: Floats,
+) -> bool:
     """Newton's step in the free coordinates by Cholesky; False if the Hessian is not concave."""
     size = len(step)
-    root = np.zeros((size, size))
     for a in range(size):
         step[a] = 0.0
         if not free[a]:
             continue
-        scale = abs(hessian[a, a]) + 1e-8 * abs(gradient[a]) + 1e-100
+        scale = scales[a]
         pivot, rest = damping * scale - hessian[a, a], gradient[a]
         for b in range(a):
             if free[b]:
@@ -51,31 +59,64 @@ def uphill_step(
     space: Space, z: Floats, gradient: Floats, hessian: Floats, step: Floats
 ) -> tuple[float, float, bool]:
     """Write an uphill step. Return its slope, the share of it that may be taken, and whether it
-    is Newton's own. Coordinates that press against a bound, or that nothing depends on, stay."""
+    is Newton's own. Coordinates that press against a bound, or that nothing depends on, stay.
+
+    One that meets a bound on the way stops there, and the others go on (an active-set method). Any
+    damping that makes the Hessian concave stays in it.
+    """
     size = len(z)
-    free = np.empty(size, np.bool_)
+    free, root = np.empty(size, np.bool_), np.empty((size, size))
+    scales, rest, further = np.empty(size), np.empty(size), np.empty(size)
     for k in range(size):
         pressed = z[k] <= space.low[k] if gradient[k] < 0 else z[k] >= space.high[k]
         free[k] = not pressed and (gradient[k] != 0 or hessian[k, k] != 0)
-    damping, settled = 0.0, False
-    while not settled:
-        damping, settled = 0.0, True
-        while not _solve(hessian, gradient, free, damping, step):
-            damping = max(4 * damping, 1e-3)
+        scales[k] = abs(hessian[k, k]) + 1e-8 * abs(gradient[k]) + 1e-100
+        step[k], rest[k] = 0.0, gradient[k]
+    damping, bent, blocked = 0.0, False, 0
+    while blocked >= 0:
+        while not _solve(hessian, rest, free, scales, damping, root, further):
+            damping = max(8 * damping, 1e-6)
             if damping > 1e30:
                 return math.nan, 0.0, False
+        share, blocked = 1.0, -1
         for k in range(size):
-            if (step[k] < 0 and z[k] <= space.low[k]) or (step[k] > 0 and z[k] >= space.high[k]):
-                free[k] = settled = False
+            room = (space.high[k] if further[k] > 0 else space.low[k]) - z[k] - step[k]
+            if further[k] != 0 and room / further[k] < share:
+                share, blocked = max(room / further[k], 0.0), k
+        for k in range(size):
+            step[k] += share * further[k]
+            rest[k] *= 1 - share
+        if blocked >= 0:
+            free[blocked], bent = False, bent or share > 0
     slope, share = 0.0, 1.0
     for k in range(size):
-        if step[k] != 0:
-            slope += gradient[k] * step[k]
-            room = space.high[k] - z[k] if step[k] > 0 else z[k] - space.low[k]
-            if space.link[k] >= EXP:
-                room = min(room, _LONGEST_LOG_STEP)
-            share = min(share, room / abs(step[k]))
-    return slope, share, damping == 0
+        slope += gradient[k] * step[k]
+        hessian[k, k] -= damping * scales[k]
+        if space.link[k] >= EXP and abs(step[k]) > _LONGEST_LOG_STEP:
+            share = min(share, _LONGEST_LOG_STEP / abs(step[k]))
+    return slope, share, damping == 0 and not bent
+
+
+@compiled
+def update_secant(hessian: Floats, move: Floats, change: Floats) -> bool:
+    """The BFGS update with Powell's damping, for a `change` of the gradient over a `move`. False
+    if the Hessian is not concave along it."""
+    size, expected, seen = len(move), 0.0, 0.0
+    implied = np.zeros(size)
+    for a in range(size):
+        for b in range(size):
+            implied[a] += hessian[a, b] * move[b]
+        expected, seen = expected + implied[a] * move[a], seen + change[a] * move[a]
+    if not (expected < 0 and abs(seen) < math.inf):
+        return False
+    weight = 1.0 if seen < 0.2 * expected else 0.8 * expected / (expected - seen)
+    seen = weight * seen + (1 - weight) * expected
+    for a in range(size):
+        change[a] = weight * change[a] + (1 - weight) * implied[a]
+    for a in range(size):
+        for b in range(size):
+            hessian[a, b] += change[a] * change[b] / seen - implied[a] * implied[b] / expected
+    return True
 
 
 @inner

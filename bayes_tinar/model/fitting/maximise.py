@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting import coordinates as links
-from bayes_tinar.model.fitting.coordinates import Space
+from bayes_tinar.model.fitting.coordinates import Space, Sticks, box_to_z
 from bayes_tinar.model.fitting.newton import Optima, sweep
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Kind
@@ -35,7 +35,20 @@ def likelihood_space(problem: Problem) -> Space:
             priors = term.priors(problem.context_of(term)).values()
             sds = np.array([given["sigma"] for _, given in priors])
             space.penalty[at, links.SQUARE] = 0.5 / sds**2
-    return space._replace(cycle=problem.cycle) if problem.layout.shares else space
+    return space._replace(sticks=_anchored(problem)) if problem.layout.terms else space
+
+
+def _anchored(problem: Problem) -> Sticks:
+    """Each lam is searched as its value where the counts are, not at the columns' means. It then
+    stays still while an effect whose counts are all 0 runs off to infinity."""
+    layout, sticks, times = problem.layout, problem.sticks, problem.times
+    if layout.structure.effects == len(layout.names):
+        return sticks
+    weights = problem.series.values[times] + 1e-12
+    centre = layout.by_parameter(weights[None] @ problem.rows.design[times] / weights.sum())
+    divided = sticks.divided.copy()
+    divided[layout.lams] = True
+    return Sticks(sticks.parent, divided, sticks.cycle if layout.shares else centre)
 
 
 @lru_cache(maxsize=256)
@@ -50,21 +63,14 @@ def _box(layout: Layout, scale: float) -> Space:
         # With no lam the mean is v * phi: a ridge that is straight on the log scale.
         box[Kind.RATE] = (links.SIGMOID, math.log(EDGE), -math.log(EDGE))
         box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e6 * scale))
+    elif layout.structure.follows:  # a level multiplies lam, and can make up for any factor in it
+        box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e9))
     link, low, high = zip(*(box[p.kind] for p in layout.parameters), strict=True)
     size = len(link)
     return Space(
         np.array(link), np.zeros(size), np.ones(size), np.array(low), np.array(high),
-        np.zeros((size, 4)), np.empty((1, 0)),
+        np.zeros((size, 4)), Sticks(np.full(size, -1), np.zeros(size, bool), np.empty((0, size))),
     )  # fmt: skip
-
-
-def to_z(space: Space, u: Floats) -> Floats:
-    """The inverse of the links, along the last axis."""
-    z = (u - space.origin) / space.width
-    for k, link in enumerate(space.link.tolist()):
-        if link != links.IDENTITY:
-            z[..., k] = links.unlink(link, z[..., k])
-    return z
 
 
 class _Start(NamedTuple):
@@ -116,38 +122,70 @@ def _starts(problem: Problem) -> list[_Start]:
 
 
 def first_start(problem: Problem, space: Space) -> Floats:
-    return to_z(space, _Start().u(problem))
+    return box_to_z(space, _Start().u(problem))
 
 
 def climb(
     problem: Problem, space: Space, z: Floats, cuts: Ints, R: int, tolerance: float,
-    rows: Rows | None = None,
+    rows: Rows | None = None, best: float = -math.inf,
 ) -> Optima:  # fmt: skip
     """`sweep` on a problem with one delay. Under a prior the barrier is stiff, so that a mode
     beside a wall has the curvature of the posterior's width there."""
     layout, stiffness = problem.layout, 1.0 if space.penalty[:, links.LINEAR].any() else 1e-6
-    return sweep(
+    n, size = len(cuts), len(z)
+    found = Optima(np.empty((n, size)), np.empty(n), np.empty((n, size, size)), np.empty(n, bool))
+    sweep(
         layout.structure, rows or problem.rows, problem.runs, space, z, cuts, R,
-        problem.cells.delay, tolerance, layout.region, stiffness,
+        problem.cells.delay, tolerance, layout.region, stiffness, best, found,
     )  # fmt: skip
+    return found
+
+
+def from_start(
+    problem: Problem, space: Space, z: Floats, tolerance: float, best: float = -math.inf
+) -> Optima:
+    """The maximum that one start leads to in each of `problem.cells`. `best` is known of one."""
+    parts = [
+        climb(one, space, z, one.cells.cuts, R, tolerance, best=best)
+        for one in problem.each_delay()
+        for R in one.cells.R_values.tolist()
+    ]
+    return Optima(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 def local_maxima(
     problem: Problem, space: Space, tolerance: float, starts: int | None = None
 ) -> list[Optima]:
     """For each starting point, or the first `starts`, its maximum in each of `problem.cells`."""
-    found = []
-    for start in _starts(problem)[:starts]:
-        z = to_z(space, start.u(problem))
-        parts = [
-            climb(one, space, z, one.cells.cuts, R, tolerance)
-            for one in problem.each_delay()
-            for R in one.cells.R_values.tolist()
-        ]
-        found.append(
-            Optima(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
-        )
-    return found
+    points = [box_to_z(space, start.u(problem)) for start in _starts(problem)[:starts]]
+    if points[1:] and problem.layout.structure.follows and len(problem.cells.cuts) > 1:
+        return _from_the_middle(problem, space, points, tolerance)
+    return [from_start(problem, space, z, tolerance) for z in points]
+
+
+def _from_the_middle(
+    problem: Problem, space: Space, points: list[Floats], tolerance: float
+) -> list[Optima]:
+    """A sweep from each start would cost too much. So all are tried in the middle cell, and the
+    two best are swept; then all in the leading cell, for as long as that finds a new maximum."""
+    found, best, cell = list[Optima](), -math.inf, len(problem.cells.cuts) // 2
+    while True:
+        cut, R = problem.cells.locate(cell)
+        tried = [climb(problem, space, z, np.array([cut]), R, tolerance) for z in points]
+        distinct = {_rounded(one.value[0]): one for one in tried}
+        new = [value for value in sorted(distinct)[::-1] if not found or value > _rounded(best)]
+        for one in map(distinct.__getitem__, new[: 1 if found else 2]):
+            best = np.fmax(best, one.value[0])
+            found.append(from_start(problem, space, one.z[0], tolerance, best))
+            best = np.fmax.reduce(found[-1].value, initial=best)
+        leader = int(np.fmax(highest(found, 0.0).value, -math.inf).argmax())
+        if not new or leader == cell or problem.each_delay()[1:]:
+            return found
+        cell = leader
+
+
+def _rounded(value: float) -> float:
+    return float(f"{np.fmax(value, -1e300):.4g}")
 
 
 def highest(maxima: list[Optima], tolerance: float) -> Optima:

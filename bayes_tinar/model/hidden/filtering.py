@@ -14,6 +14,7 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.hidden.runs import MAX_STATES, Runs
 from bayes_tinar.model.intensity import COLUMN, Structure, feed_back, write_step
 from bayes_tinar.model.laws import propagation, thinning, transitions
+from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, regime_of
 
 _KERNEL_COST = 40  # an entry from the kernel costs about this many from the recursion
@@ -81,10 +82,11 @@ def _matrix(laws: Floats, columns: int) -> Floats:
 def _scaled_block(laws: Floats, low: int, high: int) -> tuple[Floats, float]:
     """P(j | i) for j from `low` to `high` by the kernel, over its largest; and the log of that."""
     out, top = np.empty((len(laws), high - low + 1)), -1e300
-    values = np.empty(len(laws))
+    values, logs = np.empty(len(laws)), np.empty(len(laws))
     for j in range(low, high + 1):
         values[:] = j
-        for k, logp in enumerate(transitions.log_probabilities(laws, values)):
+        transitions.write_log_probabilities(laws, values, logs)
+        for k, logp in enumerate(logs):
             out[k, j - low], top = logp, max(top, logp)
     for k in range(len(out)):
         for j in range(out.shape[1]):
@@ -147,12 +149,13 @@ def forward(
     filtered: Floats, careful: Ints, out: Floats,
 ) -> None:  # fmt: skip
     """Write the filtered laws, whether each node needed the kernel, and its log factor."""
+    work = 0
     for run in range(len(runs.first) - 1):
         start = runs.first[run]
         filtered[runs.offset[start]], out[start] = 1.0, 0.0
         for node in range(start + 1, runs.first[run + 1]):
             before, at, stop = runs.offset[node - 1], runs.offset[node], runs.offset[node + 1]
-            total = log_scale = 0.0
+            total, log_scale, work = 0.0, 0.0, checkpoint(work + stop - before)
             for attempt in range(2):
                 careful[node] = attempt
                 chances, row, column, log_scale = block(
@@ -214,16 +217,24 @@ def smoothed_pairs(
 NO_LAWS, FILTERED, SMOOTHED = range(3)
 
 
-@compiled
 def filter_draws(
     structure: Structure, theta: Floats, splits: Ints, design: Floats, runs: Runs, wanted: int
 ) -> Floats:
     """For each draw, the log factor of each node; or the law that is `wanted`, over all states."""
-    nodes, states = len(runs.time), runs.offset[-1]
-    out = np.zeros((len(theta), nodes if wanted == NO_LAWS else states))
+    out = np.zeros((len(theta), len(runs.time) if wanted == NO_LAWS else runs.offset[-1]))
+    _filter_draws(structure, theta, splits, design, runs, wanted, out)
+    return out
+
+
+@compiled
+def _filter_draws(
+    structure: Structure, theta: Floats, splits: Ints, design: Floats, runs: Runs, wanted: int,
+    out: Floats,
+) -> None:  # fmt: skip
+    nodes, states, work = len(runs.time), runs.offset[-1], 0
     filtered, careful, factors = np.empty(states), np.zeros(nodes, np.int64), np.empty(nodes)
     for draw in range(len(theta)):
-        one, split = theta[draw], splits[draw]
+        one, split, work = theta[draw], splits[draw], checkpoint(work + states)
         matrix = constant_matrix(structure, one, split, design, runs)
         forward(structure, one, split, design, runs, matrix, filtered, careful, factors)
         found = factors if wanted == NO_LAWS else filtered
@@ -231,4 +242,3 @@ def filter_draws(
             found = backward(structure, one, split, design, runs, matrix, filtered, careful)
         for k in range(len(found)):
             out[draw, k] = found[k]
-    return out

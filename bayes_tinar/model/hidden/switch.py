@@ -7,12 +7,16 @@ import numpy as np
 from bayes_tinar.model.compiled import Floats, compiled
 
 
-@compiled
 def smooth_states(logp: Floats, matrix: Floats) -> tuple[float, Floats, Floats]:
     """The log-likelihood, the smoothed (time, state) chances and the expected numbers of moves.
     `logp[t, state]` is the log probability of the count, and the first state is fair."""
-    ahead, chances, total = np.empty(logp.shape), np.empty(logp.shape), 0.0
-    first = 0.5
+    chances, moves = np.empty(logp.shape), np.zeros((2, 2))
+    return _smooth(logp, matrix, np.empty(logp.shape), chances, moves), chances, moves
+
+
+@compiled
+def _smooth(logp: Floats, matrix: Floats, ahead: Floats, chances: Floats, moves: Floats) -> float:
+    first, total = 0.5, 0.0
     for t in range(len(logp)):
         top = max(logp[t, 0], logp[t, 1])
         ahead[t, 0], ahead[t, 1] = first, 1 - first
@@ -20,7 +24,6 @@ def smooth_states(logp: Floats, matrix: Floats) -> tuple[float, Floats, Floats]:
         chances[t, 0], chances[t, 1] = one / (one + other), other / (one + other)
         total += top + math.log(one + other)
         first = chances[t, 0] * matrix[0, 0] + chances[t, 1] * matrix[1, 0]
-    moves = np.zeros((2, 2))
     for t in range(len(logp) - 2, -1, -1):
         for i in range(2):
             smoothed = 0.0
@@ -29,4 +32,4 @@ def smooth_states(logp: Floats, matrix: Floats) -> tuple[float, Floats, Floats]:
                 moves[i, j] += pair
                 smoothed += pair
             chances[t, i] = smoothed
-    return total, chances, moves
+    return total

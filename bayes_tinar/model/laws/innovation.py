@@ -14,8 +14,7 @@ file names an innovation law.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from bayes_tinar.model import native
 from bayes_tinar.model.compiled import compiled, inner
 from bayes_tinar.model.laws.special import (
     LARGE,
@@ -29,13 +28,14 @@ from bayes_tinar.model.laws.special import (
 from bayes_tinar.model.parameters import Kind, Law, Parameter
 
 POISSON, GEOMETRIC, NEGBINOMIAL, ZIPOISSON, HEAVY, ROBUST = range(6)
+_SIZE, _POISSON_LIMIT = Parameter("size", Kind.DISPERSION), ("poisson", {"size": math.inf})
 LAWS = {
     "poisson": Law(POISSON),
     "geometric": Law(GEOMETRIC),
-    "negbinomial": Law(NEGBINOMIAL, Parameter("size", Kind.DISPERSION)),
-    "zipoisson": Law(ZIPOISSON, Parameter("inflation", Kind.RATE)),
-    "heavy": Law(HEAVY, Parameter("size", Kind.DISPERSION)),
-    "robust": Law(ROBUST, Parameter("size", Kind.DISPERSION)),
+    "negbinomial": Law(NEGBINOMIAL, _SIZE, (_POISSON_LIMIT, ("geometric", {"size": 1.0}))),
+    "zipoisson": Law(ZIPOISSON, Parameter("inflation", Kind.RATE), (("poisson", {}),)),
+    "heavy": Law(HEAVY, _SIZE, (_POISSON_LIMIT,)),
+    "robust": Law(ROBUST, _SIZE, (_POISSON_LIMIT,)),
 }
 # The heavy law's parts, the widest first: a freak, an odd count, and the rest. Each has a chance,
 # and some times the extra variance. Real series are too short to tell much about either.
@@ -113,7 +113,7 @@ def usual_excess(code: int, shape: float) -> float:
 
 
 @compiled
-def _large_logpmf(law: Innovation, k: float) -> float:
+def real_logpmf(law: Innovation, k: float) -> float:
     if law.b > 0:
         return log_negbinomial(k, law.shape, law.lam)
     return log_poisson(k, law.a) + (math.log1p(-law.shape) if law.code == ZIPOISSON else 0.0)
@@ -122,7 +122,7 @@ def _large_logpmf(law: Innovation, k: float) -> float:
 @inner
 def logpmf(law: Innovation, k: int) -> float:
     if k > LARGE:
-        return _large_logpmf(law, float(k))
+        return real_logpmf(law, float(k))
     total = law.log_scale + k * law.log_a
     if law.code == GEOMETRIC:
         return total
@@ -152,7 +152,7 @@ def has_shape(law: Innovation) -> bool:
 
 
 @inner
-def _zipoisson_derivatives(law: Innovation, k: int) -> Derivatives:
+def _zipoisson_derivatives(law: Innovation, k: float) -> Derivatives:
     per_lam, per_rest = 1 / law.lam, 1 + law.excess
     by_lam, by_zero = k * per_lam - per_rest, (k - 1 - law.a) * per_rest
     mixed, zero_zero = -(per_rest**2), (k - 1 - 2 * law.a) * per_rest**2
@@ -171,7 +171,7 @@ def _zipoisson_derivatives(law: Innovation, k: int) -> Derivatives:
 
 
 @inner
-def derivatives(law: Innovation, k: int) -> Derivatives:
+def derivatives(law: Innovation, k: float) -> Derivatives:
     """Derivatives of `logpmf`."""
     if law.code == ZIPOISSON:
         return _zipoisson_derivatives(law, k)
@@ -217,13 +217,13 @@ def variance(law: Innovation) -> float:
 
 
 @compiled
-def draw(law: Innovation, rng: np.random.Generator) -> int:
+def draw(law: Innovation, source: int) -> int:
     if law.code == ZIPOISSON:
-        return 0 if rng.random() < law.shape else rng.poisson(law.a)
+        return 0 if native.uniform(source, ()) < law.shape else native.poisson(source, (law.a,))
     mean, size = law.lam, law.shape
     if law.code >= HEAVY:
-        u = rng.random()
+        u = native.uniform(source, ())
         size = _part_size(law, int(u > _CHANCES[0]) + int(u > 1 - _CHANCES[2]))[0]
     if law.code != POISSON:
-        mean *= rng.standard_gamma(size) / size
-    return rng.poisson(mean)
+        mean *= native.gamma(source, (size,)) / size
+    return native.poisson(source, (mean,))

@@ -7,11 +7,8 @@ walks outward until terms stop mattering. That costs about the square root of th
 overflow. A law that is not log-concave may give a second peak; its `roughness` bounds the valley
 between them, and the walk goes on that much further.
 
-A short sum is quicker whole, by Horner's rule. At large counts the terms are a wide, smooth bell.
-Every h-th of them, times h, then gives the same sum, so that the cost stops growing.
-
-The same terms give the exact derivatives. With d(m) the derivative of a term's log, and m weighted
-by its term, the score is E d and the Hessian is E d' + Var d.
+A short sum is quicker whole, by Horner's rule. A wide one goes to `quadrature.py`, so that the cost
+stops growing. The same terms give the exact derivatives, as `expansion.py` says.
 """
 
 import math
@@ -19,27 +16,27 @@ from typing import NamedTuple
 
 from bayes_tinar.model.compiled import compiled, inner
 from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.laws.expansion import (
+    IMPOSSIBLE,
+    LOG_P,
+    NEGLIGIBLE,
+    NOTHING,
+    Expansion,
+    add_scaled,
+    add_term,
+    combined,
+    from_moments,
+    with_products,
+)
 from bayes_tinar.model.laws.innovation import Innovation
+from bayes_tinar.model.laws.quadrature import LEAST_TERMS, find_bell, integrate
 from bayes_tinar.model.laws.thinning import Thinning
 
-_NEGLIGIBLE = 1e-15  # a term this far below the peak changes the sum by its rounding alone
-# With this many terms per standard deviation, the error of the sum is near exp(-2 (1.4 pi)^2).
-_TERMS_PER_SD = 1.4
-_LEAST_STRIDE = 32  # a term on its own costs about as much as this many ratios
 _SHORT = 64  # up to here, the search for the peak costs more than the terms that it saves
-
-# A regime's local parameters are (phi, concentration, lam, shape). An expansion holds a log
-# probability, its 4 derivatives in them, and the Hessian's upper triangle row by row.
-Expansion = tuple[float, ...]
-LOG_P, D_PHI, D_CONC, D_LAM, D_SHAPE = range(5)
-PHI_PHI, PHI_CONC, PHI_LAM, PHI_SHAPE, CONC_CONC, CONC_LAM, CONC_SHAPE = range(5, 12)
-LAM_LAM, LAM_SHAPE, SHAPE_SHAPE = range(12, 15)
-NOTHING: Expansion = (0.0,) * 15
-_FLAT = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class _Walk(NamedTuple):
-    """The terms from `low` to `high`, `stride` apart, as multiples of the one at `peak`."""
+    """The terms from `low` to `high`, as multiples of the one at `peak`."""
 
     log_sum: float
     peak: int
@@ -48,7 +45,6 @@ class _Walk(NamedTuple):
     low_share: float
     mean: float
     variance: float
-    stride: int
 
 
 @inner
@@ -64,30 +60,12 @@ def _log_term(thin: Thinning, arrive: Innovation, i: int, j: int, m: int) -> flo
     return thinning.logpmf(thin, m, i) + innovation.logpmf(arrive, j - m)
 
 
-@compiled
-def _stride(
-    thin: Thinning, arrive: Innovation, i: int, j: int, peak: int, last: int, cutoff: float
-) -> _Walk:
-    """The walk in strides; or a stride of 0, if the terms are no wide bell within their range."""
-    up, down = _ratio(thin, arrive, i, j, peak - 1)
-    next_up, next_down = _ratio(thin, arrive, i, j, peak)
-    curvature = up / down * (next_down / next_up) - 1
-    refused = _Walk(0.0, 0, 0, 0, 0.0, 0.0, 0.0, 0)
-    if not 1e-16 < curvature < (_LEAST_STRIDE * _TERMS_PER_SD) ** -2:
-        return refused
-    stride, top = int(curvature**-0.5 / _TERMS_PER_SD), _log_term(thin, arrive, i, j, peak)
-    total, first, second, high, at = 1.0, 0.0, 0.0, peak, peak
-    for step in (stride, -stride):
-        high, at, term = at, peak, 1.0
-        while term > cutoff:
-            at += step
-            if at < 0 or at > last:
-                return refused
-            term = math.exp(_log_term(thin, arrive, i, j, at) - top)
-            moment = term * (at - peak)
-            total, first, second = total + term, first + moment, second + moment * (at - peak)
-    mean, log_sum = first / total, top + math.log(total * stride)
-    return _Walk(log_sum, peak, at, high, 0.0, mean, second / total - mean * mean, stride)
+@inner
+def _wide_bell(thin: Thinning, arrive: Innovation, i: int, j: int) -> tuple[int, int, float]:
+    """The last m, and `find_bell`."""
+    last = thinning.most(thin, i, j - arrive.first)
+    peak, step = find_bell(thin, arrive, i, j, last) if last > LEAST_TERMS else (0, 0.0)
+    return last, peak, step
 
 
 @inner
@@ -99,11 +77,7 @@ def _walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> _Walk:
         up, down = _ratio(thin, arrive, i, j, middle)
         peak, above = (middle + 1, above) if up > down else (peak, middle)
 
-    cutoff = _NEGLIGIBLE / (thinning.roughness(thin, i) * innovation.roughness(arrive, j))
-    if min(peak, last - peak) > _LEAST_STRIDE**2 and thin.code != thinning.BETABINOMIAL:
-        strided = _stride(thin, arrive, i, j, peak, last, cutoff)
-        if strided.stride:
-            return strided
+    cutoff = NEGLIGIBLE / (thinning.roughness(thin, i) * innovation.roughness(arrive, j))
     total, first, second = 1.0, 0.0, 0.0
     high, term = peak, 1.0
     while high < last and term > cutoff:
@@ -123,11 +97,14 @@ def _walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> _Walk:
     share = 1 / total
     mean = first * share
     log_sum = _log_term(thin, arrive, i, j, peak) + math.log(total)
-    return _Walk(log_sum, peak, low, high, term * share, mean, second * share - mean * mean, 1)
+    return _Walk(log_sum, peak, low, high, term * share, mean, second * share - mean * mean)
 
 
 @compiled
 def _log_walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
+    last, peak, step = _wide_bell(thin, arrive, i, j)
+    if step:
+        return integrate(thin, arrive, i, j, last, peak, step, False)[LOG_P]
     return _walk(thin, arrive, i, j).log_sum
 
 
@@ -189,12 +166,14 @@ def expand_transition(thin: Thinning, arrive: Innovation, i: int, j: int) -> Exp
     """log P(j | i) with its score and Hessian in the local parameters."""
     if innovation.parts(arrive) > 1:
         return _expand_mixture(thin, arrive, i, j)
-    if thin.code == thinning.BETABINOMIAL or innovation.has_shape(arrive):
+    wide = thinning.most(thin, i, j) > LEAST_TERMS and _wide_bell(thin, arrive, i, j)[2] > 0
+    if wide or thin.code == thinning.BETABINOMIAL or innovation.has_shape(arrive):
         return _expand_by_terms(thin, arrive, i, j)
     # Each d(m) is linear in m, so the mean and variance of m are enough.
     w = _walk(thin, arrive, i, j)
-    a, da = thinning.derivatives(thin, w.peak, i), thinning.ratio_derivatives(thin, w.peak, i)
-    b = innovation.derivatives(arrive, j - w.peak)
+    a = thinning.derivatives(thin, float(w.peak), float(i))
+    da = thinning.ratio_derivatives(thin, w.peak, i)
+    b = innovation.derivatives(arrive, float(j - w.peak))
     db = innovation.ratio_derivatives(arrive, j - w.peak)
     return (
         w.log_sum,
@@ -207,34 +186,6 @@ def expand_transition(thin: Thinning, arrive: Innovation, i: int, j: int) -> Exp
 
 
 @inner
-def add_scaled(s: Expansion, w: float, e: Expansion) -> Expansion:
-    """s + w * e, spelt out so that the sums stay in registers."""
-    return (
-        s[0] + w * e[0], s[1] + w * e[1], s[2] + w * e[2], s[3] + w * e[3], s[4] + w * e[4],
-        s[5] + w * e[5], s[6] + w * e[6], s[7] + w * e[7], s[8] + w * e[8], s[9] + w * e[9],
-        s[10] + w * e[10], s[11] + w * e[11], s[12] + w * e[12], s[13] + w * e[13],
-        s[14] + w * e[14],
-    )  # fmt: skip
-
-
-@inner
-def _add_term(
-    s: Expansion, weight: float, a: thinning.Derivatives, b: innovation.Derivatives
-) -> Expansion:
-    """Add one term to the running sums of 1, d and d' + d d."""
-    p, c, k, e = weight * a[0], weight * a[1], weight * b[0], weight * b[1]
-    return (
-        s[0] + weight,
-        s[1] + p, s[2] + c, s[3] + k, s[4] + e,
-        s[5] + p * a[0] + weight * a[2], s[6] + p * a[1] + weight * a[3],
-        s[7] + p * b[0], s[8] + p * b[1],
-        s[9] + c * a[1] + weight * a[4], s[10] + c * b[0], s[11] + c * b[1],
-        s[12] + k * b[0] + weight * b[2], s[13] + k * b[1] + weight * b[3],
-        s[14] + e * b[1] + weight * b[4],
-    )  # fmt: skip
-
-
-@inner
 def _moved(d: thinning.Derivatives, by: thinning.Derivatives, sign: float) -> thinning.Derivatives:
     return (
         d[0] + sign * by[0], d[1] + sign * by[1], d[2] + sign * by[2],
@@ -242,46 +193,37 @@ def _moved(d: thinning.Derivatives, by: thinning.Derivatives, sign: float) -> th
     )  # fmt: skip
 
 
+@inner
+def _expand_walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> Expansion:
+    """A second pass over the terms that matter."""
+    w = _walk(thin, arrive, i, j)
+    s, weight = NOTHING, w.low_share
+    a = thinning.derivatives(thin, float(w.low), float(i))
+    b = innovation.derivatives(arrive, float(j - w.low))
+    for m in range(w.low, w.high + 1):
+        s = add_term(s, weight, a, b)
+        if m < w.high:
+            up, down = _ratio(thin, arrive, i, j, m)
+            weight *= up / down
+            a = _moved(a, thinning.ratio_derivatives(thin, m, i), 1.0)
+            b = _moved(b, innovation.ratio_derivatives(arrive, j - m - 1), -1.0)
+    return with_products(w.log_sum, s, -1.0)
+
+
 @compiled
 def _expand_by_terms(thin: Thinning, arrive: Innovation, i: int, j: int) -> Expansion:
-    """`expand_transition` for any laws: a second pass over the terms that matter."""
-    s, a, b = NOTHING, _FLAT, _FLAT
-    total = lone = -math.inf
+    """`expand_transition` for any laws."""
+    found = IMPOSSIBLE
+    last, peak, step = _wide_bell(thin, arrive, i, j)
+    if step:
+        found = integrate(thin, arrive, i, j, last, peak, step, True)
+    elif j >= arrive.first:
+        found = _expand_walk(thin, arrive, i, j)
     if _has_lone_term(thin, arrive, i, j):
-        total = lone = _log_term(thin, arrive, i, j, j)
-    if j >= arrive.first:
-        w = _walk(thin, arrive, i, j)
-        total = _log_add(w.log_sum, lone)
-        weight = w.low_share * math.exp(w.log_sum - total)
-        for m in range(w.low, w.high + 1, w.stride):
-            if m == w.low or w.stride > 1:
-                a, b = thinning.derivatives(thin, m, i), innovation.derivatives(arrive, j - m)
-            if w.stride > 1:
-                weight = w.stride * math.exp(_log_term(thin, arrive, i, j, m) - total)
-            s = _add_term(s, weight, a, b)
-            if w.stride == 1 and m < w.high:
-                up, down = _ratio(thin, arrive, i, j, m)
-                weight *= up / down
-                a = _moved(a, thinning.ratio_derivatives(thin, m, i), 1.0)
-                b = _moved(b, innovation.ratio_derivatives(arrive, j - m - 1), -1.0)
-    if lone > -math.inf:
-        a, b = thinning.derivatives(thin, j, i), innovation.derivatives(arrive, 0)
-        s = _add_term(s, math.exp(lone - total), a, b)
-    return _with_products(total, s, -1.0)
-
-
-@inner
-def _with_products(first: float, s: Expansion, sign: float) -> Expansion:
-    """Add `sign` times d d to the second derivatives."""
-    p, c, k, e = sign * s[1], sign * s[2], sign * s[3], sign * s[4]
-    return (
-        first,
-        s[1], s[2], s[3], s[4],
-        s[5] + p * s[1], s[6] + p * s[2], s[7] + p * s[3], s[8] + p * s[4],
-        s[9] + c * s[2], s[10] + c * s[3], s[11] + c * s[4],
-        s[12] + k * s[3], s[13] + k * s[4],
-        s[14] + e * s[4],
-    )  # fmt: skip
+        a, b = thinning.derivatives(thin, float(j), float(i)), innovation.derivatives(arrive, 0.0)
+        lone = with_products(_log_term(thin, arrive, i, j, j), add_term(NOTHING, 1.0, a, b), -1.0)
+        found = combined(found, lone)
+    return found
 
 
 @compiled
@@ -297,5 +239,5 @@ def _expand_mixture(thin: Thinning, arrive: Innovation, i: int, j: int) -> Expan
             e[0], e[1], e[2], e[3], e[4] * slope, e[5], e[6], e[7], e[8] * slope, e[9], e[10],
             e[11] * slope, e[12], e[13] * slope, e[14] * slope**2 + e[4] * curve,
         )  # fmt: skip
-        s = add_scaled(s, chance * math.exp(e[0] - top), _with_products(1.0, by_whole, 1.0))
-    return _with_products(top + math.log(s[0]), add_scaled(NOTHING, 1 / s[0], s), -1.0)
+        s = add_scaled(s, chance * math.exp(e[0] - top), with_products(1.0, by_whole, 1.0))
+    return from_moments(top, s)

@@ -12,6 +12,7 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws import innovation, thinning, transitions
 from bayes_tinar.model.laws.innovation import Innovation
 from bayes_tinar.model.laws.thinning import Thinning
+from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.regimes import regime_of
 
 NEGLIGIBLE = 1e-16  # a term this far below the peak is lost in rounding
@@ -65,15 +66,20 @@ def innovation_band(arrive: Innovation, cutoff: float, out: Floats) -> tuple[int
     return least, last + 1
 
 
-@compiled
 def below(laws: Floats, values: Ints) -> Floats:
     """P(X < value) for each row of a table."""
-    out = np.zeros(len(values))
-    top = 0
+    _below(laws, values, out := np.zeros(len(values)))
+    return out
+
+
+@compiled
+def _below(laws: Floats, values: Ints, out: Floats) -> None:
+    top = work = 0
     for value in values:
         top = max(top, value)
     survivors, arrivals = np.empty(top), np.empty(top)
     for row, value in enumerate(values):
+        work = checkpoint(work + 1 + value // 256)
         if value > 0:
             thin, arrive = transitions.laws_at(laws, row)
             i = int(laws[row, transitions.PREVIOUS])
@@ -85,7 +91,6 @@ def below(laws: Floats, values: Ints) -> Floats:
                     cumulative += arrivals[k]
                     k += 1
                 out[row] += survivors[m] * cumulative
-    return out
 
 
 @inner
@@ -176,7 +181,7 @@ def propagate(
     arrivals, spans = np.zeros((2, top + 3)), np.empty((2, 2), np.int64)
     now, later, thinned = np.zeros(top), np.zeros(top), np.zeros(top)
     settled = np.zeros((steps if constant and steps > 1 else 0, top))
-    work, reach = 0.0, 0
+    work, reach, unchecked = 0.0, 0, 0
     for chain in range(len(start)):
         if start[chain] >= top:
             return math.inf
@@ -184,7 +189,7 @@ def propagate(
         now[low] = 1.0
         spans[:] = -1
         for step in range(steps):
-            new_low, new_high = top, 0
+            new_low, new_high, unchecked = top, 0, checkpoint(unchecked + high - low)
             last = low
             while last < high:  # each run of counts that share a regime
                 first, regime = last, regime_of(last, splits[chain])
@@ -249,17 +254,21 @@ def propagate(
     return work
 
 
-@compiled
 def factors(laws: Floats) -> tuple[Floats, Floats]:
     """For the table of previous counts 0, 1, ...: the thinning matrix, and the innovation pmf of
     its first and last row. Entries whose products would underflow are left 0."""
+    thinned, arrivals = np.zeros((len(laws), len(laws))), np.zeros((2, len(laws)))
+    _factors(laws, thinned, arrivals)
+    return thinned, arrivals
+
+
+@compiled
+def _factors(laws: Floats, thinned: Floats, arrivals: Floats) -> None:
     states, tiny = len(laws), 1e-150
-    thinned, arrivals = np.zeros((states, states)), np.zeros((2, states))
     for i in range(states):
         thinning_band(transitions.laws_at(laws, i)[0], i, tiny, thinned[i])
     for end in range(2):
         innovation_band(transitions.laws_at(laws, end * (states - 1))[1], tiny, arrivals[end])
-    return thinned, arrivals
 
 
 def stationary_law(matrix: Floats) -> Floats:

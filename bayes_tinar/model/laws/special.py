@@ -26,7 +26,7 @@ def _large_log_factorial(k: int) -> float:
 
 
 @inner
-def times(count: int, log_base: float) -> float:
+def times(count: float, log_base: float) -> float:
     """count * log_base, where 0 * log 0 is 0."""
     return count * log_base if count else 0.0
 
@@ -93,10 +93,10 @@ def log_rising(x: float, k: int) -> float:
 
 
 @compiled
-def log_rising_derivatives(x: float, k: int) -> tuple[float, float]:
-    """The first two derivatives of `log_rising` in x."""
+def log_rising_derivatives(x: float, k: float) -> tuple[float, float]:
+    """The first two derivatives of `log_rising` in x. Past 16, k need not be whole."""
     first = second = 0.0
-    for u in range(1, min(k, _STIRLING_FROM)):
+    for u in range(1, min(int(k), _STIRLING_FROM)):
         term = u / (x * (x + u))
         first -= term
         second += term * (1 / x + 1 / (x + u))

@@ -11,10 +11,11 @@ import math
 import numpy as np
 
 from bayes_tinar.model.compiled import Floats, compiled, inner
-from bayes_tinar.model.laws import innovation, kernel, thinning, transitions
+from bayes_tinar.model.laws import expansion, innovation, kernel, thinning, transitions
+from bayes_tinar.model.laws.expansion import Expansion
 from bayes_tinar.model.laws.innovation import Innovation
-from bayes_tinar.model.laws.kernel import Expansion
 from bayes_tinar.model.laws.thinning import Thinning
+from bayes_tinar.model.native import checkpoint
 
 _LOG_NEGLIGIBLE = -40.0
 _LEAST_COMPLEMENT = 1e-4  # a smaller one would keep fewer than nine digits
@@ -36,17 +37,21 @@ def _log_sum(
     """
     unimodal = _is_log_concave(thin, arrive, i)
     last_mode = i + max(arrive.lam, arrive.a)
-    sums, top, died_out = kernel.NOTHING, -math.inf, False
+    sums, top, died_out, work = expansion.NOTHING, -math.inf, False, 0
     for k in range(start, stop, step):
+        work = checkpoint(work + 1)
         term = kernel.expand_transition(thin, arrive, i, k)
         if term[0] > top:
-            sums, top = kernel.add_scaled(kernel.NOTHING, math.exp(top - term[0]), sums), term[0]
+            sums, top = (
+                expansion.add_scaled(expansion.NOTHING, math.exp(top - term[0]), sums),
+                term[0],
+            )
         if term[0] > -math.inf:
-            sums = kernel.add_scaled(sums, math.exp(term[0] - top), (1.0, *term[1:]))
+            sums = expansion.add_scaled(sums, math.exp(term[0] - top), (1.0, *term[1:]))
         if term[0] < top + _LOG_NEGLIGIBLE and (unimodal or (step > 0 and k > last_mode)):
             died_out = True
             break
-    score = kernel.add_scaled(kernel.NOTHING, 1 / sums[0] if sums[0] else 0.0, sums)
+    score = expansion.add_scaled(expansion.NOTHING, 1 / sums[0] if sums[0] else 0.0, sums)
     return (top + math.log(sums[0]), *score[1:]), died_out
 
 
@@ -55,13 +60,13 @@ def _complement(tail: Expansion) -> Expansion:
     log_p = min(tail[0], 0.0)
     log_rest = math.log1p(-math.exp(log_p)) if log_p < -1 else math.log(-math.expm1(log_p))
     odds = math.exp(log_p - log_rest) if log_p < 0 else 0.0
-    return (log_rest, *kernel.add_scaled(kernel.NOTHING, -odds, tail)[1:])
+    return (log_rest, *expansion.add_scaled(expansion.NOTHING, -odds, tail)[1:])
 
 
 @compiled
 def _log_tail(thin: Thinning, arrive: Innovation, i: int, j: int, upper: bool) -> Expansion:
     sd = math.sqrt(thinning.variance(thin, i) + innovation.variance(arrive))
-    central, below = j < thin.phi * i + arrive.lam + 3 * sd, kernel.NOTHING
+    central, below = j < thin.phi * i + arrive.lam + 3 * sd, expansion.NOTHING
     if central:
         below = _log_sum(thin, arrive, i, j, -1, -1)[0]
     if below[0] > -_LEAST_COMPLEMENT:
@@ -74,11 +79,17 @@ def _log_tail(thin: Thinning, arrive: Innovation, i: int, j: int, upper: bool) -
     return _complement(below) if upper else below
 
 
-@compiled
 def log_tails(table: Floats, values: Floats, upper: bool) -> Floats:
     """log P(X <= value), or log P(X > value), and its four scores: (5, row)."""
-    out = np.zeros((5, len(values)))
+    write_log_tails(table, values, upper, out := np.zeros((5, len(values))))
+    return out
+
+
+@compiled
+def write_log_tails(table: Floats, values: Floats, upper: bool, out: Floats) -> None:
+    work = 0
     for row in range(len(values)):
+        work = checkpoint(work + 64)
         value = values[row]
         if not (transitions.is_possible(table, row, 0.0) and value == value):
             out[0, row] = -math.inf
@@ -89,4 +100,3 @@ def log_tails(table: Floats, values: Floats, upper: bool) -> Floats:
             tail = _log_tail(thin, arrive, int(table[row, transitions.PREVIOUS]), int(value), upper)
             for k in range(5):
                 out[k, row] = tail[k]
-    return out

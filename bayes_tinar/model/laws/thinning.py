@@ -6,8 +6,7 @@ Derivatives come as (phi, c, phi phi, phi c, c c), where c is the beta-binomial 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from bayes_tinar.model import native
 from bayes_tinar.model.compiled import compiled, inner
 from bayes_tinar.model.laws.special import (
     LARGE,
@@ -22,9 +21,13 @@ from bayes_tinar.model.parameters import Kind, Law, Parameter
 
 BINOMIAL, NEGBINOMIAL, BETABINOMIAL, NONE = range(4)
 LAWS: dict[str | None, Law] = {
-    "binomial": Law(BINOMIAL),
-    "negbinomial": Law(NEGBINOMIAL),
-    "betabinomial": Law(BETABINOMIAL, Parameter("concentration", Kind.DISPERSION)),
+    "binomial": Law(BINOMIAL, limits=((None, {}),)),
+    "negbinomial": Law(NEGBINOMIAL, limits=((None, {}),)),
+    "betabinomial": Law(
+        BETABINOMIAL,
+        Parameter("concentration", Kind.DISPERSION),
+        (("binomial", {"concentration": math.inf}),),
+    ),
     None: Law(NONE),
 }
 
@@ -67,7 +70,7 @@ def most(law: Thinning, i: int, cap: int) -> int:
 
 
 @compiled
-def _large_logpmf(law: Thinning, m: float, i: float) -> float:
+def real_logpmf(law: Thinning, m: float, i: float) -> float:
     if law.code == NEGBINOMIAL:
         return log_negbinomial(m, i, i * law.phi)
     if law.code == BINOMIAL:
@@ -86,7 +89,7 @@ def logpmf(law: Thinning, m: int, i: int) -> float:
     if i == 0 or law.code == NONE:
         return 0.0
     if i + m > LARGE:
-        return _large_logpmf(law, float(m), float(i))
+        return real_logpmf(law, float(m), float(i))
     shared = times(m, law.log_phi) - log_factorial(m)
     if law.code == NEGBINOMIAL:
         return shared + (log_factorial(i + m - 1) - log_factorial(i - 1)) - (i + m) * law.log_rest
@@ -123,7 +126,7 @@ def roughness(law: Thinning, i: int) -> float:
 
 
 @inner
-def derivatives(law: Thinning, m: int, i: int) -> Derivatives:
+def derivatives(law: Thinning, m: float, i: float) -> Derivatives:
     """Derivatives of `logpmf`."""
     kept, rest = times(m, law.per_phi), (i + law.sign * m) * law.per_rest
     slope, curve = kept - rest, law.sign * rest * law.per_rest - kept * law.per_phi
@@ -171,12 +174,12 @@ def variance(law: Thinning, i: int) -> float:
 
 
 @compiled
-def draw(law: Thinning, i: int, rng: np.random.Generator) -> int:
+def draw(law: Thinning, i: int, source: int) -> int:
     if i == 0 or law.code == NONE:
         return 0
     if law.code == NEGBINOMIAL:
-        return rng.poisson(law.phi * rng.standard_gamma(float(i)))
-    chance = law.phi
+        return native.poisson(source, (law.phi * native.gamma(source, (float(i),)),))
+    rate, c = law.phi, law.concentration
     if law.code == BETABINOMIAL:
-        chance = rng.beta(law.phi * law.concentration, (1 - law.phi) * law.concentration)
-    return rng.binomial(i, chance)
+        rate = native.beta(source, (rate * c, (1 - rate) * c))
+    return native.binomial(source, (rate, i))

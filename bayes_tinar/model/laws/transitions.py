@@ -13,6 +13,7 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws import innovation, kernel, thinning
 from bayes_tinar.model.laws.innovation import Innovation
 from bayes_tinar.model.laws.thinning import Thinning
+from bayes_tinar.model.native import checkpoint, source_of
 
 THINNING, INNOVATION, PREVIOUS, PHI, CONCENTRATION, LAM, SHAPE = range(7)
 WIDTH = 7
@@ -45,14 +46,19 @@ def repeats_laws(table: Floats, row: int, other: int) -> bool:
     return True
 
 
-@compiled
 def log_probabilities(table: Floats, values: Floats) -> Floats:
     """log P(value) for each row; -inf where the value or a parameter is impossible."""
-    out = np.full(len(values), -math.inf)
+    write_log_probabilities(table, values, out := np.empty(len(values)))
+    return out
+
+
+@compiled
+def write_log_probabilities(table: Floats, values: Floats, out: Floats) -> None:
     if len(values):
-        held = len(values) - 1
+        held, work = len(values) - 1, 0
         thin, arrive = laws_at(table, held)
         for row in range(len(values)):
+            out[row], work = -math.inf, checkpoint(work + 1)
             if is_possible(table, row, values[row]):
                 if not repeats_laws(table, row, held):
                     held = row
@@ -61,14 +67,19 @@ def log_probabilities(table: Floats, values: Floats) -> Floats:
                     thin, arrive, int(table[row, PREVIOUS]), int(values[row])
                 )
                 out[row] = logp if logp == logp else -math.inf
+
+
+def scores(table: Floats, values: Floats) -> Floats:
+    """The derivatives of log P(value) in the four local parameters; 0 where it is impossible."""
+    write_scores(table, values, out := np.zeros((4, len(values))))
     return out
 
 
 @compiled
-def scores(table: Floats, values: Floats) -> Floats:
-    """The derivatives of log P(value) in the four local parameters; 0 where it is impossible."""
-    out = np.zeros((4, len(values)))
+def write_scores(table: Floats, values: Floats, out: Floats) -> None:
+    work = 0
     for row in range(len(values)):
+        work = checkpoint(work + 1)
         if is_possible(table, row, values[row]):
             thin, arrive = laws_at(table, row)
             terms = kernel.expand_transition(
@@ -76,7 +87,6 @@ def scores(table: Floats, values: Floats) -> Floats:
             )
             for k in range(4):
                 out[k, row] = terms[1 + k]
-    return out
 
 
 def means(table: Floats) -> Floats:
@@ -84,14 +94,17 @@ def means(table: Floats) -> Floats:
     return table[..., PHI] * table[..., PREVIOUS] + table[..., LAM]
 
 
-@compiled
 def variances(table: Floats) -> Floats:
     """Var(X | previous), Proposition 2.3 (ii)."""
-    out = np.empty(len(table))
+    _variances(table, out := np.empty(len(table)))
+    return out
+
+
+@compiled
+def _variances(table: Floats, out: Floats) -> None:
     for row in range(len(table)):
         thin, arrive = laws_at(table, row)
         out[row] = thinning.variance(thin, int(table[row, PREVIOUS])) + innovation.variance(arrive)
-    return out
 
 
 # Draws stop growing here, far past the limit on counts, so that no generator can overflow.
@@ -99,17 +112,22 @@ RUNAWAY = 10**12
 
 
 @compiled
-def draw_next(thin: Thinning, arrive: Innovation, previous: int, rng: np.random.Generator) -> int:
+def draw_next(thin: Thinning, arrive: Innovation, previous: int, source: int) -> int:
     if previous >= RUNAWAY or not arrive.lam < RUNAWAY:
         return RUNAWAY
-    return min(thinning.draw(thin, previous, rng) + innovation.draw(arrive, rng), RUNAWAY)
+    return min(thinning.draw(thin, previous, source) + innovation.draw(arrive, source), RUNAWAY)
+
+
+def draws(table: Floats, rng: np.random.Generator) -> Ints:
+    """One count from each row."""
+    _draws(table, source_of(rng), out := np.empty(len(table), np.int64))
+    return out
 
 
 @compiled
-def draws(table: Floats, rng: np.random.Generator) -> Ints:
-    """One count from each row."""
-    out = np.empty(len(table), np.int64)
+def _draws(table: Floats, source: int, out: Ints) -> None:
+    work = 0
     for row in range(len(table)):
+        work = checkpoint(work + 1)
         thin, arrive = laws_at(table, row)
-        out[row] = draw_next(thin, arrive, int(table[row, PREVIOUS]), rng)
-    return out
+        out[row] = draw_next(thin, arrive, int(table[row, PREVIOUS]), source)

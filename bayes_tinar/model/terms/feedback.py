@@ -20,7 +20,7 @@ from bayes_tinar.data.arguments import MAX_LAG, check_integer
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Term
+from bayes_tinar.model.terms.term import PriorContext, Restriction, Term
 
 BOTH = -1  # the regime of an exponent that both share
 _ROOTS = np.linspace(1, 0.25, 13)  # reciprocals of the real roots that are ruled out
@@ -96,6 +96,9 @@ class Feedback(Term):
     @property
     def lags(self) -> tuple[int, ...]:
         return self.steps
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        return {"feedback": self.steps[:-1]}, {}
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         # Two exponents can make a cycle. Later ones are shrunk, or few draws would be stationary.

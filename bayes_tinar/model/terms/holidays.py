@@ -7,7 +7,7 @@ such as Christmas Eve, gets an effect of its own only where its counts stand out
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from bayes_tinar.data.calendar.public_holidays import Calendar, check_calendar, 
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Term
+from bayes_tinar.model.terms.term import PriorContext, Restriction, Term
 
 PREFIX = "holiday"
 _SIDES = ("_before", "_after")
@@ -72,6 +72,9 @@ class Holidays(Term):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(Parameter(f"{PREFIX}_{n}".rstrip("_"), Kind.EFFECT) for n in self.names)
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        return {"holidays": None}, {}
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         flags = context.columns > 0

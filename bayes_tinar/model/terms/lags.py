@@ -6,12 +6,12 @@ lagged count is missing leaves the likelihood. In a forecast, the count before s
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import Any, Self, cast
 
 from bayes_tinar.data.arguments import MAX_LAG, check_integer
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Restriction, Term
 
 CODE = 3
 
@@ -51,6 +51,9 @@ class Lags(Term):
     @property
     def lags(self) -> tuple[int, ...]:
         return self.steps
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        return {"lags": self.steps[:-1]}, {}
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         # However many there are, together they are expected to take about a third of the mean.

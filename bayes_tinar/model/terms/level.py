@@ -13,7 +13,8 @@ This is exponential smoothing with a damped trend. The centre is a running mean 
 those of `trend.py`, the step and the reversion are linear in the level, so a forecast's median does
 not sink towards 0. A step at which f is near 0, such as a closed day, hardly moves it. A rising
 slope has room = 1 + (level / (2 peak))^2, so a few paths cannot run away with the mean. The peak
-follows the highest level so far, by at most 10% a step. The drift is the level's exponentially
+follows the highest level so far, by at most 10% a step, and in a forecast stays at that of the
+data. The drift is the level's exponentially
 weighted mean change, and z its t statistic, so only a steady rise or fall goes on undamped. It is
 held between 0 and 1.5 times the mean of the latest changes, so it ends at a plateau.
 """
@@ -21,18 +22,18 @@ held between 0 and 1.5 times the mean of the latest changes, so it ends at a pla
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Restriction, Term
 
 CODE = 4
 ALPHA, KAPPA, RHO, PSI, DAMPING = range(5)
-LEVEL, SLOPE, CARRY, CENTRE, SEEN, PEAK, DRIFT, SQUARE, RECENT = range(9)
+LEVEL, SLOPE, CARRY, CENTRE, SEEN, PEAK, DRIFT, SQUARE, RECENT, PEAK_GROWTH = range(10)
 _STEADY, _DRIFT_STEPS, _RECENT_STEPS = 9.0, 60, 15
 _QUIET = 0.05
-_HEADROOM, _PEAK_GROWTH = 2.0, 1.1
+_HEADROOM, _PEAK_GROWTH = 2.0, 0.1
 _START, _SETTLING = 10, 0.02  # lam counts as this many steps of the centre, which spans about 50
 # The median and logit sd of each prior: a slow, lasting level with little trend, unless shown.
 _PRIORS = {
@@ -46,9 +47,9 @@ _PRIORS = {
 
 @dataclass(frozen=True)
 class Level(Term):
-    name, recursions, follows = "memory", (Recursion(CODE, 0, 9),), True
+    name, recursions, follows = "memory", (Recursion(CODE, 0, 10, data_only=(PEAK_GROWTH,)),), True
     smoothers = 2  # alpha and psi; the others act only through alpha
-    starts = ((0.3, 0.05, 0.95, 0.3, 0.8),)
+    starts = ((0.3, 0.05, 0.95, 0.3, 0.8), (0.7, 0.8, 0.7, 0.05, 0.5), (0.05, 0.01, 0.99, 0.6, 0.9))
     parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
 
     @classmethod
@@ -58,6 +59,9 @@ class Level(Term):
     @property
     def shrunk(self) -> bool:
         return True
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        return {"memory": False}, {"rho": 0.95}
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         return {
@@ -69,6 +73,7 @@ class Level(Term):
 @inner
 def begin(state: Floats) -> None:
     state[LEVEL] = state[CENTRE] = state[PEAK] = 1.0
+    state[PEAK_GROWTH] = _PEAK_GROWTH
 
 
 @inner
@@ -93,7 +98,7 @@ def follow(params: Floats, state: Floats, error: float, lam: float, base: float)
     state[DRIFT] += rate * (change - state[DRIFT])
     state[RECENT] += max(rate, 1 / _RECENT_STEPS) * (change - state[RECENT])
     state[SQUARE] += rate * (change * change - state[SQUARE])
-    state[PEAK] *= min(max(state[LEVEL] / state[PEAK], 1.0), _PEAK_GROWTH)
+    state[PEAK] *= min(max(state[LEVEL] / state[PEAK], 1.0), 1 + state[PEAK_GROWTH])
     state[CENTRE] += max(1 / (_START + state[SEEN]), _SETTLING) * (state[LEVEL] - state[CENTRE])
     carry = params[PSI] * (state[CARRY] + math.log1p(x) - step)
     state[CARRY] = min(max(carry, -50.0), 50.0)

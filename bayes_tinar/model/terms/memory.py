@@ -8,14 +8,14 @@ The state is the level and its two derivatives in delta.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Restriction, Term
 
 CODE = 0
 BETA, DELTA = range(2)
@@ -43,6 +43,9 @@ class Memory(Term):
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self | None:
         return cls() if options["memory"] is True else None
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        return {"memory": False}, {"delta": 0.7}
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         # A level that forgets at once repeats phi, and one that never forgets repeats lam.

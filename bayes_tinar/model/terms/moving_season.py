@@ -11,13 +11,13 @@ with the weights `smoothing` ** distance.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import Any, Self, cast
 
 from bayes_tinar.data.arguments import check_choice
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Restriction, Term
 
 CODE = 5
 FORGETTING, STIFFNESS, SMOOTHING = range(3)
@@ -61,13 +61,17 @@ class MovingSeason(Term):
 
     @property
     def starts(self) -> tuple[tuple[float, ...], ...]:
-        return ((0.15, 10.0, 0.7)[: len(self.parameters)],)
+        return tuple(one[: len(self.parameters)] for one in ((0.15, 10.0, 0.7), (0.6, 50.0, 0.3)))
 
     @property
     def recursions(self) -> list[Recursion]:
         places = (round(p) if p <= _MOST_PLACES else _FEWER_PLACES for p in self.periods)
         pairs = zip(places, self.periods, strict=True)
         return [Recursion(CODE, 0, 3, 2 * n, round(period * TICKS)) for n, period in pairs]
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        season = {} if options["harmonics"] else {"season": None, "harmonics": 1}
+        return {"seasonality": "fixed", **season}, {"stiffness": math.inf}
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         return {

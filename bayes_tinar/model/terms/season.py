@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Term
+from bayes_tinar.model.terms.term import PriorContext, Restriction, Term
 
 Periods = float | tuple[float, ...] | None
 
@@ -114,6 +114,13 @@ class Season(Term):
             Parameter(f"{wave}{k}_{period:g}" if self.periods[1:] else f"{wave}{k}", Kind.EFFECT)
             for wave, k, period, _ in self._waves
         )
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        if not self._waves or self.shrunk:
+            return None
+        if self.harmonics == 1 and options["seasonality"] == "fixed":
+            return {"season": None}, {}
+        return {"harmonics": int(self.harmonics) - 1}, {}
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         # The sd of the log of the counts' means, with a floor for series that hide it in noise.

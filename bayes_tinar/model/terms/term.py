@@ -10,7 +10,7 @@ the innovations' size.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from bayes_tinar.data.errors import Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Parameter
+
+Restriction = tuple[dict[str, Any], dict[str, float]]
+"""The options of a nested model, and the values that give it where they are not 0."""
 
 
 class PriorContext(NamedTuple):
@@ -33,13 +36,15 @@ class PriorContext(NamedTuple):
 
 class Recursion(NamedTuple):
     """Its code in `recursions.py`, its first parameter among the term's, and its state's length. It
-    may also keep a `table` for a `period`, which is not stored at each time."""
+    may also keep a `table` for a `period`, which is not stored at each time. The entries
+    `data_only` of its state are 0 in a forecast."""
 
     code: int
     first: int
     states: int
     table: int = 0
     period: int = 0
+    data_only: tuple[int, ...] = ()
 
 
 class Term:
@@ -102,6 +107,10 @@ class Term:
     def cycle(self) -> Floats:
         """Times that cover one whole repeat of its columns."""
         return np.zeros(1)
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        """How a model with these options holds one with less of this term, if it does."""
+        return None
 
     def inertia(self, values: Floats) -> float:
         """How many times as long the process takes to forget its start, given its parameters."""

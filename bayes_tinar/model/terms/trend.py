@@ -17,11 +17,11 @@ pull forecasts down to 0. The level starts where it would have foreseen the firs
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Recursion, Term
+from bayes_tinar.model.terms.term import PriorContext, Recursion, Restriction, Term
 
 CODE = 1
 ALPHA, KAPPA, RHO, PSI = range(4)
@@ -36,12 +36,15 @@ _PRIORS = {"alpha": (0.25, 1.3), "kappa": (0.03, 1.2), "rho": (0.97, 1.5), "psi"
 class Trend(Term):
     name, recursions, follows = "memory", (Recursion(CODE, 0, 4),), True
     smoothers = 2  # alpha and psi; the others act only through alpha
-    starts = ((0.3, 0.05, 0.95, 0.3),)
+    starts = ((0.3, 0.05, 0.95, 0.3), (0.7, 0.8, 0.7, 0.05), (0.05, 0.01, 0.99, 0.6))
     parameters = tuple(Parameter(name, Kind.RATE) for name in _PRIORS)
 
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self | None:
         return cls() if options["memory"] == "trend" else None
+
+    def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
+        return {"memory": False}, {}  # but for the first step, whose level the first count sets
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         return {
