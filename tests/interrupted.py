@@ -4,6 +4,7 @@
 A crash, another exception or a changed answer gives a status other than 0.
 """
 
+import math
 import os
 import signal
 import sys
@@ -44,11 +45,11 @@ def wait_for_interrupt(verb, after):
 
     try:
         threading.Timer(after, send).start()
-        while not sent or time.perf_counter() < sent[0] + 20:
+        while not sent or time.perf_counter() < sent[0] + 8:
             verb()
     except KeyboardInterrupt:
         return time.perf_counter() - sent[0]
-    raise AssertionError("The interrupt was lost.")
+    return math.inf
 
 
 def main(count):
@@ -60,6 +61,7 @@ def main(count):
         name = list(calls)[number % len(calls)]
         wait = wait_for_interrupt(calls[name], RNG.uniform(0.01, 0.4 if name in answers else 3))
         waits[name] = max(waits.get(name, 0), wait)
+        assert wait < math.inf, f"An interrupt of {name} was lost."
         assert name not in answers or calls[name]() == answers[name], name
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     print(f"{count} interrupts, no crash, and the same answers. The longest waits:")

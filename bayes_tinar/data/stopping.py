@@ -25,7 +25,10 @@ def interruptible() -> Iterator[None]:
         yield
         return
 
+    pressed = []
+
     def stop(*_: object) -> None:
+        pressed.append(True)
         raise _Stop
 
     signal.signal(signal.SIGINT, stop)
@@ -35,6 +38,8 @@ def interruptible() -> Iterator[None]:
         raise KeyboardInterrupt from None
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:  # it arrived in a destructor, which drops any exception
+        raise KeyboardInterrupt
 
 
 def end_with(parent: int) -> None:

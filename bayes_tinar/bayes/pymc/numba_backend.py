@@ -120,7 +120,7 @@ def _added(op: Op) -> Callable[..., object]:
 
 @intrinsic
 def _source_of(_: object, rng: Any) -> tuple[object, Callable[..., Any]]:
-    """`native.source_of` for a generator that Numba has unpacked: NumPy's bitgen_t, on the stack."""
+    """`native.source_of` for a generator that Numba has unpacked: a bitgen_t on the stack."""
     fields = "state", "fnptr_next_uint64", "fnptr_next_uint32", "fnptr_next_double"
 
     def emit(context: Any, builder: Any, signature: Any, given: list[Any]) -> Any:

@@ -4,8 +4,9 @@ Their inputs are the previous or initial count and then the user's own arguments
 prints those.
 """
 
+from collections import deque
 from typing import ClassVar
-from weakref import WeakSet
+from weakref import ref
 
 import numpy as np
 
@@ -89,16 +90,17 @@ class ThinningRV(pt.random.op.RandomVariable):
 class StepRV(ThinningRV):
     core, ndim_supp = "()", 0
     _print_name = ("MixtureThinning", "\\operatorname{MixtureThinning}")
-    _nodes: ClassVar[WeakSet[Node]] = WeakSet()
+    # The latest. A weak set's callbacks would swallow an interrupt that arrives in them.
+    _nodes: ClassVar[deque[ref[Node]]] = deque(maxlen=1_000)
 
     def make_node(self, *inputs: Tensor) -> Node:
-        self._nodes.add(node := super().make_node(*inputs))
+        self._nodes.append(ref(node := super().make_node(*inputs)))
         return node
 
     @classmethod
     def form_of(cls, inputs: list[Tensor]) -> Form | None:
         """That of the variable whose `dist_params` these are, if there is one."""
-        for node in list(cls._nodes):
+        for node in filter(None, [weak() for weak in cls._nodes.copy()]):
             if list(map(id, node.op.dist_params(node))) == list(map(id, inputs)):
                 return node.op.form
         return None
