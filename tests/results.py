@@ -11,7 +11,7 @@ from bayes_tinar.bayes.priors.choice import make_priors
 from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.model.problem import make_problem
-from bayes_tinar.model.regimes import NO_THRESHOLD
+from bayes_tinar.model.splits import SPLIT_NAMES, from_names
 from bayes_tinar.predict.draws import Draws
 
 
@@ -27,6 +27,12 @@ def sample(model, y, **options):
     return quietly(bt.sample, model, y, **defaults | options)
 
 
+def differences(function, z, step=1e-5):
+    return np.array(
+        [(function(z + step * e) - function(z - step * e)) / (2 * step) for e in np.eye(len(z))]
+    )
+
+
 def target_of(problem, priors=None):
     return Target(problem, make_priors(problem, priors, read_prior))
 
@@ -36,11 +42,10 @@ class Known(bt.Result):
 
     warnings = ()
 
-    def __init__(self, model, y, theta, r=NO_THRESHOLD, R=0, delay=1):
+    def __init__(self, model, y, theta, *values, **split):
+        split |= zip(SPLIT_NAMES, values, strict=False)
         problem, theta = make_problem(model, y), np.atleast_2d(theta).astype(float)
-        splits = np.column_stack(
-            [np.full(len(theta), r), np.full(len(theta), R), np.full(len(theta), delay)]
-        )
+        splits = from_names(split) + np.zeros((len(theta), 1), int)
         mixture = [Draws.distinct(problem, theta, splits)]
         self.internal = SimpleNamespace(problem=problem, mixture=mixture)
 

@@ -15,7 +15,6 @@ from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import SPLIT_NAMES, SWITCH
 from bayes_tinar.predict.onestep import draw_each
 
 MAX_KEPT_ENTRIES = 10_000_000  # 80 MB of log-likelihoods
@@ -114,7 +113,7 @@ def _from_priors(problem: Problem, priors: Priors, rng: np.random.Generator) -> 
         [p.quantiles(rng.random(count), 20_001) for p in priors.continuous.values()]
     )
     splits = rng.choice(problem.cells.splits, count, p=softmax(priors.log_states))
-    kept = np.flatnonzero(problem.layout.region.holds(u, splits[:, SWITCH]))[:_PRIOR_DRAWS]
+    kept = np.flatnonzero(problem.layout.allows(u, splits))[:_PRIOR_DRAWS]
     return Sampled(problem, u[None, kept], splits[None, kept], "prior", len(kept))
 
 
@@ -124,16 +123,15 @@ def all_groups(drawn: Sampled, priors: Priors, rng: np.random.Generator) -> dict
     problem, groups = drawn.problem, posterior_groups(drawn)
     prior, safe = _from_priors(problem, priors, rng), variable_names(problem.layout)
     posterior, shape = groups["posterior"], drawn.u.shape[:2]
-    fixed = [n for n in SPLIT_NAMES if n in posterior and np.count_nonzero(getattr(priors, n)) == 1]
+    fixed = [n for n, p in priors.discrete.items() if n in posterior and np.count_nonzero(p) == 1]
     logs = {
         safe[name]: one.logpdf(drawn.u[..., k].ravel())
         for k, (name, one) in enumerate(priors.continuous.items())
     }
-    sizes = len(priors.delay), len(priors.R), len(priors.r)
-    places = np.unravel_index(problem.cells.state_of(drawn.flat[1]), sizes)
-    for name, at in zip(("delay", "R", "r"), places, strict=True):
+    states = problem.cells.state_of(drawn.flat[1])
+    for name, places in problem.cells.places.items():
         if name in posterior and name not in fixed:
-            logs[name] = np.log(getattr(priors, name)[at])
+            logs[name] = np.log(priors.discrete[name][places[states]])
     return groups | {
         "posterior": posterior.drop_vars(fixed),
         "constant_data": groups["constant_data"].assign(

@@ -12,7 +12,7 @@ from bayes_tinar.bayes.target import TOLERANCE, Target
 from bayes_tinar.data.errors import Message
 from bayes_tinar.model.compiled import Ints
 from bayes_tinar.model.fitting.maximise import maximise
-from bayes_tinar.model.regimes import SPLIT_NAMES, THRESHOLD, cut_at
+from bayes_tinar.model.splits import SPLIT_NAMES, by_name
 
 FEW_EFFECTIVE = 300  # with fewer, the ends of a 95% interval rest on under eight draws
 _R_HAT = 1.01  # the limit of Vehtari and others (2021)
@@ -78,10 +78,10 @@ def pile_up(drawn: Sampled, target: Target) -> list[Message]:
     worse, r is simply certain and happens to lie at the end."""
     if target.problem.levels is not None:
         return []  # the remedy below is in counts
-    candidates = target.problem.cells.r_values[target.priors.r > 0]
+    candidates = target.problem.cells.r_values[target.priors.discrete["r"] > 0]
     drivers = target.problem.rows.driver
-    cuts = np.unique(cut_at(drivers, candidates))
-    chosen = cut_at(drivers, drawn.splits[..., THRESHOLD])
+    cuts = np.unique(drivers.searchsorted(candidates, "right"))
+    chosen = drivers.searchsorted(by_name(drawn.splits)["r"], "right")
     found, (low, high) = [], drivers[[0, -1]].tolist()
     for side, at in (("lower", 0), ("upper", -1)):
         share, end = (chosen == cuts[at]).mean(), int(candidates[at])
@@ -106,5 +106,5 @@ def _odds_beyond(target: Target, end: int, beyond: Ints) -> float:
     wider = replace(target.problem, model=model)
     optima = maximise(wider, target.space, TOLERANCE)
     shares = softmax(Proposal.log_evidence(optima.value, optima.hessian))[wider.cells.cell]
-    at_end = wider.cells.splits[:, THRESHOLD] == end
+    at_end = by_name(wider.cells.splits)["r"] == end
     return float(shares[~at_end].sum() / max(shares[at_end].sum(), 1e-300))

@@ -13,7 +13,7 @@ from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.data.arguments import Seed, check_level, make_rng
 from bayes_tinar.data.errors import InputError, Message
-from bayes_tinar.model.regimes import SPLIT_NAMES
+from bayes_tinar.model.splits import SPLIT_NAMES
 from bayes_tinar.predict.result import Result
 
 

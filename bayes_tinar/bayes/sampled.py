@@ -8,9 +8,9 @@ import numpy as np
 from bayes_tinar.bayes import mixing
 from bayes_tinar.data.types import PriorsLike
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting.coordinates import from_box
+from bayes_tinar.model.coordinates import from_box
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import SPLIT_NAMES
+from bayes_tinar.model.splits import SPLIT_NAMES
 from bayes_tinar.predict.draws import Draws, Mixture
 
 

@@ -14,7 +14,7 @@ from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.types import PriorsLike
-from bayes_tinar.model.fitting.coordinates import to_box
+from bayes_tinar.model.coordinates import to_box
 from bayes_tinar.model.problem import Problem
 
 # This many effective draws give the log evidence to about 0.03.

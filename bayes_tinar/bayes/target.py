@@ -11,11 +11,10 @@ from bayes_tinar.bayes.priors.prior import link_of
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.proposal.transforms import Plain, Roots
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, Space, to_theta
+from bayes_tinar.model.coordinates import EXP, IDENTITY, SIGMOID, Space, to_theta
 from bayes_tinar.model.fitting.maximise import local_maxima
 from bayes_tinar.model.fitting.newton import Optima
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import SWITCH
 
 TOLERANCE = 1e-2  # a mode need be no closer, in log density, to centre a proposal
 _LARGE_MEAN = 60  # from about this mean on, the ridge between lam and phi is thinner than its bend
@@ -46,19 +45,19 @@ class Target:
         theta = to_theta(self.space, z)
         layout, splits = self.problem.layout, self.problem.cells.splits[states]
         if layout.exponents:
-            log_prior[~layout.region.holds(theta, splits[:, SWITCH])] = -np.inf
+            log_prior[~layout.allows(theta, splits)] = -np.inf
         return self.problem.loglik(theta, splits) + log_prior
 
     def maxima(self) -> list[Optima]:
         # Beside a thin ridge the Hessian is far from that on it, so large counts need a closer fit.
         tolerance = TOLERANCE / 100 if self._has_ridge else TOLERANCE
-        follows = self.problem.layout.structure.follows  # a start then costs ten times as much
+        follows = self.problem.layout.follows  # a start then costs ten times as much
         return local_maxima(self.problem, self.space, tolerance, 1 if follows else None)
 
     @property
     def _has_ridge(self) -> bool:
         layout = self.problem.layout
-        return self.problem.mean > _LARGE_MEAN and bool(layout.rates.stop or layout.shares)
+        return self.problem.mean > _LARGE_MEAN and bool(layout.has_thinning or layout.shares)
 
     def proposals(self) -> Iterator[Proposal]:
         """Laplace approximations under each warp, the more promising first."""
@@ -67,11 +66,11 @@ class Target:
         for term, at in layout.terms.items():
             rates[at] &= not term.follows  # their priors are bell-shaped as they are
         warps = [Roots(rates, means), Plain(rates, means, layout.rates.stop, tuple(layout.shares))]
-        if layout.structure.follows and not layout.rates.stop:
+        if layout.follows and not layout.has_thinning:
             warps = [Roots(rates, np.zeros_like(means))]
         for warp in reversed(warps) if self._has_ridge else warps:
             found = Proposal.laplace(self.problem.cells.cell, self.priors.log_states, maxima, warp)
-            if layout.structure.follows:
+            if layout.follows:
                 found = found.recurved(self.log_density)
-            many = layout.structure.follows or len(link) > _FEW_PARAMETERS
-            yield found.stretched(layout.structure.effects) if many else found
+            many = layout.follows or len(link) > _FEW_PARAMETERS
+            yield found.stretched(layout.effects) if many else found

@@ -10,10 +10,8 @@ from bayes_tinar.frequentist import flags as flag
 from bayes_tinar.frequentist.effects import infinite_effects, leverages
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.linear import invert
-from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.fitting.across_gaps import NEGLIGIBLE, expand_runs
-from bayes_tinar.model.fitting.coordinates import SQUARE, Space, pull_back, to_theta, to_z
-from bayes_tinar.model.fitting.likelihood import expand, row_scores
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.coordinates import SQUARE, Space, pull_back, to_theta, to_z
 from bayes_tinar.model.fitting.maximise import (
     climb,
     from_start,
@@ -22,10 +20,9 @@ from bayes_tinar.model.fitting.maximise import (
     maximise,
 )
 from bayes_tinar.model.fitting.newton import Optima
-from bayes_tinar.model.intensity import ABSENT, CONCENTRATION, PHI
+from bayes_tinar.model.fitting.objective import Objective
 from bayes_tinar.model.nesting import Nested, nested_in
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import SWITCH, THRESHOLD, cut_at, sides
 
 ROUGH = 1e-4  # close enough, in log-likelihood, to rank the cells
 _FINE = 1e-7  # the last Newton step is taken too, which squares this
@@ -50,7 +47,7 @@ class Peak(NamedTuple):
 def _tolerance(problem: Problem, space: Space) -> float:
     # An effect or a logarithm can run off to infinity, and only a search to the end shows that.
     endless = problem.layout.terms or any(space.link.tolist())
-    return 0.0 if endless and not problem.layout.structure.follows else _FINE
+    return 0.0 if endless and not problem.layout.follows else _FINE
 
 
 def _per_transition(problem: Problem, loglik: Floats) -> float:
@@ -61,8 +58,7 @@ def _best_cell(problem: Problem, space: Space, rough: Optima) -> Peak:
     """Maximise to full precision in the cells that might be best. It updates `rough`."""
     (z, loglik, hessian, converged), best = rough, -1
     for cell in problem.cells.leaders(loglik, _CLOSE * max(_per_transition(problem, loglik), 1)):
-        cut, R = problem.cells.locate(cell)
-        fine = climb(problem, space, z[cell], np.array([cut]), R, _tolerance(problem, space))
+        fine = climb(problem, space, z[cell], cell, _tolerance(problem, space))
         z[cell], loglik[cell], hessian[cell], converged[cell] = (part[0] for part in fine)
         if best < 0 or loglik[cell] > loglik[best] + _TIE:
             best = cell
@@ -75,7 +71,7 @@ def search(problem: Problem, space: Space, known: dict[object, Peak] | None = No
     With more than rates and one lam, the likelihood can have many maxima. So the search also
     starts from that of any nested model that does better, which is found in the same way.
     """
-    if len(problem.cells.cuts) * len(problem.cells.R_values) == 1:
+    if len(problem.cells.examples) == 1:
         found = maximise(problem, space, _tolerance(problem, space))
         peak = Peak(0, found.z[0], found.hessian[0], bool(found.converged[0]), found.value)
     else:
@@ -95,10 +91,9 @@ def search(problem: Problem, space: Space, known: dict[object, Peak] | None = No
                 peak.cell,
             )
             if inner.layout.has_threshold:
-                state = problem.cells.state_of(inner.cells.split_of(rival.cell))
+                state = problem.cells.state_of(inner.cells.examples[rival.cell])
                 cell = int(problem.cells.cell[state])
-            cut, R = problem.cells.locate(cell)
-            there = climb(problem, space, start, np.array([cut]), R, ROUGH)
+            there = climb(problem, space, start, cell, ROUGH)
             for kept, offered in zip(again, there, strict=True):
                 kept[cell] = offered[0]
             peak = _best_cell(problem, space, found := highest([found, again], 0.0))
@@ -124,9 +119,9 @@ def _is_ruled_out(problem: Problem, space: Space, peak: Peak, nested: Nested) ->
 def estimate(problem: Problem, sandwich: bool) -> Estimate:
     """The CML estimate, with the inverse Hessian or the sandwich of Theorem 3.2 as covariance."""
     layout, space = problem.layout, likelihood_space(problem)
-    peak, structure = search(problem, space), layout.structure
+    peak = search(problem, space)
     theta, size = to_theta(space, peak.z[None])[0], len(peak.z)
-    split, (cut, R) = problem.cells.split_of(peak.cell), problem.cells.locate(peak.cell)
+    split = problem.cells.examples[peak.cell]
     if not (peak.converged and math.isfinite(peak.hessian.sum())):
         doubt = "The optimiser did not converge, so the estimates may be wrong and have no errors."
         flags, nothing = [flag.NOT_CONVERGED] * size, np.zeros((size, size))
@@ -136,7 +131,7 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
 
     ends = zip(space.low.tolist(), peak.z.tolist(), space.high.tolist(), strict=True)
     bounded = [not low < z < high for low, z, high in ends]
-    reasons = _without_effect(problem, bounded, theta, cut, R)
+    reasons = _without_effect(problem, bounded, theta, split)
     infinite, held = infinite_effects(problem, theta, split)
     bounded = [ends or k in held for k, ends in enumerate(bounded)]
     # A lam that cannot be told from a term's parameter still varies while that one is held.
@@ -148,17 +143,11 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
         covariance = jacobian @ covariance @ jacobian.T
     doubts: list[Message] = []
     if sandwich:
-        scores = row_scores(structure, problem.rows, theta, cut, R)
-        filling = (scores.T * problem.rows.weight) @ scores
-        if problem.runs is not None:
-            scores = expand_runs(
-                structure, theta, split, problem.rows.design, problem.runs, NEGLIGIBLE
-            )[1]
-            filling += scores.T @ scores
+        scores, weights = Objective(problem).scores(theta, split)
+        filling = (scores.T * weights) @ scores
         covariance, doubts = _sandwich(problem, covariance, filling, infinite)
 
-    flags, walls = [""] * size, layout.region.walls[R]
-    pressed = walls[walls @ theta > 1 - 1e-4].any(axis=0)
+    flags, pressed = [""] * size, layout.pressed(theta, split)
     for k, parameter in enumerate(layout.parameters):
         if k in infinite:
             flags[k] = flag.BOUNDARY
@@ -193,13 +182,7 @@ def effective_parameters(problem: Problem, found: Estimate) -> float:
     layout, size = problem.layout, len(found.theta)
     if not layout.penalised:
         return size
-    cut = int(cut_at(problem.rows.driver, found.split[THRESHOLD]))
-    hessian = expand(layout.structure, problem.rows, found.theta, cut, found.split[SWITCH])[2]
-    if problem.runs is not None:
-        design = problem.rows.design
-        hessian += expand_runs(
-            layout.structure, found.theta, found.split, design, problem.runs, NEGLIGIBLE
-        )[2]
+    hessian = Objective(problem).expand(found.theta, found.split)[2]
     penalty = 2 * likelihood_space(problem).penalty[:, SQUARE]
     information = np.diag(penalty) - hessian
     free = [k for k in range(size) if (penalty[k] or not found.flags[k]) and information[k, k] > 0]
@@ -207,7 +190,7 @@ def effective_parameters(problem: Problem, found: Estimate) -> float:
 
 
 def _without_effect(
-    problem: Problem, bounded: list[bool], theta: Floats, cut: int, R: int
+    problem: Problem, bounded: list[bool], theta: Floats, split: Ints
 ) -> dict[int, str]:
     """The parameters that drop out of the likelihood, each with the reason."""
     layout, found = problem.layout, dict[int, str]()
@@ -217,24 +200,7 @@ def _without_effect(
             found |= dict.fromkeys(
                 layout.lams if name == "lam" else [layout.names.index(name)], why
             )
-    slots = layout.structure.slots.tolist()
-    for regime, rows in sides(cut, R):
-        previous = problem.rows.previous[rows]
-        if (
-            len(previous)
-            and not previous[-1]
-            and not previous.any()
-            and layout.lams
-            and slots[regime][PHI] != ABSENT
-        ):
-            found[slots[regime][PHI]] = (
-                "every previous count in its regime is 0, so nothing is thinned"
-            )
-    for shape in {regime[CONCENTRATION] for regime in slots} - {ABSENT}:
-        rates = [regime[PHI] for regime in slots if regime[CONCENTRATION] == shape]
-        if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 for k in rates):
-            found[shape] = "its thinning keeps nothing or everything"
-    return found
+    return found | layout.inert(theta, problem.rows.previous, problem.regimes(split))
 
 
 def _covariance(information: Floats, z: Floats, free: list[int]) -> tuple[Floats, list[int]]:

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.linalg import null_space, qr
 
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.laws import transitions
 from bayes_tinar.model.problem import Problem
 
 _NO_ARRIVALS = 1e-4  # a search that runs off to infinity ends far below this lam[t]
@@ -12,10 +11,10 @@ _HIGH_LEVERAGE = 0.05  # an effect then rests on fewer than twenty counts
 
 
 def _free_effects(problem: Problem) -> list[int]:
-    """Those that no penalty holds, and whose columns are not 0."""
+    """Those that no penalty or region holds, and whose columns are not 0."""
     layout = problem.layout
-    held = {*layout.penalised, *problem.unidentified_effects}
-    return [k for k in range(layout.structure.effects, len(layout.names)) if k not in held]
+    held = {*layout.penalised, *layout.exponents, *problem.unidentified_effects}
+    return [k for k in range(layout.effects, len(layout.names)) if k not in held]
 
 
 def _columns(problem: Problem, effects: list[int], times: Ints) -> Floats:
@@ -32,7 +31,9 @@ def infinite_effects(problem: Problem, theta: Floats, split: Ints) -> tuple[list
     """
     if not (effects := _free_effects(problem)):
         return [], []
-    lam = problem.laws(theta[None], split[None])[0, problem.row_of_time, transitions.LAM]
+    lam = problem.layout.kernel.arrivals(problem.laws(theta[None], split[None]))[
+        0, problem.row_of_time
+    ]
     silent = np.isin(problem.times, problem.direct_times[lam < _NO_ARRIVALS])
     if problem.runs is not None:  # after a gap, the count before is not known
         silent |= _factors(problem, theta) < _NO_ARRIVALS / problem.highest

@@ -12,7 +12,7 @@ from bayes_tinar.frequentist.least_squares import check_linear, shares_lam
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import Model
+from bayes_tinar.model.spec import Model, laws_of
 from bayes_tinar.model.terms.season import SHRUNK
 
 # Each method's choices, with the default first.
@@ -95,8 +95,7 @@ def fit_problem(
             cause = "Least squares needs the count before each value, so it cannot sum over gaps."
             raise InputError(Message(cause, "needs_counts", "Use method='cml', or gaps='drop'."))
         check_linear(problem)
-        laws = problem.layout.structure.laws.tolist()
-        if search is None and laws[0] == laws[1]:
+        if search is None and len(set(laws_of(problem.model))) == 1:
             search = "cls-mean"
     search = _option("search", search, method, _SEARCHES)
     errors = _option("errors", errors, method, _ERRORS)

@@ -9,7 +9,7 @@ from bayes_tinar.frequentist.linear import Regression, regress
 from bayes_tinar.frequentist.variance import variance_criterion
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting.maximise import EDGE
-from bayes_tinar.model.intensity import ABSENT, LAM, PHI
+from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import sides
 
@@ -19,9 +19,9 @@ _GRID_POINTS = 5  # as many as the paper's grid has
 def check_linear(problem: Problem) -> None:
     """Refuse a model that is more than a rate and a mean in each regime."""
     layout = problem.layout
-    slots = layout.structure.slots.tolist()
-    linear = {k for regime in slots for k in (regime[PHI], regime[LAM])}
-    others = [name for k, name in enumerate(layout.names) if k not in linear]
+    others = [
+        n for k, n in enumerate(layout.names) if k >= layout.rates.stop and k not in layout.lams
+    ]
     others += [
         f"the {term.name}"
         for term in layout.terms
@@ -40,7 +40,7 @@ def regress_mean(problem: Problem, cut: int, R: int) -> Regression:
     """The CLS estimate of theta as it comes, perhaps outside the domain."""
     rows, slots = problem.rows, problem.layout.structure.slots.tolist()
     design = np.zeros((len(problem.layout.parameters), len(rows.value)))
-    for regime, side in sides(cut, R):
+    for regime, side in sides(cut, R)[: len(slots)]:
         design[slots[regime][PHI], side] = rows.previous[side]
         design[slots[regime][LAM], side] = 1.0
     return regress(design, rows.value, rows.weight)
@@ -74,8 +74,7 @@ def _best_lam(sums: Floats, shared: bool) -> Floats:
 
 
 def shares_lam(problem: Problem) -> bool:
-    slots = problem.layout.structure.slots
-    return bool(slots[0, LAM] == slots[1, LAM] != ABSENT)
+    return len(problem.layout.lams) == 1
 
 
 def mean_criterion(problem: Problem) -> Floats:
@@ -106,7 +105,7 @@ def _clip(problem: Problem, theta: Floats) -> Floats:
 
 def _loglik(problem: Problem, cell: int) -> float:
     theta = _clip(problem, regress_mean(problem, *problem.cells.locate(cell)).coefficients)
-    return float(problem.loglik(theta[None], problem.cells.split_of(cell)[None])[0])
+    return float(problem.loglik(theta[None], problem.cells.examples[[cell]])[0])
 
 
 def as_gain(search: str, criterion: Floats) -> Floats:
@@ -146,4 +145,4 @@ def estimate(problem: Problem, search: str, grid: Floats) -> Estimate:
                 "estimates are not adjusted."
             )
             doubts.append(Message(cause, "boundary", parameter=name))
-    return Estimate(theta, line.covariance, flags, doubts, problem.cells.split_of(cell), criterion)
+    return Estimate(theta, line.covariance, flags, doubts, problem.cells.examples[cell], criterion)

@@ -14,7 +14,7 @@ from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.bootstrap import Bootstrap, run_bootstrap
 from bayes_tinar.frequentist.estimation import Estimation
 from bayes_tinar.model.parameters import Kind
-from bayes_tinar.model.regimes import DELAY
+from bayes_tinar.model.splits import by_name
 from bayes_tinar.predict.result import Result
 
 _METHODS = {"cml": "conditional maximum likelihood", "cls": "conditional least squares"}
@@ -68,7 +68,7 @@ class Fit(Result):
     @property
     def delay(self) -> int | None:
         """How many steps back the count lies that picks the regime; None if no count does."""
-        return int(self.internal.found.split[DELAY]) or None if self._split else None
+        return int(by_name(self.internal.found.split)["delay"]) or None if self._split else None
 
     @property
     def params(self) -> pd.Series:

@@ -21,18 +21,15 @@ from bayes_tinar.frequentist.confounders import other_causes
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting.coordinates import to_theta
+from bayes_tinar.model.coordinates import to_theta
 from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
-from bayes_tinar.model.intensity import ABSENT
-from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import INAR, BiNB, Delays, Thresholds
+from bayes_tinar.model.splits import by_name
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.display import Shown
 
-_NULLS = tuple(INAR(thins, "negbinomial") for thins in thinning.LAWS if thins)
-# Of the four local parameters, all but the thinning's shape may change at r.
-_CHANGING = [0, 2, 3]
+_NULLS = tuple(INAR(thins, "negbinomial") for thins in ("binomial", "negbinomial", "betabinomial"))
 # A ridge, so that a regime with one or two distinct previous counts adds only what it can.
 _RIDGE = 1e-9
 _REJECTS = 0.1  # the highest level at which anyone rejects
@@ -94,9 +91,13 @@ def _explained(gram: Floats, total: Floats) -> Floats:
 def score_statistics(null: Problem, theta: Floats, split: Problem) -> Floats:
     """At each cut, what the scores of the rows below it add to those of the whole series."""
     rows, cuts = null.rows, split.cells.cuts
-    laws = null.laws(theta, null.cells.splits)[0]
-    scores = transitions.scores(laws, rows.value.astype(float))
-    scores[null.layout.structure.slots[0] == ABSENT] = 0.0
+    kernel = null.layout.kernel
+    scores = kernel.scores(null.laws(theta, null.cells.splits)[0], rows.value).T.copy()
+    # All but the thinning's shape may change at r.
+    size, changing = (
+        len(scores),
+        [k for k, name in enumerate(kernel.names) if name != "concentration"],
+    )
     scores /= np.sqrt(scores**2 @ rows.weight + 1e-300)[:, None]
     columns = np.vstack([scores, np.ones(len(rows.value))])
     if not null.timeless:
@@ -104,11 +105,14 @@ def score_statistics(null: Problem, theta: Floats, split: Problem) -> Floats:
     ends = [0, *cuts.tolist(), len(rows.value)]
     pieces = [slice(*pair) for pair in pairwise(ends)]
     running = np.cumsum([(columns[:, p] * rows.weight[p]) @ columns[:, p].T for p in pieces], 0)
-    # Columns 0 to 3 are the scores of every row, and 4 to 6 those of the rows below the cut.
-    order = [0, 1, 2, 3, *_CHANGING, 4]
+    # The first columns are the scores of every row, and the next those of the rows below the cut.
+    order, whole = (
+        [*range(size), *changing, size],
+        (running[-1, :size, :size], running[-1, :size, -1]),
+    )
     moments = running[:-1, order][:, :, order]
-    moments[:, :4, :4], moments[:, :4, -1] = running[-1, :4, :4], running[-1, :4, 4]
-    common = _explained(running[-1, :4, :4], running[-1, :4, 4])
+    moments[:, :size, :size], moments[:, :size, -1] = whole
+    common = _explained(*whole)
     return _explained(moments[:, :-1, :-1], moments[:, :-1, -1]) - common
 
 
@@ -117,7 +121,7 @@ def _measure(split: Problem) -> tuple[float, Ints, Problem]:
     for one in split.each_delay():
         statistics = score_statistics(null, theta, one)
         cell = one.cells.leaders(statistics, 1e-9)[0]
-        offers.append((max(float(statistics[cell]), 0.0), one.cells.split_of(cell), null))
+        offers.append((max(float(statistics[cell]), 0.0), one.cells.examples[cell], null))
     return max(offers, key=lambda offer: offer[0])
 
 
@@ -173,5 +177,5 @@ def threshold_test(
     doubts += other_causes(null) if pvalue <= _REJECTS else []
     for doubt in doubts:
         warn(doubt)
-    place, _, lag = best.tolist()
+    place, lag = (int(by_name(best)[name]) for name in ("r", "delay"))
     return ThresholdTest(statistic, pvalue, place, null, len(simulated), (*doubts, *more), lag)

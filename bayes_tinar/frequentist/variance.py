@@ -12,10 +12,9 @@ import numpy as np
 
 from bayes_tinar.frequentist.linear import regress
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.fitting.coordinates import Space
+from bayes_tinar.model.coordinates import Space
 from bayes_tinar.model.fitting.line_search import MAX_STEPS, backtrack, move_within, uphill_step
-from bayes_tinar.model.intensity import LAM, PHI
-from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.laws.table import LAM, PHI, REGIME
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.problem import Problem
@@ -28,46 +27,35 @@ _STARTING_RATES = ((0.05, 0.05), (0.05, 0.95), (0.95, 0.05), (0.95, 0.95))
 def variance_terms(layout: Layout) -> Floats:
     """Per regime (v1, v2, w1, w2), where Var = (v1 phi + v2 phi^2) x + w1 lam + w2 lam^2."""
     x, phi, lam = np.array([[1, 0.25, 1], [1, 0.5, 1], [0, 0.5, 1], [0, 0.5, 2]]).T
-    laws = np.ones((2, 4, transitions.WIDTH))
-    laws[..., [transitions.THINNING, transitions.INNOVATION]] = layout.structure.laws[:, None]
-    laws[..., transitions.PREVIOUS], laws[..., transitions.PHI], laws[..., transitions.LAM] = (
-        x,
-        phi,
-        lam,
-    )
-    variances = transitions.variances(laws.reshape(8, -1)).reshape(2, 4)
+    laws = np.ones((2, 4, layout.kernel.width))
+    laws[..., REGIME] = np.array([[0], [layout.has_threshold]])
+    laws[..., -1], laws[..., PHI], laws[..., LAM] = x, phi, lam
+    variances = layout.kernel.variance(laws)
     return np.linalg.solve(np.array([phi * x, phi**2 * x, lam, lam**2]).T, variances.T).T.copy()
 
 
-@compiled
 def _running_grams(
-    x: Ints,
-    u: Floats,
-    weight: Floats,
-    ends: Ints,
-    terms: Floats,
-    phi: float,
-    lam: float,
-    out: Floats,
-) -> None:
+    x: Ints, u: Floats, weight: Floats, ends: Ints, terms: Floats, phi: float, lam: float
+) -> Floats:
     """Per regime, the sum of f f' up to each end, where D = f . (1, a, b, aa, ab, bb)."""
-    f = np.empty(6)
-    for regime in range(2):
-        v1, v2, w1, w2 = terms[regime, 0], terms[regime, 1], terms[regime, 2], terms[regime, 3]
-        total, k = np.zeros((6, 6)), 0
-        for place in range(len(ends)):
-            while k < ends[place]:
-                f[0] = u[k] * u[k] - (v1 + v2 * phi) * phi * x[k] - (w1 + w2 * lam) * lam
-                f[1] = -(2 * u[k] + v1 + 2 * v2 * phi) * x[k]
-                f[2] = -(2 * u[k] + w1 + 2 * w2 * lam)
-                f[3], f[4], f[5] = (x[k] - v2) * x[k], 2.0 * x[k], 1 - w2
-                for p in range(6):
-                    for q in range(6):
-                        total[p, q] += weight[k] * f[p] * f[q]
-                k += 1
-            for p in range(6):
-                for q in range(6):
-                    out[regime, place, p, q] = total[p, q]
+    out = np.empty((2, len(ends), 6, 6))
+    for regime, (v1, v2, w1, w2) in enumerate(terms.tolist()):
+        level = u * u - (v1 + v2 * phi) * phi * x - (w1 + w2 * lam) * lam
+        slopes = -(2 * u + v1 + 2 * v2 * phi) * x, -(2 * u + w1 + 2 * w2 * lam)
+        f = np.array([level, *slopes, (x - v2) * x, 2.0 * x, np.full(len(x), 1 - w2)])
+        _accumulate(f, weight, ends, out[regime])
+    return out
+
+
+@compiled
+def _accumulate(f: Floats, weight: Floats, ends: Ints, out: Floats) -> None:
+    for p in range(len(f)):
+        for q in range(p + 1):
+            total, k = 0.0, 0
+            for place in range(len(ends)):
+                while k < ends[place]:
+                    total, k = total + weight[k] * f[p, k] * f[q, k], k + 1
+                out[place, p, q] = out[place, q, p] = total
 
 
 @inner
@@ -94,11 +82,17 @@ def _expand(grams: Floats, slots: Ints, z: Floats, gradient: Floats, hessian: Fl
 
 
 @compiled
-def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats, out: Floats) -> None:
+def _minima(
+    grams: Floats,
+    slots: Ints,
+    space: Space,
+    starts: Floats,
+    room: Floats,
+    square: Floats,
+    out: Floats,
+) -> None:
     """The least value that bounded Newton steps reach from any start, in each cell."""
-    size = starts.shape[1]
-    z, trial, step = np.empty(size), np.empty(size), np.zeros(size)
-    gradient, hessian, work = np.empty(size), np.empty((size, size)), 0
+    z, trial, step, gradient, hessian, work = room[4], room[5], room[6], room[7], square[0], 0
     for cell in range(len(grams)):
         out[cell], work = np.inf, checkpoint(work + 64)
         for start in range(len(starts)):
@@ -106,7 +100,9 @@ def _minima(grams: Floats, slots: Ints, space: Space, starts: Floats, out: Float
             move_within(space, starts[start], step, 0.0, z)
             value = _expand(grams[cell], slots, z, gradient, hessian)
             for _ in range(MAX_STEPS):
-                slope, share, _pure = uphill_step(space, z, gradient, hessian, step)
+                slope, share, _pure = uphill_step(
+                    space, z, gradient, hessian, step, room, square[1]
+                )
                 if not slope > 1e-11 * abs(value):
                     break
                 move_within(space, z, step, share, trial)
@@ -126,8 +122,7 @@ def variance_criterion(problem: Problem) -> Floats:
     pooled = regress(np.array([rows.previous, np.ones(len(rows.value))]), rows.value, rows.weight)
     phi, lam = pooled.coefficients.tolist()
     ends, terms = np.append(cells.cuts, len(rows.value)), variance_terms(layout)
-    running = np.empty((2, len(ends), 6, 6))
-    _running_grams(rows.previous, pooled.residuals, rows.weight, ends, terms, phi, lam, running)
+    running = _running_grams(rows.previous, pooled.residuals, rows.weight, ends, terms, phi, lam)
     sides = running[:, :-1], running[:, -1:] - running[:, :-1]
     grams = [np.stack([sides[R][0], sides[1 - R][1]], axis=1) for R in cells.R_values.tolist()]
 
@@ -141,5 +136,6 @@ def variance_criterion(problem: Problem) -> Floats:
     starts = np.zeros((1 + len(_STARTING_RATES), size))
     starts[1:, rates] = np.array(_STARTING_RATES)[:, rates] - phi
     least = np.empty(len(grams) * len(cells.cuts))
-    _minima(np.concatenate(grams), layout.structure.slots, space, starts, least)
+    slots, room = layout.structure.slots[[0, -1]], (np.zeros((8, size)), np.empty((2, size, size)))
+    _minima(np.concatenate(grams), slots, space, starts, *room, least)
     return least

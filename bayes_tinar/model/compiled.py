@@ -4,8 +4,9 @@ Numba checks only the file that defines a function, not those of the functions i
 cache folder is named after a fingerprint of every compiled file in this layer. It lies outside
 the install folder, which may be read-only.
 
-A function that Python calls returns numbers or nothing, and writes its arrays in place. To return
-an array or a named tuple, Numba runs Python code and does not check it for an exception. A pending
+Compiled code makes no arrays: it writes into those of its caller, and counts no references. That
+compiles and runs faster. And a function that Python calls returns numbers or nothing. To return an
+array or a named tuple, Numba runs Python code and does not check it for an exception. A pending
 Ctrl-C raises one there, and the process dies of a segmentation fault.
 """
 
@@ -85,7 +86,7 @@ def _jit(function: Callable[..., object], *, entry: bool, **options: object) -> 
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _CACHE or before
     # "contract" fuses a product with a sum, which is faster. NaN and inf still hold.
-    options |= _private(no_cfunc_wrapper=True) | {"fastmath": {"contract"}}
+    options |= _private(no_cfunc_wrapper=True, _nrt=False) | {"fastmath": {"contract"}}
     try:
         dispatcher = numba.njit(
             function, cache=entry and bool(_CACHE), error_model="numpy", **options
@@ -117,8 +118,8 @@ def _callee(function: _Function, from_python: _Function, *, inline: bool) -> _Fu
     """`function` for compiled callers. It has no Python wrapper, so Python gets `from_python`."""
     if numba.config.DISABLE_JIT:
         return cast(_Function, _refused)
-    # A callee would inherit the last two from its first caller.
-    options = _private(no_cpython_wrapper=True, _nrt=not inline, forceinline=inline)
+    # A callee would inherit the second from its first caller.
+    options = _private(no_cpython_wrapper=True, forceinline=inline)
     dispatcher = _jit(function, entry=False, **options, **deferred_options())
     dispatcher.__class__ = _without_wrapper(dispatcher.__class__)
     dispatcher.from_python = from_python
@@ -142,11 +143,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """`compiled` for a function that makes no array, and is written out in its callers.
-
-    It counts no references, which would cost more than the kernel's arithmetic. From Python it
-    runs uncompiled.
-    """
+    """For a small function that is written out in its callers. From Python it runs uncompiled."""
     return _callee(function, function, inline=True)
 
 

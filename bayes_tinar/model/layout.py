@@ -1,34 +1,31 @@
-"""The names and order of a model's continuous parameters."""
+"""The names and order of a model's continuous parameters, and the laws that they give."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Flags, Floats, Ints
-from bayes_tinar.model.intensity import (
-    ABSENT,
-    COLUMN,
-    CONCENTRATION,
-    FOLLOWED,
-    LAM,
-    NO_SCALE,
-    PHI,
-    SHAPE,
-    Structure,
-)
+from bayes_tinar.model.dynamics import FOLLOWED, Dynamics, follow
 from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.laws.kernel import Kernel, Laws
+from bayes_tinar.model.laws.table import EXCESS, LAM, PHI, SIZED, THINS
 from bayes_tinar.model.parameters import Kind, Parameter
-from bayes_tinar.model.terms import Covariates, Dispersion, Feedback, Input, Term
-from bayes_tinar.model.terms.feedback import Region
-from bayes_tinar.model.terms.recursions import STATE
+from bayes_tinar.model.regimes import CODE_COLUMN, SWITCH
+from bayes_tinar.model.rows import Rows
+from bayes_tinar.model.splits import from_names
+from bayes_tinar.model.structure import ABSENT, NO_SCALE, Structure, write_tables
+from bayes_tinar.model.terms import Input, Term
+from bayes_tinar.model.terms.feedback import Columns, Region
+from bayes_tinar.model.terms.recursions import STATE, TABLE
 
 InputTables = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
-Laws = tuple[tuple[str | None, str], ...]
+LawNames = tuple[tuple[str | None, str], ...]
 """Each regime's thinning and innovation."""
 
 
@@ -37,8 +34,8 @@ class Layout:
     """theta is: the rates, the means, the laws' shapes, then each term's parameters in its span."""
 
     parameters: tuple[Parameter, ...]
+    kernel: Kernel
     structure: Structure
-    has_threshold: bool
     terms: dict[Term, slice]
 
     @cached_property
@@ -46,6 +43,24 @@ class Layout:
         return [parameter.name for parameter in self.parameters]
 
     @property
+    def has_threshold(self) -> bool:
+        return len(self.kernel.regimes) > 1
+
+    @property
+    def has_thinning(self) -> bool:
+        return self.rates.stop > 0
+
+    @property
+    def follows(self) -> bool:
+        """Whether a recursion follows the model's errors."""
+        return self.structure.follows
+
+    @property
+    def effects(self) -> int:
+        """Where they start in theta. They run to its end."""
+        return self.structure.effects
+
+    @cached_property
     def inputs(self) -> list[Input]:
         return [term for term in self.terms if isinstance(term, Input)]
 
@@ -61,19 +76,26 @@ class Layout:
 
     @cached_property
     def lams(self) -> list[int]:
-        return sorted(set(self.structure.slots[:, LAM].tolist()) - {ABSENT})
+        return [] if self.structure.tied else sorted(set(self.structure.slots[:, LAM].tolist()))
+
+    def _spans(self, flag: str) -> list[int]:
+        spans = (at for term, at in self.terms.items() if getattr(term, flag))
+        return [k for at in spans for k in range(at.start, at.stop)]
 
     @cached_property
     def shrunk(self) -> list[int]:
         """Where the parameters lie that need no data."""
-        spans = (at for term, at in self.terms.items() if term.shrunk)
-        return [k for at in spans for k in range(at.start, at.stop)]
+        return self._spans("shrunk")
 
     @cached_property
     def penalised(self) -> list[int]:
         """Where those lie whose priors a fit keeps."""
-        spans = (at for term, at in self.terms.items() if term.penalised)
-        return [k for at in spans for k in range(at.start, at.stop)]
+        return self._spans("penalised")
+
+    @cached_property
+    def exponents(self) -> list[int]:
+        """Where those of the feedback lie."""
+        return self._spans("exponents")
 
     @property
     def unshrunk(self) -> int:
@@ -81,7 +103,7 @@ class Layout:
 
     @cached_property
     def shares(self) -> list[int]:
-        return list(self.structure.shares.tolist())
+        return [self.names.index(name) for term in self.terms for name in term.shares]
 
     @cached_property
     def standardised(self) -> list[int]:
@@ -89,28 +111,62 @@ class Layout:
         return [k for term in self.inputs for k in range(len(self.names))[self.terms[term]]]
 
     @cached_property
-    def exponents(self) -> list[int]:
-        """Where those of the feedback lie."""
-        return list((self.structure.effects + self.structure.feedback[:, COLUMN]).tolist())
+    def feedback(self) -> Columns:
+        lags = [lag for term in self.terms for lag, _ in term.exponents]
+        centre = sum(term.centre for term in self.terms)
+        places = np.array(self.exponents, np.int64) - self.effects
+        return Columns(places, np.array(lags, np.int64), float(centre))
 
     @cached_property
     def region(self) -> Region:
         for term, at in self.terms.items():
-            if isinstance(term, Feedback):
+            if term.exponents:
                 return term.region(at.start, len(self.names))
         return Region(np.empty((2, 0, len(self.names))), np.empty((0, 0), np.int64))
+
+    def allows(self, theta: Floats, splits: Ints) -> Flags:
+        """Whether each draw lies in the `region`."""
+        return np.asarray(self.region.holds(theta, splits[..., SWITCH]))
+
+    def pressed(self, theta: Floats, split: Ints) -> Flags:
+        """Whether each parameter lies against a wall of the `region`."""
+        walls = self.region.walls[split[SWITCH]]
+        return np.asarray(walls[walls @ theta > 1 - 1e-4].any(axis=0))
+
+    @cached_property
+    def dynamics(self) -> Dynamics | None:
+        own = [(at.start, one) for term, at in self.terms.items() for one in term.recursions]
+        state, rows = FOLLOWED * self.follows, []
+        table = state + sum(one.states for _, one in own)
+        for first, one in own:
+            ends = table, table + one.table
+            rows.append((one.code, first + one.first, state, one.states, *ends, one.period))
+            state, table = state + one.states, table + one.table
+        thinning_shapes = {p for laws in self.kernel.regimes for p in laws.thinning.parameters}
+        dispersions = [
+            k
+            for k, p in enumerate(self.parameters)
+            if self.follows and p.kind is Kind.DISPERSION and p not in thinning_shapes
+        ]
+        excess = self.kernel.forms[:, EXCESS].copy()
+        return Dynamics(np.array(rows), table, excess, np.array(dispersions, int)) if own else None
+
+    @cached_property
+    def places(self) -> list[tuple[Term, Any, int]]:
+        """Each recursion, with its term and where its state begins."""
+        own = [(term, one) for term in self.terms for one in term.recursions]
+        starts = self.dynamics.recursions[:, STATE].tolist() if self.dynamics else []
+        return [(*pair, at) for pair, at in zip(own, starts, strict=True)]
 
     @cached_property
     def data_only(self) -> list[int]:
         """The entries of the state that are 0 in a forecast."""
-        own = (one for term in self.terms for one in term.recursions)
-        starts = self.structure.recursions[:, STATE].tolist()
-        return [at + k for at, one in zip(starts, own, strict=True) for k in one.data_only]
+        return [at + k for _, one, at in self.places for k in one.data_only]
 
     def order(self, lags: int) -> int:
         """How many autoregressive terms shape the autocorrelations up to `lags`."""
         own = {lag for term in self.terms for lag in term.lags if lag <= lags}
-        own |= {1} if self.rates.stop else set()
+        own |= {1} if self.has_thinning else set()
         return len(own) + sum(term.smoothers for term in self.terms)
 
     def design(self, time: Ints | Floats, inputs: InputTables, clock: int = 0) -> Floats:
@@ -125,23 +181,112 @@ class Layout:
         )
         return np.column_stack([*columns, scale])
 
+    def columns_of(self, term: Term) -> slice:
+        """Those of its effects in the design."""
+        at = self.terms[term]
+        return slice(max(at.start - self.effects, 0), max(at.stop - self.effects, 0))
+
     def by_parameter(self, design: Floats) -> Floats:
-        """The design with a column for each parameter, which is 0 unless that is an effect."""
-        effects = self.structure.effects
-        return np.pad(design[:, : len(self.names) - effects], [(0, 0), (effects, 0)])
+        """What multiplies each parameter in log lam, as the mean over the regimes."""
+        share = (self.structure.acts == LAM).mean(axis=0)
+        return np.pad(design[:, : len(share)] * share, [(0, 0), (self.effects, 0)])
+
+    def is_constant(self, design: Floats) -> bool:
+        """Whether the laws depend on the previous counts alone."""
+        own = np.delete(design, self.feedback.places, axis=1)
+        return bool((own == own[:1]).all())
 
     def driver(self, inputs: InputTables) -> Floats | None:
         """The covariate that picks the regime, at every time."""
         for term in self.inputs:
-            if isinstance(term, Covariates) and term.driver is not None:
+            if term.driver is not None:
                 return np.asarray(inputs[term.name][term.driver], float)
         return None
 
     def cycle(self) -> Floats:
         """The design over one repeat of the columns, where no input has any."""
-        own = [term for term in self.terms if not isinstance(term, Input)]
+        own = [term for term in self.terms if term not in self.inputs]
         time = max((term.cycle() for term in own), key=len, default=np.zeros(1))
         return np.column_stack([*(term.columns(time, {}) for term in own), np.ones(len(time))])
+
+    def split_within(self, regimes: Ints) -> Ints:
+        """For each of some regimes, a split under which it always applies."""
+        return from_names({"R": regimes})
+
+    def rows_after(
+        self,
+        design: Floats,
+        time: Ints,
+        previous: Ints,
+        values: Ints,
+        weights: Floats | None = None,
+    ) -> Rows:
+        """Transitions of a first-order model, from any counts at any times."""
+        time, driver = time * (design.shape[1] > 0), previous
+        if any(term.driver is not None for term in self.inputs):
+            driver = design[time, CODE_COLUMN].astype(np.int64)
+        if self.exponents:  # each needs a row of its own
+            design, time = design[time], np.arange(len(time))
+            design[:, self.feedback.places] = np.log1p(previous)[:, None] - self.feedback.centre
+        weights, largest = np.ones(len(time)) if weights is None else weights, values.max(initial=0)
+        return Rows(driver, previous, values, weights, time, design, values[:0], int(largest))
+
+    def evolve(
+        self, theta: Floats, design: Floats, values: Ints, keep: bool = False
+    ) -> tuple[Floats, Floats]:
+        """What the recursions do along the values, as (draw, time, 3); with `keep` also the states
+        that made that, without their tables."""
+        if (dynamics := self.dynamics) is None:
+            return np.empty((len(theta), 0, 3)), np.empty((len(theta), len(values), 0))
+        moves, states = (
+            np.empty((len(theta), len(values), 3)),
+            np.empty((len(theta), dynamics.states)),
+        )
+        kept = np.empty((len(theta), len(values), dynamics.recursions[0, TABLE] * keep))
+        follow(self.structure, dynamics, theta, design, values, 0, states, moves, kept)
+        return moves, kept
+
+    def laws(self, theta: Floats, splits: Ints, rows: Rows) -> Floats:
+        """The table, (draw, row, column), of the count in each of `rows`."""
+        theta, splits = np.ascontiguousarray(theta), np.ascontiguousarray(splits)
+        out = np.empty((len(theta), len(rows.previous), self.kernel.width))
+        moves = self.evolve(theta, rows.design, rows.values)[0]
+        write_tables(self.structure, theta, splits, rows, moves, out)
+        return out
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """Where the laws' parameters lie that the terms make change with time."""
+        slots, sizes = self.structure.slots, self.structure.sizes
+        moved = {int(slots[regime, column]) for regime, column in enumerate(sizes) if column}
+        return sorted({*self.lams, *moved}) if self.terms else []
+
+    def place_of(self, k: int) -> tuple[int, int]:
+        """A regime in which one of the laws' parameters applies, and its column in a table."""
+        regime, column = np.argwhere(self.structure.slots == k)[0].tolist()
+        return regime, column
+
+    def local_values(self, theta: Any, zero: Any) -> list[list[Any]]:
+        """Each regime's local parameters in a model with no terms. It takes PyTensor's symbols."""
+        regimes = [[zero if k == ABSENT else theta[k] for k in row] for row in self.structure.slots]
+        for local in regimes if self.structure.tied else ():
+            local[LAM] = local[LAM] * local[PHI]
+        return [local[LAM:] for local in regimes]
+
+    def inert(self, theta: Floats, previous: Ints, regimes: Ints) -> dict[int, str]:
+        """The laws' parameters that drop out of the likelihood, each with the reason, given the
+        `previous` counts and their `regimes`."""
+        slots, found = self.structure.slots.tolist(), {}
+        sums = np.bincount(regimes, previous, len(slots)).tolist()
+        for regime, (own, total) in enumerate(zip(slots, sums, strict=True)):
+            if not total and regime in regimes and self.lams and own[PHI] != ABSENT:
+                found[own[PHI]] = "every previous count in its regime is 0, so nothing is thinned"
+        for shape in {p for laws in self.kernel.regimes for p in laws.thinning.parameters}:
+            column = self.kernel.column_of(shape)
+            rates = [own[PHI] for own in slots if own[column] != ABSENT]
+            if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 for k in rates):
+                found[self.parameters.index(shape)] = "its thinning keeps nothing or everything"
+        return found
 
 
 def with_floor(design: Floats, codes: Ints | Flags | None = None) -> Floats:
@@ -154,60 +299,48 @@ def with_floor(design: Floats, codes: Ints | Flags | None = None) -> Floats:
     return np.ascontiguousarray(np.nan_to_num(design))
 
 
+def _locals(kernel: Kernel, lam: str) -> list[dict[int, Parameter]]:
+    """For each regime, the parameter in each column of a table."""
+    found = []
+    for number, laws in enumerate(kernel.regimes, 1):
+        own = {kernel.column_of(p): p for law in laws for p in law.parameters}
+        own[LAM] = Parameter(f"lam{number}" if lam == "separate" else "lam", Kind.INTENSITY)
+        if kernel.forms[number - 1, THINS]:
+            own[PHI] = Parameter(f"phi{number}" if kernel.regimes[1:] else "phi", Kind.RATE)
+        if lam == "tied":
+            own[LAM] = own[kernel.column_of(innovation.SIZE)] = Parameter("v", Kind.INTENSITY)
+        found.append(own)
+    return found
+
+
 @lru_cache(maxsize=256)
-def make_layout(regimes: Laws, lam: str, terms: tuple[Term, ...]) -> Layout:
-    """Lay out one or two regimes whose lam is "shared", "separate", or "tied" to size and rate."""
-    if lam == "tied" and any(term.parameters or not isinstance(term, Covariates) for term in terms):
+def make_layout(names: LawNames, lam: str, terms: tuple[Term, ...]) -> Layout:
+    """Lay out regimes whose lam is "shared", "separate", or "tied" to size and rate."""
+    if lam == "tied" and any(term.parameters or term.driver is None for term in terms):
         raise InputError(
             f"NBTINAR has no lam, so it takes no {terms[0].name}. TINAR with two "
             "Regime('negbinomial', 'negbinomial') does."
         )
-    laws = [(thinning.LAWS[a], innovation.LAWS[b]) for a, b in regimes]
-    local: list[tuple[Parameter | None, ...]] = []
-    for number, (thins, arrives) in enumerate(laws, 1):
-        phi = Parameter(f"phi{number}" if len(laws) > 1 else "phi", Kind.RATE)
-        mean = Parameter(f"lam{number}" if lam == "separate" else "lam", Kind.INTENSITY)
-        if lam == "tied":
-            local.append((phi, thins.shape, None, Parameter("v", Kind.INTENSITY)))
-        else:
-            local.append(
-                (None if thins.code == thinning.NONE else phi, thins.shape, mean, arrives.shape)
-            )
-    found = (regime[column] for column in (PHI, LAM, CONCENTRATION, SHAPE) for regime in local)
-    parameters = list(dict.fromkeys(p for p in found if p is not None))
-
-    if Dispersion() in terms and not any(innovation.has_size(law.code) for _, law in laws):
+    kernel = Kernel(tuple(Laws(thinning.LAWS[a], innovation.LAWS[b]) for a, b in names))
+    if any(term.needs_size for term in terms) and not kernel.forms[:, SIZED].any():
+        sized = [repr(name) for name, law in innovation.LAWS.items() if law.has_size]
         raise InputError(
-            "dispersion='moving' needs the innovation 'negbinomial', 'heavy' or 'robust'."
+            f"dispersion='moving' needs the innovation {', '.join(sized[:-1])} or {sized[-1]}."
         )
-
-    follows = any(term.follows for term in terms)
-    spans, recursions, states = {}, [], FOLLOWED * follows
-    tables = states + sum(one.states for term in terms for one in term.recursions)
+    local, columns = _locals(kernel, lam), range(1 + kernel.size)
+    found = (own.get(column) for column in (PHI, LAM, *columns[PHI + 1 :]) for own in local)
+    parameters, spans = list(dict.fromkeys(p for p in found if p is not None)), {}
+    slots = [[parameters.index(own[k]) if k in own else ABSENT for k in columns] for own in local]
     for term in terms:
         spans[term] = slice(len(parameters), len(parameters) + len(term.parameters))
-        for one in term.recursions:
-            table = (tables, tables + one.table, one.period)
-            recursions.append((one.code, len(parameters) + one.first, states, one.states, *table))
-            states, tables = states + one.states, tables + one.table
         parameters += term.parameters
-    shares = [name for term in terms for name in term.shares]
-    effects = len(parameters) - sum(len(term.parameters) for term in terms if not term.recursions)
-    feedback = next((term for term in terms if isinstance(term, Feedback)), Feedback(()))
-    exponents = [
-        (spans[feedback].start - effects + k, *one) for k, one in enumerate(feedback.exponents)
-    ]
-    sizes = [k for k, p in enumerate(parameters) if p.kind is Kind.DISPERSION and follows]
+    within = [regime for term in terms if not term.recursions for regime in term.regimes]
+    acts = [[LAM * (one in (None, g)) for one in within] for g in range(len(names))]
+    follows = any(term.follows for term in terms)
+    size = kernel.column_of(innovation.SIZE) if innovation.SIZE in kernel.shapes and follows else 0
+    sizes = size * kernel.forms[:, SIZED].astype(np.int64)
+    effects = len(parameters) - len(within)
     structure = Structure(
-        np.array([[law.code for law in laws[regime]] for regime in (0, -1)], np.int64),
-        np.array([[parameters.index(p) if p else ABSENT for p in local[g]] for g in (0, -1)]),
-        np.array(recursions, np.int64).reshape(-1, 7),
-        np.array([k for k, p in enumerate(parameters) if p.name in shares], np.int64),
-        tables,
-        effects,
-        follows,
-        np.array(exponents, np.int64).reshape(-1, 3),
-        feedback.centre,
-        np.array([k for k in sizes if parameters[k].name != "concentration"], np.int64),
+        np.array(slots), np.array(acts, int), sizes, effects, lam == "tied", follows
     )
-    return Layout(tuple(parameters), structure, len(laws) > 1, spans)
+    return Layout(tuple(parameters), kernel, structure, spans)

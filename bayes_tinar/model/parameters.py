@@ -1,8 +1,9 @@
-"""What the rest of the package needs to know about a parameter, and about a law."""
+"""What the rest of the package needs to know about a parameter."""
 
 import math
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any
 
 from bayes_tinar.data.arguments import check_number
 from bayes_tinar.data.errors import InputError
@@ -33,6 +34,10 @@ class Parameter:
     name: str
     kind: Kind
 
+    def holds(self, x: Any) -> Any:
+        """Whether a law takes this value. It takes arrays and PyTensor's symbols."""
+        return (x >= 0) & (x <= 1) if self.kind is Kind.RATE else x > self.kind.domain[0]
+
     def check(self, value: object) -> float:
         """Return `value` as a float if it lies in the parameter's domain."""
         number = check_number(self.name, value)
@@ -40,13 +45,3 @@ class Parameter:
         if not (low < number < high or (number == 0 and self.kind is Kind.RATE)):
             raise InputError(f"{self.name} must be {self.kind.value}; got {number:g}.")
         return number
-
-
-@dataclass(frozen=True)
-class Law:
-    """A thinning or innovation law: its code in compiled functions, and any extra parameter. Each
-    of its `limits` is a simpler law, with the value at which it is that one, unless that is 0."""
-
-    code: int
-    shape: Parameter | None = None
-    limits: tuple[tuple[str | None, dict[str, float]], ...] = ()

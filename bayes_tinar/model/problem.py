@@ -17,14 +17,12 @@ from bayes_tinar.data.inputs import Inputs, align
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting.coordinates import Sticks
-from bayes_tinar.model.hidden.filtering import NO_LAWS, filter_draws
+from bayes_tinar.model.coordinates import Sticks
+from bayes_tinar.model.hidden.filtering import Filters
 from bayes_tinar.model.hidden.runs import Runs, make_runs
-from bayes_tinar.model.intensity import REGIME, THINNING, conditional_laws, fill_feedback
-from bayes_tinar.model.laws import thinning, transitions
 from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.parameters import Family
-from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SPLIT_NAMES, is_above, regime_on
+from bayes_tinar.model.regimes import CODE_COLUMN, regimes_of
 from bayes_tinar.model.rows import (
     Rows,
     count_pairs,
@@ -42,6 +40,7 @@ from bayes_tinar.model.spec import (
     layout_of,
     thresholds_of,
 )
+from bayes_tinar.model.splits import by_name
 from bayes_tinar.model.terms import Holidays, Term
 from bayes_tinar.model.terms.term import PriorContext
 from bayes_tinar.model.thresholds import (
@@ -50,6 +49,7 @@ from bayes_tinar.model.thresholds import (
     default_levels,
     default_range,
     make_cells,
+    make_single,
 )
 
 # With fewer, even three parameters are mostly their priors.
@@ -86,10 +86,14 @@ class Problem:
     @cached_property
     def layout(self) -> Layout:
         centre = np.log1p(self.counts[self.counts >= 0]).mean() if self.model.feedback else 0
-        names = self.holidays
-        if self.model.holidays and names is None:
-            names = Holidays(cast(Calendar, self.model.holidays)).within(self.series).names
-        return layout_of(self.model, self.inputs, float(centre), names)
+        return layout_of(self.model, self.inputs, float(centre), self.holiday_names)
+
+    @cached_property
+    def holiday_names(self) -> tuple[str, ...] | None:
+        """Those that get an effect."""
+        if self.model.holidays and self.holidays is None:
+            return Holidays(cast(Calendar, self.model.holidays)).within(self.series).names
+        return self.holidays if self.model.holidays else None
 
     @property
     def unidentified_effects(self) -> tuple[int, ...]:
@@ -132,12 +136,18 @@ class Problem:
 
     def shown(self, splits: Ints) -> dict[str, Ints | Floats]:
         """r in the user's units, R, and the delay unless it is the default."""
-        found = dict(zip(SPLIT_NAMES, np.moveaxis(splits, -1, 0), strict=True))
+        found: dict[str, Ints | Floats] = dict(by_name(splits))
         if delays_of(self.model) in ((0,), (1,)):
             del found["delay"]
         if self.levels is not None:
-            found["r"] = self.levels[found["r"]]
+            found["r"] = self.levels[by_name(splits)["r"]]
         return found if self.layout.has_threshold else {}
+
+    @property
+    def choices(self) -> dict[str, Ints | Floats]:
+        """The candidates for r in the user's units, for R and for the delay."""
+        r = self.cells.r_values if self.levels is None else self.levels
+        return {"r": r, "R": self.cells.R_values, "delay": np.array(delays_of(self.model))}
 
     @cached_property
     def by_delay(self) -> list["Problem"]:
@@ -153,7 +163,7 @@ class Problem:
     @property
     def first_order(self) -> bool:
         """Whether the last count is the whole state, as a sum over hidden counts needs."""
-        return self.lags == (1,) and not self.layout.structure.states
+        return self.lags == (1,) and not self.layout.dynamics
 
     def require_first_order(self, purpose: str) -> None:
         if not self.first_order:
@@ -236,7 +246,7 @@ class Problem:
         centre, unit = np.zeros(len(layout.names)), np.ones(len(layout.names))
         if layout.inputs:
             design, at = layout.design(self.times, self.inputs), layout.standardised
-            x = design[:, [k - layout.structure.effects for k in at]]
+            x = design[:, [k - layout.effects for k in at]]
             centre[at], unit[at], unit[layout.lams] = x.mean(0), x.std(0), design[:, -1].mean()
             unit[list(self.unidentified_effects)] = np.inf
         return centre, unit
@@ -245,25 +255,24 @@ class Problem:
         """The design of a series that starts as this one does, up to `steps` ahead."""
         length, inputs = len(series) + steps, series.inputs
         design = self.layout.design(np.arange(length), inputs, series.clock)
-        effects = self.layout.structure.effects
+        effects = self.layout.effects
         if self.layout.inputs:
             centre, unit = self.scaling
             design[:, :-1] = (design[:, :-1] - centre[effects:]) / unit[effects:]
             design[:, -1] /= unit[self.layout.lams[0]] if self.layout.lams else 1
-        for term, at in self.layout.terms.items():
-            if isinstance(term, Holidays):
-                columns = slice(at.start - effects, at.stop - effects)
-                design[:, columns] = term.dated_columns(series.index, length)
+        for term in self.layout.terms:
+            if (dated := term.dated_columns(series.index, length)) is not None:
+                design[:, self.layout.columns_of(term)] = dated
         if self.layout.exponents:
-            fill_feedback(self.layout.structure, design, with_midpoints(series))
+            self.layout.feedback.fill(design, with_midpoints(series))
         if self.levels is None:
             return with_floor(design)
         driver = cast(Floats, self.layout.driver(inputs))
         return with_floor(design, self.levels.searchsorted(driver[:length]))
 
     def context_of(self, term: Term) -> PriorContext:
-        at, first, times = self.layout.terms[term], self.layout.structure.effects, self.times
-        columns = self.rows.design[times, max(at.start - first, 0) : max(at.stop - first, 0)]
+        times = self.times
+        columns = self.rows.design[times, self.layout.columns_of(term)]
         counts = partial(pd.Series, self.series.values[times], times)
         return PriorContext(self.mean, self.variance, columns, counts)
 
@@ -283,7 +292,7 @@ class Problem:
     def rows(self) -> Rows:
         values, runs, delay = self.series.values, self.runs, delays_of(self.model)[0]
         if self.timeless:
-            rows = timeless_rows(*count_pairs(values, self.highest + 1))
+            rows = timeless_rows(*count_pairs(values, self.highest + 1), self.highest)
         else:
             design, times = self.design(self.series), self.direct_times
             driver = values[np.maximum(times - delay, 0)]
@@ -310,7 +319,7 @@ class Problem:
     @cached_property
     def cells(self) -> Cells:
         if not self.layout.has_threshold:
-            return Cells(np.array([NO_THRESHOLD]), np.zeros(1, np.int64), self.rows.driver)
+            return make_single(self.rows.driver)
         R, (delay, *others) = thresholds_of(self.model)[1], delays_of(self.model)
         if others:
             return DelayedCells([part.cells for part in self.by_delay])
@@ -319,7 +328,25 @@ class Problem:
 
     def laws(self, theta: Floats, splits: Ints) -> Floats:
         """The table (draw, row, column) of one-step laws for `rows`."""
-        return conditional_laws(self.layout.structure, theta, splits, self.rows)
+        return self.layout.laws(theta, splits, self.rows)
+
+    def varying(self, theta: Floats, splits: Ints) -> Floats:
+        """The value at each of `direct_times` of each of the layout's `varying` parameters, whether
+        or not its regime applies there: (draw, time, parameter)."""
+        layout = self.layout
+        places = [layout.place_of(k) for k in layout.varying]
+        within = {g: layout.split_within(np.full(len(theta), g)) for g, _ in places}
+        tables = {g: self.laws(theta, forced) for g, forced in within.items()}
+        return np.stack([tables[g][:, self.row_of_time, column] for g, column in places], axis=-1)
+
+    def regimes(self, split: Ints) -> Ints:
+        """That of each of `rows`."""
+        return regimes_of(self.rows, split)
+
+    @cached_property
+    def noise(self) -> float:
+        """The likelihood's rounding error. Each term is a difference of log factorials."""
+        return float(1e-10 + 1e-14 * (self.rows.weight @ (self.rows.previous + self.rows.value)))
 
     def chunks(self, draws: int) -> list[slice]:
         """Slices of draws whose tables fit in the processor's cache."""
@@ -329,14 +356,12 @@ class Problem:
 
     def log_probabilities(self, theta: Floats, splits: Ints) -> Floats:
         """log P for each draw and each of `rows`."""
-        values = np.tile(self.rows.value.astype(float), len(theta))
-        laws = self.laws(theta, splits).reshape(-1, transitions.WIDTH)
-        return transitions.log_probabilities(laws, values).reshape(len(theta), -1)
+        return self.layout.kernel.logpmf(self.laws(theta, splits), self.rows.value)
 
-    def filter(self, theta: Floats, splits: Ints, wanted: int = NO_LAWS) -> Floats:
-        """`filter_draws` on the `runs`."""
-        structure, design = self.layout.structure, self.rows.design
-        return filter_draws(structure, theta, splits, design, cast(Runs, self.runs), wanted)
+    @cached_property
+    def filters(self) -> Filters:
+        """Those of the `runs`."""
+        return Filters(self.layout, self.rows.design, cast(Runs, self.runs))
 
     @cached_property
     def entry_of_run(self) -> Ints:
@@ -351,7 +376,7 @@ class Problem:
             return direct
         out = np.zeros((len(theta), len(self.times)))
         out[:, self.times.searchsorted(self.direct_times)] = direct
-        factors = np.add.reduceat(self.filter(theta, splits), self.runs.first[:-1], axis=1)
+        factors = np.add.reduceat(self.filters(theta, splits), self.runs.first[:-1], axis=1)
         np.add.at(out.T, self.entry_of_run, factors.T)
         return out
 
@@ -363,7 +388,7 @@ class Problem:
             if self.runs is None:
                 return np.asarray((logp * weight).sum(axis=1))
             direct = logp[:, weight > 0] * weight[weight > 0]
-            return np.asarray(direct.sum(axis=1) + self.filter(theta, splits).sum(axis=1))
+            return np.asarray(direct.sum(axis=1) + self.filters(theta, splits).sum(axis=1))
 
         return np.concatenate([total(theta[s], splits[s]) for s in self.chunks(len(theta))])
 
@@ -372,11 +397,10 @@ class Problem:
         """[j, k]: how far effect j moves log theta[k] from the inputs' means to their zeros."""
         centre, unit = self.scaling
         scaled = np.isin(np.arange(len(unit)), self.layout.lams + self.layout.shares)
-        shifts, structure = np.outer(-centre / unit, scaled), self.layout.structure
-        for k, regime in zip(self.layout.exponents, structure.feedback[:, REGIME], strict=True):
-            shifts[
-                k, self.layout.lams if regime < 0 else self.layout.lams[regime]
-            ] = -structure.centre
+        shifts, lams = np.outer(-centre / unit, scaled), self.layout.lams
+        regimes = (regime for term in self.layout.terms for _, regime in term.exponents)
+        for k, regime in zip(self.layout.exponents, regimes, strict=True):
+            shifts[k, lams if regime is None else lams[regime]] = -self.layout.feedback.centre
         return shifts
 
     def in_units(self, theta: Floats, exp: Callable[[Floats], Floats] = np.exp) -> Floats:
@@ -424,7 +448,7 @@ class Problem:
 
     def spare_effect(self) -> tuple[int, str] | None:
         """The first effect of an input that cannot be estimated, and why."""
-        (centre, unit), first = self.scaling, self.layout.structure.effects
+        (centre, unit), first = self.scaling, self.layout.effects
         skipped = {*self.unidentified_effects, *self.layout.exponents}
         if len(self.times) <= 2 * len(unit):  # shrunk effects would span every column
             skipped |= set(self.layout.shrunk)
@@ -509,15 +533,14 @@ def check_scale(problem: Problem) -> None:
         shut = times[np.broadcast_to(term.scale(times, problem.inputs), times.shape) == 0]
         if len(shut) == len(times):
             raise InputError(f"The {term.name} is 0 throughout, so lam cannot be estimated.")
-        if len(positive := shut[(values[shut] > 0) & (values[shut - 1] >= 0)]):
-            r, R, delay = problem.cells.splits.T[:, :, None]
-            coded = problem.levels is not None
-            driver = (
-                problem.rows.design[positive, CODE_COLUMN] if coded else values[positive - delay]
+        if len(positive := np.intersect1d(shut[values[shut] > 0], problem.direct_times)):
+            at = problem.row_of_time[problem.direct_times.searchsorted(positive)]
+            rows = Rows._make([*(column[at] for column in problem.rows[:5]), *problem.rows[5:]])
+            splits = problem.cells.examples
+            laws = problem.layout.laws(
+                np.full((len(splits), len(problem.layout.names)), 0.5), splits, rows
             )
-            laws = problem.layout.structure.laws[regime_on(is_above(driver, r), R) * 1, THINNING]
-            most = np.where(laws == thinning.NONE, 0, values[positive - 1])
-            impossible = (values[positive] > most) & ((laws != thinning.NEGBINOMIAL) | (most == 0))
+            impossible = ~problem.layout.kernel.can_give(laws, values[positive])
             if impossible.any(axis=1).all():
                 t = positive[impossible[impossible.sum(axis=1).argmin()].argmax()]
                 raise InputError(

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from bayes_tinar.data.arguments import (
@@ -22,12 +21,11 @@ from bayes_tinar.data.inputs import ALIGNERS
 from bayes_tinar.data.series import as_counts
 from bayes_tinar.data.types import ExposureLike, TableLike
 from bayes_tinar.model.compiled import Flags, Floats, Ints
-from bayes_tinar.model.intensity import conditional_laws
-from bayes_tinar.model.laws import propagation, transitions
+from bayes_tinar.model.laws import propagation
 from bayes_tinar.model.layout import InputTables, Layout, with_floor
-from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD, THRESHOLD, cut_at
+from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
 from bayes_tinar.model.rows import timeless_rows
-from bayes_tinar.model.simulation import advance, start_paths
+from bayes_tinar.model.simulation import RUNAWAY, Paths
 from bayes_tinar.model.terms import INPUTS
 
 _MAX_STATES = 6_000  # the matrix then takes 290 MB
@@ -74,7 +72,7 @@ def _persistence(layout: Layout, theta: Floats, design: Floats) -> float:
     """The slowest rate at which a process forgets its start; refuses 1 and above."""
     rate = float(theta[layout.rates].max(initial=0))
     if layout.shares:
-        factor = np.exp(design[:, :-1] @ theta[layout.structure.effects :]).mean()
+        factor = np.exp(design[:, :-1] @ theta[layout.effects :]).mean()
         rate += theta[layout.shares].sum() * factor
     if rate >= 1:
         shares = " + ".join(layout.names[k] for k in layout.shares)
@@ -118,20 +116,18 @@ class Process:
         except ValueError:
             shapes = f"value has shape {values.shape} and previous {before.shape}"
             raise InputError(f"{shapes}, which do not broadcast.") from None
-        logp = transitions.log_probabilities(self._laws("logpmf", before), values.flatten())
-        return logp.reshape(values.shape)[()]
+        logp = self._layout.kernel.logpmf(self._laws("logpmf", before), values)
+        return logp[()]
 
     def conditional_mean(self, previous: ArrayLike) -> Floats:
         """E(X[t] | X[t-1] = previous)."""
         before = _counts("previous", previous)
-        return transitions.means(self._laws("conditional_mean", before)).reshape(before.shape)[()]
+        return self._layout.kernel.mean(self._laws("conditional_mean", before))[()]
 
     def conditional_var(self, previous: ArrayLike) -> Floats:
         """Var(X[t] | X[t-1] = previous)."""
         before = _counts("previous", previous)
-        return transitions.variances(self._laws("conditional_var", before)).reshape(before.shape)[
-            ()
-        ]
+        return self._layout.kernel.variance(self._laws("conditional_var", before))[()]
 
     def simulate(
         self,
@@ -157,25 +153,23 @@ class Process:
         """
         n, rng = check_integer("n", n, 1, MAX_LENGTH), make_rng(random_seed)
         layout, inputs = self._with_inputs({"covariates": covariates, "exposure": exposure}, n)
-        structure, design = layout.structure, self._design(layout, np.arange(n), inputs)
+        design = self._design(layout, np.arange(n), inputs)
         cycle = design if layout.standardised else layout.cycle()
         persistence = _persistence(layout, self._theta[0], cycle)
-        if initial is None and structure.follows:  # a level that wanders has no stationary start
+        if initial is None and layout.follows:  # a level that wanders has no stationary start
             initial = min(round(self._theta[0, layout.lams[0]] / (1 - persistence)), MAX_COUNT)
         start = 0 if initial is None else check_integer("initial", initial, 0, MAX_COUNT)
-        paths = start_paths(structure, self._theta, self._split, np.array([start]), design)
+        paths = Paths.start(layout, self._theta, self._split, np.array([start]), design)
         if initial is None:
             burn = min(
                 100 + math.ceil(35 * max(self._split[0, DELAY], 1) / (1 - persistence)),
                 _MAX_BURN_IN,
             )
             held = {name: table.iloc[np.zeros(burn, int)] for name, table in inputs.items()}
-            advance(structure, paths, self._design(layout, np.arange(-burn, 0), held), rng)
-        values = advance(structure, paths, design, rng)[0]
-        if values.max() >= transitions.RUNAWAY:
-            raise InputError(
-                f"{self!r} gives counts past {transitions.RUNAWAY:,}; check its parameters."
-            )
+            paths.advance(self._design(layout, np.arange(-burn, 0), held), rng)
+        values = paths.advance(design, rng)[0]
+        if values.max() >= RUNAWAY:
+            raise InputError(f"{self!r} gives counts past {RUNAWAY:,}; check its parameters.")
         return values
 
     def transition_matrix(self, max_count: int | None = None) -> Floats:
@@ -226,16 +220,15 @@ class Process:
                 "transition law changes with time. Use simulate, or fit the model and forecast."
             )
         flat = previous.flatten()
-        rows = timeless_rows(flat, flat, np.empty(0))
-        return conditional_laws(self._layout.structure, self._theta, self._split, rows)[0]
+        rows = timeless_rows(flat, flat, np.empty(0), 0)
+        return self._layout.laws(self._theta, self._split, rows).reshape(
+            *previous.shape, self._layout.kernel.width
+        )
 
     def _matrix(self, states: int) -> Floats:
         laws = self._laws("A transition matrix or stationary law", np.arange(states))
-        thinned, arrivals = propagation.factors(laws)
-        cut = cut_at(np.arange(states), self._split[0, THRESHOLD])
-        for rows, law in zip((slice(cut), slice(cut, None)), arrivals, strict=True):
-            thinned[rows] = thinned[rows] @ np.triu(scipy.linalg.toeplitz(law))
-        return thinned
+        whole = np.array([[0, states, 0, states]])
+        return self._layout.kernel.pmf(laws[None], whole).reshape(states, states)
 
     @cached_property
     def _chain(self) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ class Rows(NamedTuple):
 
     Where only the last count matters, a row is a distinct (previous, value) pair with its number as
     `weight`. Otherwise a row is one time point: `time` is its position in `values`, the whole
-    series, and in its `design`.
+    series, and in its `design`. No value is above the `largest`.
     """
 
     driver: Ints
@@ -24,6 +24,7 @@ class Rows(NamedTuple):
     time: Ints
     design: Floats
     values: Ints
+    largest: int
 
 
 def transition_times(series: CountSeries, lags: Iterable[int] = (1,)) -> Ints:
@@ -35,17 +36,16 @@ def transition_times(series: CountSeries, lags: Iterable[int] = (1,)) -> Ints:
     return np.flatnonzero(known)
 
 
-def timeless_rows(previous: Ints, value: Ints, weight: Floats) -> Rows:
+def timeless_rows(previous: Ints, value: Ints, weight: Floats, largest: int) -> Rows:
     """Rows for a constant lam, whose driver is the previous count."""
-    return Rows(previous, previous, value, weight, 0 * value, np.empty((1, 0)), value[:0])
+    return Rows(previous, previous, value, weight, 0 * value, np.empty((1, 0)), value[:0], largest)
 
 
 def timed_rows(values: Ints, times: Ints, design: Floats, driver: Ints) -> Rows:
     order = np.argsort(driver, kind="stable")
     time = times[order]
-    return Rows(
-        driver[order], values[time - 1], values[time], np.ones(len(time)), time, design, values
-    )
+    columns = driver[order], values[time - 1], values[time], np.ones(len(time)), time
+    return Rows(*columns, design, values, int(values.max()))
 
 
 def count_pairs(values: Ints, base: int) -> tuple[Ints, Ints, Floats]:
@@ -67,8 +67,8 @@ def with_markers(rows: Rows, drivers: Ints, time: int) -> Rows:
     new = np.setdiff1d(drivers, rows.driver)
     at = rows.driver.searchsorted(new)
     fill = new, new, 0 * new, 0 * new, 0 * new + (time if len(rows.values) else 0)
-    columns = (np.insert(column, at, x) for column, x in zip(rows, fill, strict=False))
-    return Rows._make([*columns, rows.design, rows.values])
+    columns = (np.insert(column, at, x) for column, x in zip(rows[:5], fill, strict=True))
+    return Rows._make([*columns, rows.design, rows.values, rows.largest])
 
 
 @compiled

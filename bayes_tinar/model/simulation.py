@@ -1,148 +1,240 @@
 """The one simulator: paths that stand somewhere in a series, and move on."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from bayes_tinar.model import dynamics as recursive
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.intensity import (
-    LAG,
-    Structure,
-    begin,
-    feed_back,
-    observe,
-    remember,
-    write_step,
-)
-from bayes_tinar.model.laws import transitions
+from bayes_tinar.model.dynamics import Dynamics
+from bayes_tinar.model.laws import propagation, table
+from bayes_tinar.model.laws.table import RUNAWAY
+from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.native import checkpoint, source_of
-from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, regime_of
+from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, NO_THRESHOLD, regime_of
+from bayes_tinar.model.splits import from_names, regime_under
+from bayes_tinar.model.structure import UNMOVED, Structure, write_locals
+from bayes_tinar.model.terms.feedback import Columns, feed_back
+
+__all__ = ["RUNAWAY", "Paths", "simulate_steps"]
+
+# What `_step` does in the place of a draw.
+_ONLY_LAWS, _GIVEN = 0, 1
+_MOST_COUNT, _MOST_CELLS = 2**17, 20_000_000  # of a distribution; 160 MB of probabilities
 
 
-class Paths(NamedTuple):
-    """One path per parameter draw, with its `recent` values, the latest first, and the `laws` that
-    made the latest."""
+@inner
+def _remember(recent: Ints, value: int) -> None:
+    for back in range(len(recent) - 1, 0, -1):
+        recent[back] = recent[back - 1]
+    recent[0] = value
 
+
+@compiled
+def _step(
+    structure: Structure, dynamics: Dynamics | None, feedback: Columns, forms: Floats | None,
+    theta: Floats, splits: Ints, recent: Ints, states: Floats, design: Floats, source: int,
+    laws: Floats, values: Ints,
+) -> None:  # fmt: skip
+    """For each path and row of `design`, write its `laws`, then draw its value and observe it.
+
+    With no `forms` nothing is drawn: as `source` says, the `values` are given, or the paths stay.
+    theta, the splits and the laws are (path, step, column), with one step where that will do. It
+    overwrites the design's feedback columns.
+    """
+    work = 0
+    for path in range(len(recent)):
+        past, state, own = recent[path], states[path], laws[path]
+        for step in range(len(design)):
+            one = theta[path, min(step, theta.shape[1] - 1)]
+            split, row = splits[path, min(step, splits.shape[1] - 1)], min(step, len(own) - 1)
+            driver = past[split[DELAY] - 1] if split[DELAY] else int(design[step, CODE_COLUMN])
+            feed_back(feedback, design[step], past)
+            moves = UNMOVED
+            if dynamics is not None:
+                ahead = recursive.look_ahead(structure, dynamics, one, state, design, step)
+                moves = ahead.moves
+            write_locals(structure, one, regime_of(driver, split), design, step, moves, own, row)
+            own[row, own.shape[1] - 1], work = past[0], checkpoint(work + 1)
+            if forms is not None:
+                values[path, step] = table.draw(forms, own, row, source)
+            if source != _ONLY_LAWS:
+                _remember(past, values[path, step])
+                if dynamics is not None:
+                    recursive.observe(structure, dynamics, one, state, design, step, ahead, past[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """One path per parameter draw, with its `recent` values, the latest first, and the laws that
+    made the `latest`. Its arrays change as it moves."""
+
+    layout: Layout
     theta: Floats
     splits: Ints
     recent: Ints
-    state: Floats
-    laws: Floats
+    states: Floats
+    latest: Floats
 
-    def take(self, chosen: Ints) -> "Paths":
+    @classmethod
+    def start(
+        cls,
+        layout: Layout,
+        theta: Floats,
+        splits: Ints,
+        known: Ints,
+        design: Floats,
+        depth: int = 1,
+    ) -> Self:
+        """Paths that all stand at the last of the `known` values, which is no gap. They remember
+        what the model needs, and at least `depth` values."""
+        count, size = len(theta), layout.dynamics.states if layout.dynamics else 0
+        depth = max(depth, int(splits[..., DELAY].max(initial=1)), *layout.feedback.lags.tolist())
+        recent, latest = np.empty((count, depth), np.int64), np.empty((count, layout.kernel.width))
+        paths = cls(layout, theta, splits, recent, np.empty((count, size)), latest)
+        paths.follow(known, design, 0)
+        return paths
+
+    def __len__(self) -> int:
+        return len(self.recent)
+
+    def take(self, chosen: Ints) -> Self:
         """Copies of some of the paths."""
-        return Paths._make(part[chosen] for part in self)
+        parts: tuple[Any, ...] = self.theta, self.splits, self.recent, self.states, self.latest
+        return type(self)(self.layout, *(part[chosen] for part in parts))
+
+    def for_forecast(self) -> Self:
+        """Without what only data may move."""
+        states = self.states.copy()
+        states[:, self.layout.data_only] = 0.0
+        return replace(self, states=states)
+
+    def follow(self, known: Ints, design: Floats, start: int) -> None:
+        """Take every path along the `known` values from time `start` on.
+
+        Among the recent values, the count before a gap stands in for it.
+        """
+        layout, none = self.layout, np.empty((len(self), 0, 0))
+        if layout.dynamics:
+            recursive.follow(
+                layout.structure, layout.dynamics, self.theta, design, known, start, self.states,
+                none, none,
+            )  # fmt: skip
+        times = len(known) - 1 - np.arange(self.recent.shape[1])
+        if times[-1] < 0 or known[times].min() < 0:
+            seen = np.flatnonzero(known >= 0)
+            times = seen[np.maximum(seen.searchsorted(times, "right") - 1, 0)]
+        self.recent[:] = known[times]
+
+    def _run(
+        self, design: Floats, forms: Floats | None, source: int, laws: Floats, values: Ints
+    ) -> None:
+        layout = self.layout
+        theta, splits = self.theta, self.splits
+        if theta.ndim == 2:
+            theta, splits = theta[:, None], splits[:, None]
+        _step(
+            layout.structure, layout.dynamics, layout.feedback, forms, theta, splits, self.recent,
+            self.states, design.copy() if layout.exponents else design, source, laws, values,
+        )  # fmt: skip
+
+    def laws(self, design: Floats) -> Floats:
+        """The (path, step, column) table at each row of `design`, with the paths held still."""
+        out = np.empty((len(self), len(design), self.layout.kernel.width))
+        self._run(design, None, _ONLY_LAWS, out, self.recent[:0])
+        return out
+
+    def observe(self, design: Floats, values: Ints) -> None:
+        """Move on past some (path, step) values, one for each row of `design`."""
+        self._run(design, None, _GIVEN, self.latest[:, None], values)
+
+    def advance(self, design: Floats, rng: np.random.Generator) -> Ints:
+        """Move every path on by a step per row of `design`, and return the (path, step) values."""
+        out = np.empty((len(self), len(design)), np.int64)
+        self._run(design, self.layout.kernel.forms, source_of(rng), self.latest[:, None], out)
+        return out
+
+    def rolling(
+        self, design: Floats, values: Ints, times: Ints, steps: int, count: int,
+        rng: np.random.Generator,
+    ) -> Ints:  # fmt: skip
+        """(time, path, step) values from each of the rising `times` on, given the `values` before
+        it. This one path is taken along the series."""
+        out, seen, copies = np.empty((len(times), count, steps), np.int64), 0, np.zeros(count, int)
+        for k, t in enumerate(times.tolist()):
+            self.follow(values[:t], design, seen)
+            out[k], seen = self.take(copies).advance(design[t : t + steps], rng), t
+        return out
+
+    def in_regimes(self, regimes: Ints) -> None:
+        """From now on, hold each path in one of these."""
+        self.splits[:] = self.layout.split_within(regimes)
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether the last count is the whole state."""
+        remembers = self.layout.dynamics or self.layout.exponents
+        return not (remembers or (self.splits[:, DELAY] != 1).any())
+
+    def _by_regime(self, design: Floats) -> Floats:
+        """`laws` as (path, step, regime, column). Where the last count is not the driver, all are
+        those of the regime that applies next."""
+        free, tables = self.splits[:, DELAY : DELAY + 1] == 1, []
+        for regime in range(len(self.layout.kernel.regimes)):
+            splits = np.where(free, self.layout.split_within(np.array([regime])), self.splits)
+            tables.append(replace(self, splits=splits).laws(design))
+        return np.stack(tables, axis=2)
+
+    def typical_means(self, design: Floats) -> Floats:
+        """For each path, the mean at the next step, summed over the regimes."""
+        return np.asarray(self.layout.kernel.mean(self._by_regime(design[:1]))[:, 0].sum(axis=1))
+
+    def most_propagated(self, design: Floats) -> float:
+        """The number of paths whose tables `propagate` has room for."""
+        steps, kernel = len(design) if design.shape[1] else 1, self.layout.kernel
+        return _MOST_CELLS / (steps * len(kernel.regimes) * kernel.width)
+
+    def propagate(self, design: Floats, weights: Floats, budget: float) -> tuple[Floats, float]:
+        """The weighted (step, count) distribution at each row of `design`, and the multiplications
+        that it took; or inf, past the `budget`. Past one step, the paths must be `is_markov`."""
+        laws = self._by_regime(design if design.shape[1] else design[:1])
+        return self._push(laws, self.recent[:, 0].copy(), weights, len(design), budget)
+
+    def latest_mixture(self, weights: Floats, budget: float) -> tuple[Floats, float]:
+        """`propagate` for the laws that made the latest values."""
+        laws = self.latest[:, None, None].repeat(len(self.layout.kernel.regimes), axis=2)
+        return self._push(laws, self.latest[:, -1].astype(np.int64), weights, 1, budget)
+
+    def _push(
+        self, laws: Floats, start: Ints, weights: Floats, steps: int, budget: float
+    ) -> tuple[Floats, float]:
+        """With room for the likely counts first, and then for all that fit."""
+        most = min(_MOST_COUNT, _MOST_CELLS // steps)
+        likely = 256 + 3 * start.max() + 100 * min(self.layout.kernel.arrivals(laws).max(), most)
+        for top in sorted({int(min(likely, most)), most}):
+            out = np.zeros((steps, top))
+            work = propagation.propagate(
+                self.layout.kernel.forms, laws, self.splits, start, weights, out, budget
+            )
+            if work < math.inf:
+                break
+        return out, work if work <= budget else math.inf
 
 
-def start_paths(
-    structure: Structure, theta: Floats, splits: Ints, known: Ints, design: Floats
-) -> Paths:
-    """Paths that all stand at the last of the `known` values, which is no gap."""
-    state, laws = (
-        np.empty((len(theta), structure.states)),
-        np.empty((len(theta), transitions.WIDTH)),
-    )
-    depth = max(splits[:, DELAY].max(initial=1), structure.feedback[:, LAG].max(initial=1))
-    recent = np.empty((len(theta), depth), np.int64)
-    paths = Paths(theta, splits, recent, state, laws)
-    follow(structure, paths, known, design, 0)
-    return paths
-
-
-@compiled
-def follow(structure: Structure, paths: Paths, known: Ints, design: Floats, start: int) -> None:
-    """Take every path along the `known` values from time `start` on.
-
-    Among the recent values, the count before a gap stands in for it.
-    """
-    work = 0
-    for path in range(len(paths.recent)):
-        theta, state = paths.theta[path], paths.state[path]
-        if structure.states:
-            if start == 0:
-                begin(structure, theta, state, design, known)
-            for t in range(start, len(known)):
-                work = checkpoint(work + 1)
-                observe(structure, theta, state, design, t, known[t])
-        for back in range(paths.recent.shape[1]):
-            t = len(known) - 1 - back
-            while t >= 0 and known[t] < 0:
-                t -= 1
-            paths.recent[path, back] = known[t] if t >= 0 else paths.recent[path, back - 1]
-
-
-@inner
-def _regime(paths: Paths, path: int, design: Floats, t: int) -> int:
-    delay = paths.splits[path, DELAY]
-    driver = paths.recent[path, delay - 1] if delay else int(design[t, CODE_COLUMN])
-    return regime_of(driver, paths.splits[path])
-
-
-@inner
-def _write(
-    structure: Structure, paths: Paths, path: int, regime: int, design: Floats, t: int, out: Floats
-) -> None:
-    """It overwrites the feedback columns of `design[t]`."""
-    feed_back(structure, design[t], paths.recent[path])
-    write_step(structure, paths.theta[path], regime, paths.state[path], design, t, out)
-    out[transitions.PREVIOUS] = paths.recent[path, 0]
-
-
-def advance(structure: Structure, paths: Paths, design: Floats, rng: np.random.Generator) -> Ints:
-    """Move every path on by a step per row of `design`, and return the new (path, step) values."""
-    out = np.empty((len(paths.recent), len(design)), np.int64)
-    _advance(structure, paths, design, source_of(rng), out)
-    return out
-
-
-@compiled
-def _advance(structure: Structure, paths: Paths, design: Floats, source: int, out: Ints) -> None:
-    work = 0
-    design = design.copy() if len(structure.feedback) else design
-    for path in range(len(out)):
-        theta = paths.theta[path]
-        state = paths.state[path]
-        law = paths.laws[path]
-        recent = paths.recent[path]
-        for step in range(len(design)):
-            _write(structure, paths, path, _regime(paths, path, design, step), design, step, law)
-            thin, arrive = transitions.laws_at(paths.laws, path)
-            value = transitions.draw_next(thin, arrive, recent[0], source)
-            work = checkpoint(work + 1)
-            remember(recent, value)
-            out[path, step] = value
-            observe(structure, theta, state, design, step, value)
-
-
-def rolling_paths(
-    structure: Structure, origin: Paths, design: Floats, values: Ints, times: Ints, steps: int,
-    count: int, rng: np.random.Generator,
+def simulate_steps(
+    layout: Layout, initial: Ints, theta: Floats, split: Mapping[str, Floats],
+    rng: np.random.Generator,
 ) -> Ints:  # fmt: skip
-    """(time, path, step) values from each of the rising `times` on, given the `values` before it.
-    `origin` is one path, which is taken along the series."""
-    out, seen, copies = np.empty((len(times), count, steps), np.int64), 0, np.zeros(count, int)
-    for k, t in enumerate(times.tolist()):
-        follow(structure, origin, values[:t], design, seen)
-        out[k], seen = advance(structure, origin.take(copies), design[t : t + steps], rng), t
-    return out
-
-
-def regime_laws(structure: Structure, paths: Paths, design: Floats) -> Floats:
-    """Both regimes' laws, (path, step, regime, column), with each path's state held as it is.
-
-    Where the last count is not the driver, both are those of the regime that applies next.
-    """
-    out = np.zeros((len(paths.theta), len(design), 2, transitions.WIDTH))
-    _regime_laws(structure, paths, design, out)
-    return out
-
-
-@compiled
-def _regime_laws(structure: Structure, paths: Paths, design: Floats, out: Floats) -> None:
-    design = design.copy() if len(structure.feedback) else design
-    for path in range(len(out)):
-        for step in range(len(design)):
-            for regime in range(2):
-                known = paths.splits[path, DELAY] != 1
-                chosen = _regime(paths, path, design, step) if known else regime
-                _write(structure, paths, path, chosen, design, step, out[path, step, regime])
+    """(path, step) values of a model with no terms, whose theta and `split` may change at each
+    step. That gives r, R and any `driver` by name, in any units."""
+    if "driver" in split:
+        splits = layout.split_within(regime_under(split["driver"], split) * 1)
+    else:
+        whole = {name: np.floor(x).clip(-1, NO_THRESHOLD).astype(int) for name, x in split.items()}
+        splits = from_names({"R": np.zeros(theta.shape[:2], int)} | whole)
+    latest, states = np.empty((len(initial), layout.kernel.width)), np.empty((len(initial), 0))
+    paths = Paths(layout, theta, splits, initial[:, None].copy(), states, latest)
+    return paths.advance(np.empty((theta.shape[1], 0)), rng)

@@ -19,11 +19,12 @@ from bayes_tinar.data.arguments import (
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.types import HolidaysLike
 from bayes_tinar.model.laws import innovation, thinning
-from bayes_tinar.model.layout import InputTables, Laws, Layout, make_layout
+from bayes_tinar.model.layout import InputTables, LawNames, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
-from bayes_tinar.model.terms import INPUTS, OPTIONS, Feedback, Holidays, Term
+from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
 from bayes_tinar.model.terms.covariates import PREFIX, Covariates
 from bayes_tinar.model.terms.season import Periods
+from bayes_tinar.model.terms.term import Setting
 
 Thresholds = float | Sequence[float] | None
 Delays = int | Sequence[int]
@@ -158,7 +159,7 @@ class Model:
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in changed)})"
 
     @cached_property
-    def _form(self) -> tuple[Laws, str, tuple[Term, ...]]:
+    def _form(self) -> tuple[LawNames, str, tuple[Term, ...]]:
         laws = tuple((regime.thinning, regime.innovation) for regime in self._regimes)
         options = term_options(self)
         return laws, self._lam, tuple(filter(None, (kind.of(options) for kind in OPTIONS)))
@@ -220,8 +221,12 @@ def thresholds_of(model: Model) -> tuple[Thresholds, int | None]:
     return getattr(model, "r", None), getattr(model, "R", 0)
 
 
-def laws_of(model: Model) -> Laws:
+def laws_of(model: Model) -> LawNames:
     return model._form[0]  # noqa: SLF001
+
+
+def takes_moving_dispersion(innovation_name: str) -> bool:
+    return innovation.LAWS[innovation_name].has_size
 
 
 def layout_of(
@@ -234,15 +239,8 @@ def layout_of(
     laws, lam, terms = model._form  # noqa: SLF001
     if inputs:
         terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)
-    if (driver := driver_of(model)) is not None:
-        terms = tuple(replace(t, driver=driver) if isinstance(t, Covariates) else t for t in terms)
-    if holidays:
-        terms = tuple(replace(t, names=holidays) if isinstance(t, Holidays) else t for t in terms)
-    if model.feedback:
-        own = lam == "separate"
-        full = {"separate": own, "limit_cycle": own and driver is None, "centre": centre}
-        terms = tuple(replace(t, **full) if isinstance(t, Feedback) else t for t in terms)  # type: ignore[arg-type]
-    return make_layout(laws, lam, terms)
+    setting = Setting(driver_of(model), len(laws) * (lam == "separate"), centre, holidays)
+    return make_layout(laws, lam, tuple(term.placed(setting) for term in terms))
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,7 @@
 """The candidates for (r, R), and which of them the data cannot tell apart."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import cast
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.model.compiled import Flags, Floats, Ints
-from bayes_tinar.model.regimes import DELAY, cut_at
+from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD, SWITCH, THRESHOLD, cut_at
 
 _WIDEST_RANGE = 1_000_001  # an array over this many counts takes 8 MB
 _MOST_LEVELS = 100  # they then lie under a percentile apart
@@ -60,15 +60,40 @@ class Cells:
         r, R, _ = splits.T
         return self.R_values.searchsorted(R) * len(self.r_values) + self.r_values.searchsorted(r)
 
+    @cached_property
+    def examples(self) -> Ints:
+        """Each cell's split with the smallest r."""
+        r, R = self.r_values[self._cut_of_r.searchsorted(self.cuts)], self.R_values
+        out = np.empty((len(R), len(r), 3), np.int64)
+        out[..., THRESHOLD], out[..., SWITCH], out[..., DELAY] = r, R[:, None], self.delay
+        return out.reshape(-1, 3)
+
+    @property
+    def chains(self) -> list[Ints]:
+        """The `examples`, in runs along which only r changes."""
+        return list(self.examples.reshape(len(self.R_values), -1, 3))
+
     def locate(self, cell: int) -> tuple[int, int]:
         """A cell's cut and R."""
         side, place = divmod(cell, len(self.cuts))
         return int(self.cuts[place]), int(self.R_values[side])
 
-    def split_of(self, cell: int) -> Ints:
-        """A cell's smallest r, and its R and delay."""
-        cut, R = self.locate(cell)
-        return np.array([self.r_values[self._cut_of_r.searchsorted(cut)], R, self.delay])
+    def log_prior(self, probabilities: Mapping[str, Floats]) -> Floats:
+        """That of each state, from those of the candidates for r, R and the delay."""
+        with np.errstate(divide="ignore"):
+            return sum(np.log(probabilities[n])[at] for n, at in self.places.items())  # type: ignore[return-value]
+
+    @cached_property
+    def places(self) -> dict[str, Ints]:
+        """By name, each state's place among the candidates."""
+        grid = np.indices(
+            (
+                len(self.splits) // len(self.r_values) // len(self.R_values),
+                len(self.R_values),
+                len(self.r_values),
+            )
+        )
+        return dict(zip(("delay", "R", "r"), grid.reshape(3, -1), strict=True))
 
     def leaders(self, gain: Floats, margin: float) -> list[int]:
         """The cells within `margin` of the largest gain, by r and then R. None has an empty regime
@@ -98,13 +123,16 @@ class Cells:
 class DelayedCells(Cells):
     """The states and the cells of several delays, one delay after another.
 
-    They share their candidates. What concerns cuts is the first delay's, so fit each of the
-    `parts`.
+    They share their candidates. What concerns cuts is the first delay's.
     """
 
     def __init__(self, parts: Sequence[Cells]) -> None:
         vars(self).update(vars(parts[0]), splits=np.vstack([part.splits for part in parts]))
-        self.parts = parts
+        self.parts, self.examples = parts, np.vstack([part.examples for part in parts])
+
+    @property
+    def chains(self) -> list[Ints]:
+        return [chain for part in self.parts for chain in part.chains]
 
     @property
     def usable(self) -> Flags:
@@ -118,6 +146,11 @@ class DelayedCells(Cells):
     def state_of(self, splits: Ints) -> Ints:
         place = np.searchsorted([part.delay for part in self.parts], splits.T[DELAY])
         return super().state_of(splits) + place * len(self.r_values) * len(self.R_values)
+
+
+def make_single(drivers: Ints) -> Cells:
+    """The one cell of a model with no threshold."""
+    return Cells(np.array([NO_THRESHOLD]), np.zeros(1, np.int64), drivers)
 
 
 def default_levels(driver: Floats) -> Floats:

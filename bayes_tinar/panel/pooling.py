@@ -20,9 +20,9 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.gaps import with_midpoints
 from bayes_tinar.data.inputs import exposure_of
 from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model import evolution
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.fitting.maximise import local_maxima
-from bayes_tinar.model.intensity import LAM_GAIN, states_along
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import INAR, Model, layout_of
@@ -78,12 +78,11 @@ class Shape:
             theta = laplace(problem).theta
         except InputError:
             return None
-        structure, rows = problem.layout.structure, problem.rows
         theta[problem.layout.names.index("psi")] = 0  # what only carries over is no drift
-        gains = states_along(structure, theta, rows.design, rows.values)[2:, LAM_GAIN]
+        gains = evolution.gains(problem.layout, theta, problem.rows.design, problem.rows.values)[1:]
         confounded = any(doubt.kind == "few_seasons" for doubt in problem.doubts())
         drift = np.zeros(1) if confounded else np.log(np.append(gains[0], gains))
-        return cls(model, theta[structure.effects :], drift)
+        return cls(model, theta[problem.layout.effects :], drift)
 
     def applied(self, series: CountSeries, steps: int) -> CountSeries:
         """The series with the shape in its exposure.

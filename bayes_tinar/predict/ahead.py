@@ -18,10 +18,7 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.gaps import informed_end, with_midpoints
 from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.intensity import Structure
-from bayes_tinar.model.laws import propagation, transitions
-from bayes_tinar.model.regimes import DELAY
-from bayes_tinar.model.simulation import Paths, advance, follow, regime_laws, start_paths
+from bayes_tinar.model.simulation import RUNAWAY, Paths
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.draws import Mixture, systematic
 from bayes_tinar.predict.hidden import filtered_paths
@@ -31,7 +28,7 @@ from bayes_tinar.predict.hidden import filtered_paths
 _WORK_PER_STEP = 4e7
 # A lone draw, as of a fit, cannot be thinned out, so it may take more for each step and in all.
 _WORK_ALONE, _MOST_WORK = 3e9, 3e10
-# 160 MB of probabilities.
+# Simulated values, which take 160 MB.
 _MAX_CELLS = 20_000_000
 # This many draws show what all of them would cost.
 _PROBES = 8
@@ -45,7 +42,6 @@ _FEWEST_RAW, _RAW_VALUES = 40_000, 480_000  # long horizons share this many valu
 class _Outlook:
     """One model's weighted paths at the last count. `design` has a row per step from there."""
 
-    structure: Structure
     paths: Paths
     weights: Floats
     design: Floats
@@ -59,19 +55,13 @@ class _Outlook:
         """`count` of the draws, taken evenly along their means for the next step."""
         if count >= len(self.weights):
             return self
-        laws = regime_laws(self.structure, self.paths, self.design[:1])[:, 0]
-        order = transitions.means(laws).sum(axis=1).argsort()
+        order = self.paths.typical_means(self.design).argsort()
         return replace(self, paths=self.paths.take(order), weights=self.weights[order]).resampled(
             count
         )
 
     def pushed(self, steps: int, budget: float) -> tuple[list[Distribution], float]:
-        laws = regime_laws(
-            self.structure, self.paths, self.design[: steps if self.design.shape[1] else 1]
-        )
-        return _push(
-            laws, self.paths.splits, self.paths.recent[:, 0].copy(), self.weights, steps, budget
-        )
+        return _rows(*self.paths.propagate(self.design[:steps], self.weights, budget))
 
     def exact(self, steps: int) -> list[Distribution]:
         """The first `steps` laws, from as many draws as the budget allows; none if too few."""
@@ -82,8 +72,7 @@ class _Outlook:
         found, work = self.spread_over(_PROBES).pushed(steps, budget * _PROBES / fewest)
         if not found:
             return []
-        cells = (steps if self.design.shape[1] else 1) * 2 * transitions.WIDTH
-        affordable = min(budget * _PROBES / work, _MAX_CELLS / cells)
+        affordable = min(budget * _PROBES / work, self.paths.most_propagated(self.design[:steps]))
         return self.spread_over(math.ceil(affordable)).pushed(steps, 5 * budget)[0]
 
     def simulate(self, most: int, rng: np.random.Generator) -> Iterator["_Outlook"]:
@@ -91,10 +80,10 @@ class _Outlook:
         count = self.weights.sum() * min(most * self.effort, _MAX_CELLS / len(self.design))
         moving = self.resampled(max(math.ceil(count), 100))
         for step in range(len(self.design)):
-            values = advance(self.structure, moving.paths, self.design[step : step + 1], rng)
-            if values.max() >= transitions.RUNAWAY:
+            values = moving.paths.advance(self.design[step : step + 1], rng)
+            if values.max() >= RUNAWAY:
                 raise InputError(
-                    f"The forecast passes {transitions.RUNAWAY:,} at step {step + 1}. Check that "
+                    f"The forecast passes {RUNAWAY:,} at step {step + 1}. Check that "
                     "future inputs, such as covariates, are in the units of the fitted ones."
                 )
             yield moving
@@ -102,12 +91,8 @@ class _Outlook:
     def smoothed(self, rng: np.random.Generator) -> list[Distribution]:
         found, budget = list[Distribution](), _WORK_PER_STEP * self.weights.sum() * len(self.design)
         for moved in self.simulate(_SMOOTH_PATHS, rng):
-            laws = moved.paths.laws
             allowed = min(budget, 2 * budget / (len(self.design) - len(found)))
-            both, previous = laws[:, None, None].repeat(2, axis=2), laws[:, transitions.PREVIOUS]
-            step, work = _push(
-                both, moved.paths.splits, previous.astype(np.int64), moved.weights, 1, allowed
-            )
+            step, work = _rows(*moved.paths.latest_mixture(moved.weights, allowed))
             if not step:
                 return []
             found, budget = found + step, budget - work
@@ -120,9 +105,7 @@ class _Outlook:
 
     def distributions(self, rng: np.random.Generator) -> tuple[list[Distribution], str]:
         """The law of every step, and the reason if any is simulated."""
-        steps = len(self.design)
-        memory = self.structure.states > 0 or len(self.structure.feedback) > 0
-        memory |= bool((self.paths.splits[:, DELAY] != 1).any())
+        steps, memory = len(self.design), not self.paths.is_markov
         found = self.exact(1 if memory else steps)
         if len(found) == steps:
             return found, ""
@@ -138,28 +121,16 @@ class _Outlook:
         """log P(value) at a step, exact for the first. It has no truncation in the tails."""
         if step == 0:
             paths, weights = self.paths.take(np.arange(len(self.weights))), self.weights
-            advance(self.structure, paths, self.design[:1], rng)
+            paths.advance(self.design[:1], rng)
         else:
             moved = next(m for at, m in enumerate(self.simulate(_SMOOTH_PATHS, rng)) if at == step)
             paths, weights = moved.paths, moved.weights
-        logp = transitions.log_probabilities(paths.laws, np.full(len(weights), float(value)))
+        logp = paths.layout.kernel.logpmf(paths.latest, np.array(value))
         return float(logsumexp(logp, b=weights))
 
 
-def _push(
-    laws: Floats, splits: Ints, start: Ints, weights: Floats, steps: int, budget: float
-) -> tuple[list[Distribution], float]:
-    """`propagate` and its work, with room for the likely counts first and then for all that fit."""
-    most = min(2**17, _MAX_CELLS // steps)
-    likely = 256 + 3 * start.max() + 100 * min(laws[..., transitions.LAM].max(), most)
-    for top in sorted({int(min(likely, most)), most}):
-        out = np.zeros((steps, top))
-        work = propagation.propagate(laws, splits, start, weights, out, budget)
-        if work <= budget:
-            return [Distribution.from_row(row) for row in out], work
-        if work < math.inf:
-            break
-    return [], math.inf
+def _rows(table: Floats, work: float) -> tuple[list[Distribution], float]:
+    return [Distribution.from_row(row) for row in table] if work < math.inf else [], work
 
 
 class Prediction:
@@ -176,9 +147,7 @@ class Prediction:
         shares = np.array([outlook.weights.sum() for outlook in self._outlooks])
         numbers = np.bincount(systematic(shares, count, rng.random()), minlength=len(shares))
         parts = [
-            advance(
-                o.structure, o.paths.take(systematic(o.weights, n, rng.random())), o.design, rng
-            )
+            o.paths.take(systematic(o.weights, n, rng.random())).advance(o.design, rng)
             for o, n in zip(self._outlooks, numbers.tolist(), strict=True)
             if n
         ]
@@ -214,17 +183,15 @@ class Forecaster:
         history, outlooks = replace(self._series, values=values), []
         end = informed_end(history)
         for k, (part, design) in enumerate(self._parts):
-            structure, filters = part.problem.layout.structure, part.problem.first_order
+            layout, filters = part.problem.layout, part.problem.first_order
             known = values[: history.end] if filters else with_midpoints(history)[:end]
             if self._seen[k]:
-                follow(structure, self._paths[k], known, design, self._seen[k])
+                self._paths[k].follow(known, design, self._seen[k])
             else:
-                self._paths.append(start_paths(structure, part.theta, part.splits, known, design))
+                self._paths.append(Paths.start(layout, part.theta, part.splits, known, design))
             self._seen[k], paths, weights = len(known), self._paths[k], part.weights
             if len(known) < end:
                 paths, weights = filtered_paths(part, paths, history, design, end)
-            paths = paths._replace(state=paths.state.copy())
-            paths.state[:, part.problem.layout.data_only] = 0.0
             ahead = design[end : len(values) + steps]
-            outlooks.append(_Outlook(structure, paths, weights, ahead, part.effort))
+            outlooks.append(_Outlook(paths.for_forecast(), weights, ahead, part.effort))
         return Prediction(outlooks, len(values) - end, rng)

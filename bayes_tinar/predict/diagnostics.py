@@ -10,7 +10,7 @@ from bayes_tinar.data.errors import Message, warn
 from bayes_tinar.data.gaps import bounded, hidden_like, with_midpoints
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Flags, Floats, Ints
-from bayes_tinar.model.simulation import advance, start_paths
+from bayes_tinar.model.simulation import Paths
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture, systematic
 
@@ -122,13 +122,12 @@ def free_running(mixture: Mixture, count: int, rng: np.random.Generator) -> Ints
     model = systematic(np.array([part.share for part in mixture]), count)
     for number in np.unique(model):
         part, chosen = mixture[number], model == number
-        structure = part.problem.layout.structure
         design = part.problem.design(series)
         draws = part.resampled(int(chosen.sum()))
-        paths = start_paths(
-            structure, draws.theta, draws.splits, series.values[: first + 1], design
+        paths = Paths.start(
+            part.problem.layout, draws.theta, draws.splits, series.values[: first + 1], design
         )
-        out[chosen, first + 1 :] = advance(structure, paths, design[first + 1 :], rng)
+        out[chosen, first + 1 :] = paths.advance(design[first + 1 :], rng)
     return rng.permutation(out)
 
 

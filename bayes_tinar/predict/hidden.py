@@ -8,17 +8,14 @@ import pandas as pd
 
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.hidden.filtering import FILTERED, SMOOTHED, filter_draws
+from bayes_tinar.model.hidden.filtering import Filters
 from bayes_tinar.model.hidden.runs import Runs, make_runs
-from bayes_tinar.model.intensity import conditional_laws, fill_feedback
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import CODE_COLUMN
-from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.simulation import Paths
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.draws import Draws, Mixture
 
-_DRAWS = 1_000  # they give the chance of a count to about 0.003
+_DRAWS = 1_000  # they give the probability of a count to about 0.003
 _STATES_AT_ONCE = 200_000  # a table of their laws takes 11 MB
 _UNLIKELY = 1e-12  # less than a forecast loses by trimming its tails
 
@@ -37,10 +34,9 @@ def impute(mixture: Mixture, series: CountSeries, level: float) -> pd.DataFrame:
         runs = make_runs(series, ~series.observed)
         mass, states = np.zeros(runs.offset[-1]), runs.states
         for part in mixture:
-            structure, design = part.problem.layout.structure, part.problem.design(series)
+            filters = Filters(part.problem.layout, part.problem.design(series), runs)
             for some in in_chunks(part.at_most(max(int(_DRAWS * part.share), 20)), runs):
-                laws = filter_draws(structure, some.theta, some.splits, design, runs, SMOOTHED)
-                mass += some.weights @ laws
+                mass += some.weights @ filters(some.theta, some.splits, "smoothed")
         for node in np.flatnonzero(~np.append(series.observed, True)[runs.time]):
             own = slice(*runs.offset[node : node + 2])
             law = Distribution(states[own], mass[own] / mass[own].sum())
@@ -56,29 +52,21 @@ def filtered_paths(
     state there, weighted by the filtered law."""
     time = np.arange(len(history))
     runs = make_runs(history, (time >= history.end) & (time < end))
-    structure, last = part.problem.layout.structure, runs.offset[-2]
-    laws = (
-        filter_draws(structure, some.theta, some.splits, design, runs, FILTERED)[:, last:]
-        for some in in_chunks(part, runs)
-    )
-    chances = np.vstack(list(laws))
-    draw, state = np.nonzero(chances > _UNLIKELY)
+    filters, last = Filters(part.problem.layout, design, runs), runs.offset[-2]
+    laws = (filters(x.theta, x.splits, "filtered")[:, last:] for x in in_chunks(part, runs))
+    filtered = np.vstack(list(laws))
+    draw, state = np.nonzero(filtered > _UNLIKELY)
     paths = paths.take(draw)
     paths.recent[:, 0] = runs.low[-1] + state
-    return paths, part.weights[draw] * chances[draw, state]
+    return paths, part.weights[draw] * filtered[draw, state]
 
 
 def laws_after_states(problem: Problem, theta: Floats, splits: Ints) -> tuple[Floats, Floats, Ints]:
     """The predictive law of a node is a mixture over the states of the one before. For each such
-    state: its law and its filtered chance, by draw; and that next node."""
+    state: its law and its filtered probability, by draw; and that next node."""
     runs, design = cast(Runs, problem.runs), problem.rows.design
     leads = ~np.isin(runs.node_of_state, runs.ends)
     node, previous = runs.node_of_state[leads] + 1, runs.states[leads]
-    time = runs.time[node] * (design.shape[1] > 0)
-    driver = previous if problem.levels is None else design[time, CODE_COLUMN].astype(np.int64)
-    if len(problem.layout.structure.feedback):  # each state needs a row of its own
-        design, time = design[np.append(0, time)], 1 + np.arange(len(time))
-        fill_feedback(problem.layout.structure, design, previous)
-    rows = Rows(driver, previous, previous, np.empty(0), time, design, previous[:0])
-    laws = conditional_laws(problem.layout.structure, theta, splits, rows)
-    return laws, problem.filter(theta, splits, FILTERED)[:, leads], node
+    rows = problem.layout.rows_after(design, runs.time[node], previous, 0 * previous)
+    filtered = problem.filters(theta, splits, "filtered")[:, leads]
+    return problem.layout.laws(theta, splits, rows), filtered, node

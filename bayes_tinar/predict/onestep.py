@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_tinar.data.gaps import bounded
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.hidden.runs import Runs
-from bayes_tinar.model.laws import propagation, transitions
+from bayes_tinar.model.laws.kernel import Kernel
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.predict import hidden
 from bayes_tinar.predict.draws import Draws, Mixture
@@ -23,8 +23,8 @@ _FEWEST_DRAWS = 20  # enough for a mean where the draws differ little
 _SUMMED_UP_TO, _REPEATS = 20_000, 500
 
 
-Measure = Callable[[Floats, Ints, Ints], Floats]
-"""Maps a table of laws, with the least and the most that each count was, to rows of numbers."""
+Measure = Callable[[Kernel, Floats, Ints, Ints], Floats]
+"""Maps a table of laws, with the least and the most that each count was, to two such arrays."""
 
 
 def _after_gaps(part: Draws, budget: float, measure: Measure) -> Floats:
@@ -33,10 +33,9 @@ def _after_gaps(part: Draws, budget: float, measure: Measure) -> Floats:
     draws = part.at_most(max(int(part.share * budget / runs.offset[-1]), _FEWEST_DRAWS))
     sums = []
     for chunk in hidden.in_chunks(draws, runs):
-        laws, chances, node = hidden.laws_after_states(part.problem, chunk.theta, chunk.splits)
-        ends = (np.tile(end[node], len(chunk)) for end in (runs.low, runs.high))
-        measured = measure(laws.reshape(-1, transitions.WIDTH), *ends).reshape(-1, *chances.shape)
-        by_state = chunk.weights @ (measured * chances)
+        laws, filtered, node = hidden.laws_after_states(part.problem, chunk.theta, chunk.splits)
+        measured = measure(part.problem.layout.kernel, laws, runs.low[node], runs.high[node])
+        by_state = chunk.weights @ (measured * filtered)
         sums.append([np.bincount(node, row, len(runs.time)) for row in by_state])
     return np.asarray(np.sum(sums, axis=0))
 
@@ -49,9 +48,8 @@ def _average(mixture: Mixture, budget: float, measure: Measure, times: Ints) -> 
         draws = part.at_most(max(int(part.share * budget / len(values)), _FEWEST_DRAWS))
         total: Floats | float = 0.0
         for chunk in (draws[which] for which in problem.chunks(len(draws))):
-            laws = problem.laws(chunk.theta, chunk.splits).reshape(-1, transitions.WIDTH)
-            measured = measure(laws, tiled := np.tile(values, len(chunk)), tiled)
-            total += chunk.weights @ measured.reshape(-1, len(chunk), len(values))
+            laws = problem.laws(chunk.theta, chunk.splits)
+            total += chunk.weights @ measure(problem.layout.kernel, laws, values, values)
         out[:, problem.direct_times] += np.asarray(total)[:, problem.row_of_time]
         if problem.runs is not None:
             np.add.at(out.T, problem.runs.time, _after_gaps(part, budget, measure).T)
@@ -61,9 +59,9 @@ def _average(mixture: Mixture, budget: float, measure: Measure, times: Ints) -> 
 def moments(mixture: Mixture) -> tuple[Floats, Floats]:
     """The predictive mean and variance of each transition."""
 
-    def measure(laws: Floats, *_: Ints) -> Floats:
-        mean = transitions.means(laws)
-        return np.stack([mean, transitions.variances(laws) + mean**2])
+    def measure(kernel: Kernel, laws: Floats, *_: Ints) -> Floats:
+        mean = kernel.mean(laws)
+        return np.stack([mean, kernel.variance(laws) + mean**2])
 
     mean, square = _average(mixture, _MOMENT_BUDGET, measure, mixture[0].problem.times)
     return mean, square - mean**2
@@ -73,15 +71,13 @@ def cdf_steps(mixture: Mixture, *, with_bounded: bool = False) -> tuple[Floats, 
     """P(X < observed) and P(X <= observed) for each transition. A bounded gap may count as an
     observation too, of its whole range."""
 
-    def measure(laws: Floats, least: Ints, most: Ints) -> Floats:
-        at = np.exp(transitions.log_probabilities(laws, most.astype(float)))
+    def measure(kernel: Kernel, laws: Floats, least: Ints, most: Ints) -> Floats:
+        at = np.exp(kernel.logpmf(laws, most))
         if problem.mean > _SUMMED_UP_TO:
-            fewer = sum(transitions.draws(laws, rng) < least for _ in range(repeats))
+            fewer = sum(kernel.draw(laws, rng) < least for _ in range(repeats))
             return np.stack([fewer / repeats, at])
-        below = propagation.below(laws, least)
-        return np.stack(
-            [below, at if most is least else at + propagation.below(laws, most) - below]
-        )
+        below = kernel.below(laws, least)
+        return np.stack([below, at if most is least else at + kernel.below(laws, most) - below])
 
     problem, rng = mixture[0].problem, np.random.default_rng(0)
     repeats, times = _REPEATS * max(_FEWEST_DRAWS // len(mixture[0]), 1), problem.times
@@ -108,15 +104,14 @@ def draw_each(problem: Problem, theta: Floats, splits: Ints, rng: np.random.Gene
     out = np.zeros((len(theta), len(problem.series)), np.int64)
     tables = [(problem.direct_times, problem.laws(theta, splits)[:, problem.row_of_time])]
     if (runs := problem.runs) is not None:
-        laws, chances, node = hidden.laws_after_states(problem, theta, splits)
-        # The chances before each node sum to 1, so the kth node's lie between k and k + 1.
+        laws, filtered, node = hidden.laws_after_states(problem, theta, splits)
+        # The probabilities before each node sum to 1, so the kth node's lie between k and k + 1.
         rank = np.unique(node).searchsorted(runs.ends)
         wanted = rank + rng.random((len(theta), len(rank))) * (1 - 1e-9)
         chosen = np.array(
-            [c.cumsum().searchsorted(u) for c, u in zip(chances, wanted, strict=True)]
+            [c.cumsum().searchsorted(u) for c, u in zip(filtered, wanted, strict=True)]
         )
         tables.append((runs.time[runs.ends], np.take_along_axis(laws, chosen[..., None], 1)))
     for times, laws in tables:
-        flat = np.ascontiguousarray(laws).reshape(-1, transitions.WIDTH)
-        out[:, times] = transitions.draws(flat, rng).reshape(len(theta), -1)
+        out[:, times] = problem.layout.kernel.draw(laws, rng)
     return out[:, problem.times]

@@ -9,8 +9,7 @@ import pandas as pd
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data.errors import InputError, ResultWarning, ignoring
 from bayes_tinar.evaluation.backtest import Backtest, backtest
-from bayes_tinar.model.intensity import states_along
-from bayes_tinar.model.terms import moving_season, recursions
+from bayes_tinar.model import evolution
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.summaries import Outlook
 from bayes_tinar.selection.auto import AutoPosterior
@@ -65,21 +64,9 @@ class Lead:
         for part in (one.at_most(10) for one in self.posterior.internal.mixture):
             layout, design = part.problem.layout, part.problem.design(series, steps)
             values = np.append(part.problem.series.values, np.full(steps, -1))
-            structure, first = layout.structure, layout.structure.effects
-            for theta, weight in zip(part.theta, part.weights, strict=True):
-                own = {name: np.ones(steps) for name in _PARTS}
-                for term, at in layout.terms.items():
-                    if term.name in own:
-                        columns = design[
-                            -steps:, max(at.start - first, 0) : max(at.stop - first, 0)
-                        ]
-                        own[term.name] = np.exp(columns @ theta[at])
-                own["exposure"] = design[-steps:, -1] if layout.terms else own["exposure"]
-                states = states_along(structure, theta, design, values)[-steps - 1 : -1]
-                for row in structure.recursions:
-                    if row[recursions.CODE] == moving_season.CODE:
-                        own["season"] *= states[:, row[recursions.STATE] + moving_season.GAIN]
-                factors = {name: x + weight * own[name] for name, x in factors.items()}
+            own = evolution.factors(layout, part.theta, design, values)
+            for name, total in factors.items():
+                total += part.weights @ own[name][:, -steps:] if name in own else part.share
         level = forecast.mean.to_numpy() / np.maximum(np.prod([*factors.values()], axis=0), 1e-9)
         shown = {name: x for name, x in factors.items() if not np.allclose(x, 1)}
         return pd.DataFrame(shown and {"level": level} | shown)

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_tinar._version import __version__
 from bayes_tinar.data import calendar
 from bayes_tinar.data.errors import within
-from bayes_tinar.model.regimes import SPLIT_NAMES
+from bayes_tinar.model.splits import SPLIT_NAMES
 from bayes_tinar.report import summaries, wording
 from bayes_tinar.report.advice import as_flags
 from bayes_tinar.report.analysis import Analysis

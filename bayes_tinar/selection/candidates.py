@@ -4,8 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 from bayes_tinar.data.types import Json
-from bayes_tinar.model.laws import innovation
-from bayes_tinar.model.spec import INAR, TINAR, BiNB, Model, Regime, laws_of, term_options
+from bayes_tinar.model.spec import (
+    INAR,
+    TINAR,
+    BiNB,
+    Model,
+    Regime,
+    laws_of,
+    takes_moving_dispersion,
+    term_options,
+)
 from bayes_tinar.model.terms.season import SHRUNK, Periods
 
 _HEAVY_TREND = INAR(None, "heavy", memory="trend", dispersion="moving")
@@ -103,5 +111,5 @@ def simpler_models(model: Model) -> list[Model]:
     laws = [*laws_of(INAR()), *laws_of(BiNB()), *laws_of(model)]
     laws += [(thinning, "negbinomial") for thinning, _ in laws]
     if model.dispersion == "moving":
-        laws = [pair for pair in laws if innovation.has_size(innovation.LAWS[pair[1]].code)]
+        laws = [pair for pair in laws if takes_moving_dispersion(pair[1])]
     return [INAR(*pair, **term_options(model)) for pair in dict.fromkeys(laws)]

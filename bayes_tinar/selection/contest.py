@@ -16,8 +16,8 @@ from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import HolidaysLike, Json, PriorsLike
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.model.spec import INAR, SETINAR, Delays, Model, delays_of, driver_of
+from bayes_tinar.model.splits import by_name
 from bayes_tinar.model.terms.season import SHRUNK, Periods
 from bayes_tinar.selection import candidates
 from bayes_tinar.selection.periods import likeliest_period
@@ -196,7 +196,7 @@ class Question:
             for rank, one in enumerate(contest.nulls)
             if rank < _NULLS_REFITTED
             or one.problem.mean < _LARGE_MEAN
-            or not one.problem.layout.rates.stop
+            or not one.problem.layout.has_thinning
         ]
         return self._against(self._ranked(models, used), used)
 
@@ -241,7 +241,7 @@ class Question:
             problem, bend = task
             return Smooth(laplace(bend.added_to(problem), self.priors), bend, problem)
 
-        source = self.driver or int(best.split[DELAY])
+        source = self.driver or int(by_name(best.split)["delay"])
         bends = [Bend(source, True), Bend(source, bool(self.driver))]
         tasks = [(base.problem, bend) for base in bases for bend in bends]
         found = attempt_each(fit, {t: t for t in tasks if t[1].applies(t[0])}, {})

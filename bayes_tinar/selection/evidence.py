@@ -144,7 +144,7 @@ def _place(posterior: Posterior, driver: str | None) -> tuple[float, int | None,
 
 def _terms(problem: Problem) -> float:
     """About how many terms its likelihood has."""
-    return len(problem.rows.value) * (math.sqrt(problem.mean) if problem.layout.rates.stop else 1)
+    return len(problem.rows.value) * (math.sqrt(problem.mean) if problem.layout.has_thinning else 1)
 
 
 def _doubts(contest: Contest) -> list[Message]:

@@ -13,7 +13,7 @@ from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.inputs import Inputs
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.simulation import Paths, advance, start_paths
+from bayes_tinar.model.simulation import Paths
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.draws import Draws, systematic
 from bayes_tinar.predict.forecast import Forecast
@@ -67,11 +67,12 @@ def _steered_paths(
     draws: Draws, history: CountSeries, design: Floats,
     steering: Callable[[Paths, np.random.Generator], Steer], count: int, rng: np.random.Generator,
 ) -> Ints:  # fmt: skip
-    structure, known = draws.problem.layout.structure, history.values[: history.end]
+    problem, known = draws.problem, history.values[: history.end]
     chosen = rng.permutation(systematic(draws.weights, count, rng.random()))
-    paths = start_paths(structure, draws.theta, draws.splits, known, design).take(chosen)
+    paths = Paths.start(problem.layout, draws.theta, draws.splits, known, design, problem.lags[-1])
+    paths = paths.take(chosen)
     steer, out = steering(paths, rng), []
     for t in range(history.end, len(design)):
         steer(paths, t)
-        out.append(advance(structure, paths, design[t : t + 1], rng)[:, 0])
+        out.append(paths.advance(design[t : t + 1], rng)[:, 0])
     return np.array(out[len(history) - history.end :])

@@ -6,7 +6,7 @@ from scipy.special import softmax
 from bayes_tinar.bayes.proposal.importance import Weighted
 from bayes_tinar.bayes.proposal.student_mixture import matrix_power
 from bayes_tinar.bayes.sampled import Sampled
-from bayes_tinar.model.fitting.coordinates import to_box
+from bayes_tinar.model.coordinates import to_box
 from bayes_tinar.predict.draws import systematic
 from bayes_tinar.selection.screen import Screened
 

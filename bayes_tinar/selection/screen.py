@@ -16,11 +16,11 @@ from bayes_tinar.bayes.target import Target
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.types import PriorsLike
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting.coordinates import log_prior, to_theta
+from bayes_tinar.model.coordinates import log_prior, to_theta
 from bayes_tinar.model.fitting.maximise import local_maxima
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import DELAY
 from bayes_tinar.model.spec import delays_of, thresholds_of
+from bayes_tinar.model.splits import by_name
 from bayes_tinar.model.thresholds import default_range
 
 _TOLERANCE = 0.1  # in log density: less than Laplace's own error
@@ -116,7 +116,7 @@ def _refined(problem: Problem, coarse: Screened) -> Screened:
     if not problem.layout.has_threshold:
         return coarse
     near, every = coarse.by_state > coarse.by_state.max() - _DELAY_REACH, delays_of(problem.model)
-    delays = np.unique(coarse.problem.cells.splits[near, DELAY]).tolist()
+    delays = np.unique(by_name(coarse.problem.cells.splits[near])["delay"]).tolist()
     if "delay" in (coarse.priors or {}):
         delays = list(every)
     elif every[1:]:

@@ -86,7 +86,7 @@ class Smooth(Rival):
         k, ahead = len(problem.layout.names) - 1, np.zeros(len(history) + steps)
         ahead[: len(history)] = problem.inputs["covariates"][_LABEL].to_numpy()[: len(history)]
         design = problem.design(_with_column(history, ahead), steps)
-        design[history.end :, k - problem.layout.structure.effects] = 1.0
+        design[history.end :, k - problem.layout.effects] = 1.0
         curve, (centre, unit) = self.bend.curve(self.straight), problem.scaling
         outside = self.bend.drivers(history)
 
@@ -100,8 +100,4 @@ class Smooth(Rival):
             return steer
 
         draws = self.sample(make_rng(seed)).internal.mixture[0]
-        # With one regime the delay has no effect, but makes the paths remember that far.
-        splits = draws.splits.copy()
-        splits[:, -1] = problem.lags[-1]
-        draws = replace(draws, splits=splits)
         return steered_forecast(draws, history, design, "the model has a bend", seed, steering)

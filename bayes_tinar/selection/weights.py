@@ -21,7 +21,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.simulation import rolling_paths, start_paths
+from bayes_tinar.model.simulation import Paths
 from bayes_tinar.selection.screen import Screened
 
 _PRIOR_THRESHOLD = 0.1  # about one real series in ten shows a threshold
@@ -39,12 +39,10 @@ def _log_crps(model: Screened) -> float:
     steps, times = min(_STEPS, len(problem.times) // 5), problem.times
     times = times[(times >= times[len(times) // 5]) & (times + steps <= len(values))]
     times = np.unique(times[np.linspace(0, len(times) - 1, _ORIGINS).astype(int)])
-    structure, design = problem.layout.structure, problem.design(problem.series)
-    origin = start_paths(
-        structure, model.theta[None], model.split[None], values[: times[0]], design
-    )
+    design, theta, split = problem.design(problem.series), model.theta[None], model.split[None]
+    origin = Paths.start(problem.layout, theta, split, values[: times[0]], design)
     rng = np.random.default_rng(0)
-    paths = np.sort(rolling_paths(structure, origin, design, values, times, steps, _PATHS, rng), 1)
+    paths = np.sort(origin.rolling(design, values, times, steps, _PATHS, rng), 1)
     seen = values[times[:, None] + np.arange(steps)]
     ranks = (2 * np.arange(_PATHS) - _PATHS + 1) / (_PATHS * (_PATHS - 1))
     scores = np.abs(paths - seen[:, None]).mean(axis=1) - ranks @ paths
@@ -63,7 +61,7 @@ def _unseasonal_share(models: Sequence[Screened]) -> float:
 
 def _within_side(models: Sequence[Screened], score: Callable[[Screened], float]) -> Floats:
     evidence, n = np.array([one.log_evidence for one in models]), len(models[0].pointwise)
-    fixed = np.array([not one.problem.layout.structure.follows for one in models])
+    fixed = np.array([not one.problem.layout.follows for one in models])
     logs = (evidence - evidence.max()) * (1 / math.sqrt(n) + 0.5 * fixed) - fixed
     if (close := np.flatnonzero(logs > math.log(_LEAST) - 2))[1:].size and n >= _FEWEST:
         scores = np.array([score(models[k]) for k in close.tolist()])
@@ -83,7 +81,7 @@ def weigh(models: Sequence[Screened]) -> Floats:
     """Each side's share comes from the evidence of its best model."""
     has = np.array([model.problem.layout.has_threshold for model in models])
     evidence, score = np.array([model.log_evidence for model in models]), cache(_log_crps)
-    adaptive = [one for one in models if one.problem.layout.structure.follows]
+    adaptive = [one for one in models if one.problem.layout.follows]
     for k, model in enumerate(models if adaptive else ()):
         if model.problem.model.feedback and (
             len(model.pointwise) < _FEWEST or score(model) > min(map(score, adaptive)) - _CLEARLY

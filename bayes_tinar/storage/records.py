@@ -24,16 +24,17 @@ from bayes_tinar.frequentist.estimation import Estimation, Options
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.problem import Problem, without_spare_effects
-from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
 from bayes_tinar.model.spec import INAR, Regime, ThresholdModel
+from bayes_tinar.model.splits import by_name, from_names
 from bayes_tinar.model.terms import INPUTS
-from bayes_tinar.model.terms.holidays import PREFIX, Holidays
+from bayes_tinar.model.terms.holidays import PREFIX
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Auto, AutoPosterior, Mixed
 from bayes_tinar.selection.members import Member, Members
 
 Arrays = dict[str, np.ndarray]
 
+_SPLIT_KEYS = {"r": "threshold", "R": "switch", "delay": "delay"}
 _SPECS: Json = {
     kind.__name__: kind for kind in (*ThresholdModel.__subclasses__(), INAR, Regime, Auto)
 }
@@ -80,8 +81,8 @@ def _entry(member: Result) -> tuple[Json, Arrays]:
     values = {key: getattr(member, key) for key in keys} | {
         "importance_size": drawn.importance_size
     }
-    tables = {"sampled": drawn.u, "threshold": drawn.splits[..., 0], "switch": drawn.splits[..., 1]}
-    return values | {"kind": "posterior"}, tables | {"delay": drawn.splits[..., DELAY]}
+    splits = {_SPLIT_KEYS[name]: column for name, column in by_name(drawn.splits).items()}
+    return values | {"kind": "posterior"}, {"sampled": drawn.u} | splits
 
 
 def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
@@ -93,8 +94,7 @@ def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
         )
         options = Options(entry["method"], entry["search"], entry["errors"], tables["lam_grid"])
         return Fit(Estimation(problem, options, found), warnings)
-    delay = tables.get("delay", np.ones_like(tables["switch"]))
-    splits = np.stack([tables["threshold"], tables["switch"], delay], axis=-1)
+    splits = from_names({name: tables[key] for name, key in _SPLIT_KEYS.items() if key in tables})
     drawn = Sampled(problem, tables["sampled"], splits, entry["sampler"], entry["importance_size"])
     return Posterior(
         drawn, entry["log_evidence"], entry["log_evidence_error"], entry["priors"], warnings
@@ -126,10 +126,7 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
                 name: [_from_spec(one.problem.model), one.weight, _finite(one.log_evidence)]
                 for name, one in members.listed.items()
             },
-            "holidays": next(
-                (t.names for t in result.internal.problem.layout.terms if isinstance(t, Holidays)),
-                None,
-            ),
+            "holidays": result.internal.problem.holiday_names,
             "zeros": result.internal.zeros,
         }
         for number, one in enumerate(members.listed.values()):
@@ -163,7 +160,8 @@ def from_format_1(record: Json) -> Json:
         auto["settings"] = {"sampler": results[0]["sampler"], "draws": draws, "chains": chains}
     for part in [*record["results"], record.get("auto", {"warnings": []})]:
         if part.get("kind") == "fit":
-            part["split"] = [NO_THRESHOLD, 0, 1] if part["r"] is None else [part["r"], part["R"], 1]
+            given = {name: part[name] for name in ("r", "R") if part["r"] is not None}
+            part["split"] = from_names(given).tolist()
         part["warnings"] = [vars(Message(text)) for text in part["warnings"]]
     return record | {"inputs": {"covariates": record["covariates"]} if record["covariates"] else {}}
 

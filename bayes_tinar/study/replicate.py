@@ -70,7 +70,7 @@ def _estimates(design: Design, series: CountSeries) -> Floats:
 def _estimate(problem: Problem, method: str) -> list[float]:
     if method == "d-ness":
         cell = search_cells(problem, method, np.array(DNESS_GRID))[0]
-        return [np.nan] * 3 + [problem.cells.split_of(cell)[0]]
+        return [np.nan] * 3 + [float(problem.shown(problem.cells.examples[cell])["r"])]
     # With r known, the search has one candidate and the cheapest criterion will do.
     search = "cls-mean" if method == "cls" and thresholds_of(problem.model)[0] is not None else None
     fit = fit_problem(problem, method=method, search=search)

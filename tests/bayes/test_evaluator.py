@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import bayes_tinar as bt
 from bayes_tinar.bayes.pymc import ops
 from bayes_tinar.bayes.pymc.backend import pt, pytensor
 from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
+from bayes_tinar.model.spec import layout_of
 
 
 @pytest.mark.parametrize("dtype", ["int8", "int64", "float32", "float64"])
@@ -38,8 +40,8 @@ def test_batches_are_right_without_pytensors_private_hook(hook, monkeypatch):
         patch.setattr(pytensor.graph.replace, "_vectorize_node", hook)
         ops.register()
     lam, batch = pt.dscalar(), pt.dvector()
-    logp = ops.LogTransition()(np.array([2, 5]), 0, 0, 0.5, 1.0, lam, 1.0)
-    looped = pt.blockwise.Blockwise(logp.owner.op, signature="(a),(b),(b),(b),(b),(b),(b)->(a)")
+    logp = ops.LogTransition(layout_of(bt.INAR()).kernel)(np.array([2, 5]), 0, lam, 0.5, 0)
+    looped = pt.blockwise.Blockwise(logp.owner.op, signature="(a),(b),(b),(b),(b)->(a)")
     inputs = pytensor.graph.vectorize_graph(logp.owner.inputs, {lam: batch})
     found = evaluator([batch], looped(*inputs))([1.0, 3.0])
     np.testing.assert_allclose(found, stats.poisson.logpmf([2, 5], [[1], [3]]))

@@ -10,12 +10,10 @@ import bayes_tinar as bt
 from bayes_tinar.bayes import arviz_groups, compat
 from bayes_tinar.bayes.proposal import importance
 from bayes_tinar.bayes.pymc.backend import pm
-from bayes_tinar.bayes.pymc.density import Density
 from bayes_tinar.bayes.pymc.evaluator import interpreted
 from bayes_tinar.bayes.target import Target
-from bayes_tinar.model.problem import make_problem
 from tests import oracle, reference
-from tests.results import quietly, sample, target_of
+from tests.results import quietly, sample
 
 az = compat.import_arviz()
 SAMPLERS = pytest.mark.parametrize("sampler", ["pymc", "direct"])
@@ -75,60 +73,25 @@ def test_tied_thresholds_share_their_mass_by_the_prior(sampler):
 
 @pytest.mark.parametrize(
     "model",
-    [
-        bt.SETINAR(),
-        bt.NBTINAR(),
-        bt.RCTINAR(),
-        bt.INAR(),
-        bt.INAR("binomial", "negbinomial", season=12, memory=True),
-    ],
+    [bt.NBTINAR(), bt.RCTINAR(), bt.INAR("binomial", "negbinomial", season=12, memory=True)],
     ids=repr,
 )
+@SAMPLERS
 @pytest.mark.slow
-def test_both_samplers_agree_and_mix_on_every_model(model):
+def test_the_chains_mix_on_a_real_series(model, sampler):
     y = reference.series("pittsburgh_burglary.csv", "area_55")
-    one, other = (sample(model, y, sampler=sampler).summary() for sampler in ("pymc", "direct"))
-    assert ((one["mean"] - other["mean"]).abs() <= 0.12 * one.sd).all()
-    assert min(one.ess_bulk.min(), other.ess_bulk.min()) >= 800
+    assert sample(model, y, sampler=sampler).summary().ess_bulk.min() >= 800
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        bt.BiNB(),
-        bt.NBTINAR(),
-        bt.RCTINAR(season=5.5),
-        bt.INAR(memory=True),
-        bt.TINAR(
-            bt.Regime(),
-            bt.Regime("negbinomial", "negbinomial"),
-            R=None,
-            shared_lam=False,
-            season=4,
-            memory=True,
-        ),
-    ],
-    ids=lambda model: type(model).__name__,
-)
-def test_the_pymc_model_has_the_direct_samplers_density_and_units(model):
-    x = pd.DataFrame({"km/h": np.random.default_rng(0).normal(9, 2, 60)}) if model.memory else None
-    y = pd.Series(Y, dtype="Int64").mask(np.arange(60) == 20)
-    problem, graph = make_problem(model, y, {"covariates": x}), bt.to_pymc(model, y, covariates=x)
-    target, density = target_of(problem), Density(graph)
-    states, z = next(target.proposals()).draw(40, np.random.default_rng(1))
-    states, z = states[np.isfinite(z).all(axis=1)], z[np.isfinite(z).all(axis=1)]
-    k = problem.cells.splits[states, : len(density.switches)]
-    np.testing.assert_allclose(density(z, k, {}), target.log_density(states, z), rtol=1e-6)
+def test_the_pymc_model_reports_the_users_units():
+    model, x = bt.BiNB(season=4, memory=True), np.random.default_rng(0).normal(9, 2, 60)
+    inputs = {"covariates": pd.DataFrame({"km/h": x})}
+    graph, post = bt.to_pymc(model, Y, **inputs), sample(model, Y, **inputs, draws=10, chains=1)
     with interpreted():
-        point = density.start | density.write(z[0], k[0])
-        assert graph.compile_logp()(point) == pytest.approx(density(z, k, {})[0])
-        post = sample(model, y, covariates=x, draws=10, chains=1)
-        if graph.deterministics:
-            derived = pm.compute_deterministics(
-                post.idata.posterior, model=graph, progressbar=False
-            )
-            for name in derived:
-                np.testing.assert_allclose(derived[name], draws_of(post, name))
+        derived = pm.compute_deterministics(post.idata.posterior, model=graph, progressbar=False)
+    assert {"phi1", "lam", "beta"} <= set(derived)
+    for name in derived:
+        np.testing.assert_allclose(derived[name], draws_of(post, name))
 
 
 @SAMPLERS

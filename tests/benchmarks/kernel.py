@@ -1,18 +1,20 @@
 """The kernel's time per term, and how the cost grows with a series' length and its counts."""
 
+from functools import partial
+
 import bayes_tinar as bt
 from bayes_tinar.model.compiled import compiled
-from bayes_tinar.model.laws import kernel, transitions
+from bayes_tinar.model.laws import table, transition
 from tests.benchmarks._measure import peak_megabytes, timed
 from tests.results import quietly, sample
 
 
 @compiled
-def count_terms(laws, values):
+def count_terms(forms, laws, values) -> int:
     total = 0
     for row in range(len(values)):
-        thin, arrive = transitions.laws_at(laws, row)
-        walk = kernel._walk(thin, arrive, int(laws[row, transitions.PREVIOUS]), int(values[row]))
+        thin, arrive = table.laws_at(forms, laws, row)
+        walk = transition._walk(thin, arrive, table.previous_at(laws, row), int(values[row]))
         total += walk.high - walk.low + 1
     return total
 
@@ -25,10 +27,9 @@ def main():
     for scale in (1, 10, 100, 10_000):
         y = process(scale).simulate(20_001, random_seed=1)
         laws, values = process(scale)._laws("", y[:-1]), y[1:].astype(float)
-        seconds = timed(
-            lambda laws=laws, values=values: transitions.log_probabilities(laws, values), 7
-        )[0]
-        terms = count_terms(laws, values)
+        kernel = process(scale)._layout.kernel
+        seconds = timed(partial(kernel.logpmf, laws, values), 7)[0]
+        terms = count_terms(kernel.forms, laws, values)
         print(
             f"Mean count {y.mean():,.0f}: {terms / 2e4:,.0f} terms a transition, "
             f"{seconds / 2e4 * 1e9:,.0f} ns a transition, {seconds / terms * 1e9:.1f} ns a term"

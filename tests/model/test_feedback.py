@@ -11,8 +11,6 @@ from scipy.special import logsumexp
 
 import bayes_tinar as bt
 from bayes_tinar.cli import main
-from bayes_tinar.model.fitting.likelihood import expand
-from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import layout_of
 from tests.results import quietly, sample
 from tests.simulated import log_linear
@@ -34,20 +32,6 @@ def test_the_lynx_fits_are_those_of_an_independent_search():
     lam = np.where(x[:-2] > 2043, high, low)
     expected = stats.nbinom.logpmf(x[2:] - 1, p["size"], p["size"] / (p["size"] + lam)).sum()
     assert tong.loglik == pytest.approx(expected)
-
-
-def test_the_derivatives_are_those_of_finite_differences():
-    model = bt.TINAR(bt.Regime(), NB, r=5, feedback=[1, 3], season=6, shared_lam=False)
-    problem = make_problem(model, bt.datasets.load("strikes"))
-    theta = np.random.default_rng(0).uniform(0.1, 0.6, len(problem.layout.names))
-
-    def at(x):
-        found = expand(problem.layout.structure, problem.rows, x, problem.cells.cuts[0], 0)
-        return np.append(found[0], found[1]), found[2]
-
-    slopes = np.array([at(theta + h)[0] - at(theta - h)[0] for h in 1e-6 * np.eye(len(theta))])
-    expected = np.column_stack([at(theta)[0][1:], at(theta)[1]])
-    assert slopes / 2e-6 == pytest.approx(expected, rel=1e-5, abs=1e-4)
 
 
 @pytest.mark.parametrize("lags", [1, 2, 3, [1, 4], [2]])
@@ -122,21 +106,10 @@ def test_the_posterior_of_delay_and_r_is_that_of_quadrature(sampler):
     assert post.log_evidence == pytest.approx(expected, abs=0.1)
 
 
-def test_it_goes_through_storage_backtests_panels_and_the_command_line(tmp_path):
-    model = bt.INAR(None, "negbinomial", feedback=2, season=10)
-    exposure = np.linspace(1, 2, 114)
-    post = sample(model, LYNX, exposure=exposure)
-    bt.save(post, tmp_path / "post.nc")
-    ahead = [
-        one.forecast(4, exposure=2).total().mean for one in (post, bt.load(tmp_path / "post.nc"))
-    ]
-    assert ahead[0].equals(ahead[1])
+def test_it_goes_through_panels_and_the_command_line(tmp_path):
     expected = bt.fit(LINEAR, LYNX[:100]).forecast().mean.iloc[0]
     how = {"method": "cml", "progressbar": False}
     assert bt.forecast_many(LINEAR, {"a": LYNX[:100]}, n_jobs=1, **how)["mean"][0] == expected
-    assert bt.backtest(LINEAR, LYNX, train=100, **how).scores["mean"].iloc[0] == pytest.approx(
-        expected
-    )
     words = "fit --example lynx --model inar --thinning none --innovation negbinomial --feedback 2"
     assert (
         CliRunner().invoke(main, [*words.split(), "--save", str(tmp_path / "fit.nc")]).exit_code

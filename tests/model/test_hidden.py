@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayes_tinar as bt
 from bayes_tinar.cli import main
-from bayes_tinar.model.fitting.across_gaps import expand_runs
+from bayes_tinar.model.fitting.across_gaps import add_runs
 from bayes_tinar.model.problem import make_problem
 from tests import reference, simulated
 from tests.hidden import PROCESS, brute_force, split_posterior, suppressed
@@ -59,9 +59,7 @@ def test_the_score_and_hessian_agree_with_differences(gaps, driver):
     theta, split = rng.uniform(0.2, 0.7, len(problem.layout.names)), problem.cells.splits[0]
 
     def at(x):
-        total, scores, hessian = expand_runs(
-            problem.layout.structure, x, split, problem.rows.design, problem.runs, 0.0
-        )
+        total, scores = add_runs(problem, x, split, hessian := np.zeros((len(x), len(x))), 0.0)
         return np.append(total, scores.sum(axis=0)), hessian
 
     slopes = np.array([at(theta + h)[0] - at(theta - h)[0] for h in 1e-5 * np.eye(len(theta))])

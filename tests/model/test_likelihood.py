@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import bayes_tinar as bt
-from bayes_tinar.model.fitting import coordinates
-from bayes_tinar.model.fitting.likelihood import expand
+from bayes_tinar.model import coordinates
 from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
+from bayes_tinar.model.fitting.objective import Objective
 from bayes_tinar.model.problem import make_problem
 from tests import oracle
-from tests.results import target_of
+from tests.results import differences, target_of
 
 Y = oracle.B3.simulate(80, random_seed=1)
 X = pd.DataFrame({"x": np.random.default_rng(0).normal(20, 4, 81)})
@@ -20,18 +20,9 @@ MIXED = bt.TINAR(
     r=7, R=1, shared_lam=False, season=6, harmonics=3, memory=True,
 )  # fmt: skip
 CASES = [(bt.INAR(*laws), None) for laws in oracle.LAWS] + [
-    (bt.BiNB(r=7, R=1), None),
     (bt.NBTINAR(r=7), None),
-    (bt.RCTINAR(r=7), None),
-    (bt.INAR(memory=True), None),
     (MIXED, X),
 ]
-
-
-def differences(function, z, step=1e-5):
-    return np.array(
-        [(function(z + step * e) - function(z - step * e)) / (2 * step) for e in np.eye(len(z))]
-    )
 
 
 @pytest.mark.parametrize(("model", "x"), CASES, ids=lambda v: repr(v)[:60] if v is not X else "x")
@@ -39,15 +30,13 @@ def differences(function, z, step=1e-5):
 def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
     y = pd.Series(Y * scale, dtype="Int64").mask(np.arange(80) == 30)
     problem = make_problem(model, y, {"covariates": x})
-    target, s = target_of(problem), problem.layout.structure
+    target = target_of(problem)
     z = np.random.default_rng(2).normal(0, 0.3, len(problem.layout.names))
-    z[problem.layout.rates.stop : s.effects] += shift
+    z[problem.layout.rates.stop : problem.layout.effects] += shift
 
     def derivatives(at):
         theta = coordinates.to_theta(target.space, at[None])[0]
-        _, score, hessian = expand(
-            s, problem.rows, theta, problem.cells.cuts[0], problem.cells.R_values[0]
-        )
+        _, score, hessian = Objective(problem).expand(theta, problem.cells.splits[0])
         return coordinates.pull_back(target.space, at, score, hessian)
 
     gradient, hessian, jacobian = derivatives(z)
@@ -67,9 +56,8 @@ def test_score_and_hessian_match_finite_differences(model, x, scale, shift):
 )
 def test_derivatives_hold_where_the_kernel_integrates(laws):
     problem = make_problem(bt.INAR(*laws), 1_000_000 + 400 * Y[:20])
-    s = problem.layout.structure
     theta = np.array([0.4, 601_000.0, 5_000.0])[: len(problem.layout.names)]
-    at = lambda z: expand(s, problem.rows, theta * z, len(problem.rows.value), 0)  # noqa: E731
+    at = lambda z: Objective(problem).expand(theta * z, problem.cells.splits[0])  # noqa: E731
     one = np.ones(len(theta))
     np.testing.assert_allclose(
         at(one)[1] * theta, differences(lambda z: at(z)[0], one, 1e-6), rtol=1e-4

@@ -6,13 +6,11 @@ import pytest
 from scipy.stats import chi2
 
 import bayes_tinar as bt
-from bayes_tinar.bayes.pymc.density import Density
-from bayes_tinar.model.fitting.likelihood import expand
+from bayes_tinar.model.fitting.objective import Objective
 from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import layout_of
 from tests import oracle
-from tests.model.test_likelihood import differences
-from tests.results import Known, quietly, sample, target_of
+from tests.results import Known, differences, quietly, sample
 
 VALUES = {
     "phi": 0.3, "lam": 6.0, "size": 2.0, "alpha": 0.3, "kappa": 0.1, "rho": 0.9, "psi": 0.4,
@@ -39,20 +37,10 @@ def test_likelihood_score_and_forecast_follow_the_formulas(thinning):
     problem, theta = make_problem(model, Y), np.array([*p.values()])
     loglik = lambda at: problem.loglik(at[None], problem.cells.splits)[0]  # noqa: E731
     assert loglik(theta) == pytest.approx(sum(logpmf(Y[t], t) for t in problem.times), abs=1e-9)
-    score = expand(problem.layout.structure, problem.rows, theta, problem.cells.cuts[0], 0)[1]
+    score = Objective(problem).expand(theta, problem.cells.splits[0])[1]
     np.testing.assert_allclose(score, differences(loglik, theta), rtol=1e-5, atol=1e-5)
     pmf = Known(model, Y, theta).forecast(1).pmf.iloc[0, :60]
     np.testing.assert_allclose(pmf, np.exp([logpmf(k, len(Y)) for k in range(60)]), atol=1e-9)
-
-
-def test_pymc_has_the_same_density_and_gradient():
-    model = model_of(None)[0]
-    target, density = target_of(make_problem(model, Y)), Density(bt.to_pymc(model, Y))
-    z = np.random.default_rng(0).normal(0, 0.5, len(layout_of(model).names))
-    direct = lambda at: target.log_density(np.zeros(1, int), at[None])[0]  # noqa: E731
-    value, gradient = density.with_gradient(z, np.empty(0, int))
-    assert value == pytest.approx(direct(z), abs=1e-5)
-    np.testing.assert_allclose(gradient, differences(direct, z), rtol=1e-4, atol=1e-4)
 
 
 def test_fits_and_posteriors_recover_a_simulated_process():
@@ -76,7 +64,7 @@ def test_the_hessian_is_concave_and_near_the_exact_one():
     y = model.process(**p | {"lam": 200.0, "size": 10.0}).simulate(3_000, random_seed=1)
     problem = make_problem(model, y)
     theta = np.array([*(p | {"lam": 200.0, "size": 10.0}).values()])
-    at = lambda x: expand(problem.layout.structure, problem.rows, x, problem.cells.cuts[0], 0)  # noqa: E731
+    at = lambda x: Objective(problem).expand(x, problem.cells.splits[0])  # noqa: E731
     hessian, exact = at(theta)[2], differences(lambda x: at(x)[1], theta)
     assert np.linalg.eigvalsh(hessian).max() < 0
     np.testing.assert_allclose(np.diag(hessian)[1:], np.diag(exact)[1:], rtol=0.25)

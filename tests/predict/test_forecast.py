@@ -23,7 +23,7 @@ def assert_pmf(row, expected, atol=1e-9):
 def test_forecast_averages_matrix_powers_over_draws_r_and_R():
     draws = [(0.4, 0.2, 3, 4, 0), (0.4, 0.2, 3, 4, 0), (0.7, 0.6, 1, 2, 1), (0.1, 0.5, 4, 9, 0)]
     table = np.array(draws)
-    result = Known(bt.BiNB(), Y, table[:, :3], table[:, 3].astype(int), table[:, 4].astype(int))
+    result = Known(bt.BiNB(), Y, table[:, :3], r=table[:, 3], R=table[:, 4])
     forecast, counts = result.forecast(40), np.arange(220)
     processes = [bt.BiNB(r=r, R=R).process(phi1=a, phi2=b, lam=c) for a, b, c, r, R in draws]
     matrices = np.exp([p.logpmf(counts, counts[:, None]) for p in processes])

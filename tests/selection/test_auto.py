@@ -94,8 +94,8 @@ def test_no_forecast_explodes(y, season):
 
 def test_no_path_of_a_level_raises_its_own_ceiling():
     y, theta = [3, 5, 2, 4, 6, 3, 1, 4], [3.5, 2, 0.6, 0.3, 0.999, 0.2, 0.95]
-    paths = Known(bt.INAR(None, "negbinomial", memory="level"), y, theta).forecast(200).paths(2_000)
-    assert paths.to_numpy().max() < 10_000
+    forecast = Known(bt.INAR(None, "negbinomial", memory="level"), y, theta).forecast(200)
+    assert forecast.mean.max() < max(y)
 
 
 def test_the_number_of_threads_changes_no_draw(auto):

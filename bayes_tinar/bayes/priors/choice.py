@@ -17,7 +17,6 @@ from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.spec import delays_of
 
 Reader = Callable[[object], UserPrior]
 
@@ -43,21 +42,15 @@ def default_families(problem: Problem) -> list[Family]:
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """All priors of a model: the continuous ones by name, and the chances of each r, R and
-    delay. They are cut down to the feedback's region, which holds exp(`log_mass`) of them."""
+    """All priors of a model: the continuous ones by name, and the probabilities of the candidates
+    for each of `Problem.choices`. They are cut down to the feedback's region, which holds
+    exp(`log_mass`) of them. `log_states` is the log prior of each state of `Cells`."""
 
     continuous: dict[str, Prior]
-    r: Floats
-    R: Floats
-    delay: Floats
+    discrete: dict[str, Floats]
+    log_states: Floats
     texts: dict[str, str]
-    log_mass: float = 0.0
-
-    @property
-    def log_states(self) -> Floats:
-        """The log prior of each state of `Cells`."""
-        with np.errstate(divide="ignore"):
-            return np.log(np.outer(self.delay, np.outer(self.R, self.r))).ravel() - self.log_mass
+    log_mass: float
 
 
 def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Priors:
@@ -65,7 +58,7 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
     if not isinstance(given, Mapping | None):
         raise InputError('priors must be a dict, such as {"phi1": pm.Beta.dist(2, 2)}.')
     layout, cells, left = problem.layout, problem.cells, dict(given or {})
-    continuous, texts, chances = {}, {}, []
+    continuous, texts, discrete = {}, {}, {}
     names = sampled_names(layout)
     for k, (name, family) in enumerate(zip(names, default_families(problem), strict=True)):
         own, kind = layout.names[k], layout.parameters[k].kind
@@ -87,16 +80,9 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
         raise InputError(
             "With threshold_on, r takes no prior. Give the model its candidates as r=."
         )
-    delays, r = np.array(delays_of(problem.model)), problem.levels
-    for name, candidates in (
-        ("r", cells.r_values if r is None else r),
-        ("R", cells.R_values),
-        ("delay", delays),
-    ):
-        weights, text = _chances(
-            name, left.pop(name, None) if len(candidates) > 1 else None, candidates, read
-        )
-        chances.append(weights)
+    for name, candidates in problem.choices.items():
+        prior = left.pop(name, None) if len(candidates) > 1 else None
+        discrete[name], text = _probabilities(name, prior, candidates, read)
         if len(candidates) > 1:
             texts[name] = (
                 f"{text} on {len(candidates)} candidates from {candidates[0]} to {candidates[-1]}"
@@ -106,8 +92,9 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
             f"priors has {next(iter(left))!r}, which {problem.model!r} does not sample. It samples "
             f"{', '.join(texts)}."
         )
-    mass = _mass_within(problem, [*continuous.values()], chances[1]) if layout.exponents else 1
-    return Priors(continuous, chances[0], chances[1], chances[2], texts, math.log(mass))
+    mass = _mass_within(problem, [*continuous.values()], discrete["R"]) if layout.exponents else 1
+    log_states = cells.log_prior(discrete) - math.log(mass)
+    return Priors(continuous, discrete, log_states, texts, math.log(mass))
 
 
 def _is_multiple(layout: Layout, k: int) -> bool:
@@ -117,11 +104,10 @@ def _is_multiple(layout: Layout, k: int) -> bool:
 
 def prior_names(problem: Problem) -> set[str]:
     """The keys that `make_priors` takes."""
-    layout, cells = problem.layout, problem.cells
+    layout = problem.layout
     own = (name for k, name in enumerate(layout.names) if _is_multiple(layout, k))
-    choices = {"r": len(cells.r_values), "R": len(cells.R_values)}
-    choices["delay"] = len(delays_of(problem.model))
-    return {*sampled_names(layout), *own, *(name for name, n in choices.items() if n > 1)}
+    open_ = (name for name, candidates in problem.choices.items() if len(candidates) > 1)
+    return {*sampled_names(layout), *own, *open_}
 
 
 @cache
@@ -129,18 +115,20 @@ def _uniforms(size: int) -> Floats:
     return np.random.default_rng(0).random((size, 4_000))
 
 
-def _mass_within(problem: Problem, priors: list[Prior], chances: Floats) -> float:
+def _mass_within(problem: Problem, priors: list[Prior], of_R: Floats) -> float:
     """The prior probability of the feedback's region, by Monte Carlo, to a few percent."""
     layout = problem.layout
     uniforms = _uniforms(len(layout.exponents))
     theta = np.zeros((uniforms.shape[1], len(priors)))
     for k, levels in zip(layout.exponents, uniforms, strict=True):
         theta[:, k] = priors[k].quantiles(levels)
-    mass = chances @ [layout.region.holds(theta, R).mean() for R in problem.cells.R_values]
+    mass = of_R @ [layout.region.holds(theta, R).mean() for R in problem.cells.R_values]
     return float(max(mass, 0.5 / len(theta)))
 
 
-def _chances(name: str, given: object, candidates: np.ndarray, read: Reader) -> tuple[Floats, str]:
+def _probabilities(
+    name: str, given: object, candidates: np.ndarray, read: Reader
+) -> tuple[Floats, str]:
     """A discrete prior, cut down to the candidates, and its words."""
     if given is None:
         weights, text = np.ones(len(candidates)), "uniform"

@@ -14,7 +14,7 @@ def _unused(name: str, taken: Collection[str]) -> str:
 
 def sampled_names(layout: Layout) -> list[str]:
     """The name of each u. It differs from its parameter's where u is not that parameter."""
-    names, has_effects = list(layout.names), layout.structure.effects < len(layout.names)
+    names, has_effects = list(layout.names), layout.effects < len(layout.names)
     for ending, changed in (
         ("centred", layout.lams if layout.inputs or layout.exponents else []),
         ("scaled", layout.standardised + layout.shares[0 if has_effects else 1 :]),

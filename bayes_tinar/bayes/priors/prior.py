@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betaln, expit, softmax
 
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting.coordinates import EXP, IDENTITY, SIGMOID, features, unlink
+from bayes_tinar.model.coordinates import EXP, IDENTITY, SIGMOID, features, unlink
 from bayes_tinar.model.parameters import Family, Kind
 
 

@@ -103,7 +103,7 @@ def _named(options: dict[str, Tensor]) -> tuple[Form, dict[str, Tensor]]:
         raise InputError(f"{family!r} has no threshold, so it takes no r, R or driver.")
     if missing := [name for name, value in named.items() if value is None]:
         raise InputError(f"The distribution for {family!r} also needs {', '.join(missing)}.")
-    return Form.of(family, list(named)), named
+    return Form(family, tuple(named)), named
 
 
 def _without_columns(read: dict[str, _Argument], axes: int) -> dict[str, _Argument]:

@@ -7,7 +7,7 @@ from bayes_tinar.bayes.priors.names import variable_names
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.pymc.backend import pm
 from bayes_tinar.bayes.pymc.evaluator import interpreted
-from bayes_tinar.bayes.pymc.graph import build, is_coded
+from bayes_tinar.bayes.pymc.graph import build, sampled_splits
 from bayes_tinar.bayes.pymc.jump import ThresholdJump
 from bayes_tinar.bayes.pymc.user_proposal import Plan
 from bayes_tinar.bayes.settings import Settings
@@ -15,7 +15,6 @@ from bayes_tinar.data.progress import progress
 from bayes_tinar.data.stopping import interruptible
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import SPLIT_NAMES, THRESHOLD
 
 # A chain starts at a mode and every jump is global, so it forgets its start within a few draws.
 _TUNE = 30
@@ -26,9 +25,7 @@ def run_chains(
     rng: np.random.Generator,
 ) -> tuple[Floats, Ints]:  # fmt: skip
     """The (chain, draw, column) values of u and of the split."""
-    total, states = settings.chains * (settings.draws + _TUNE), problem.cells.splits.copy()
-    if is_coded(problem):
-        states[:, THRESHOLD] = problem.cells.r_values.searchsorted(states[:, THRESHOLD])
+    total = settings.chains * (settings.draws + _TUNE)
     with (
         interruptible(),
         interpreted(floatX="float64"),
@@ -36,9 +33,11 @@ def run_chains(
     ):
         model = build(problem, priors)
         free = [rv.name for rv in model.free_RVs]
-        names = ("r_index" if is_coded(problem) else "r", *SPLIT_NAMES[1:])
-        varies = {name: k for k, name in enumerate(names) if name in free}
-        plan = Plan(states[:, list(varies.values())], proposal, efficiency, [*range(len(varies))])
+        varies = {
+            n: x for n, x in sampled_splits(problem, problem.cells.splits).items() if n in free
+        }
+        states = np.array([*varies.values()], int).reshape(-1, len(problem.cells.splits)).T
+        plan = Plan(states, proposal, efficiency, [*range(len(varies))])
         drawn = pm.sample(
             settings.draws,
             tune=_TUNE,
@@ -56,9 +55,7 @@ def run_chains(
     shape, safe = (settings.chains, settings.draws), variable_names(problem.layout)
     if (drawn.sizes["chain"], drawn.sizes["draw"]) != shape:
         raise KeyboardInterrupt  # PyMC swallows it and returns short chains
-    splits = np.tile(states[0], (*shape, 1))
-    for name, k in varies.items():
-        splits[..., k] = drawn[name].values
-    if is_coded(problem):
-        splits[..., THRESHOLD] = problem.cells.r_values[splits[..., THRESHOLD]]
+    state_of = {tuple(state): k for k, state in enumerate(states.tolist())}
+    chosen = np.array([drawn[name].values for name in varies], int).reshape(-1, np.prod(shape)).T
+    splits = problem.cells.splits[[state_of[tuple(k)] for k in chosen.tolist()]].reshape(*shape, -1)
     return np.stack([drawn[safe[name]].values for name in priors.continuous], axis=-1), splits

@@ -1,23 +1,23 @@
-"""From the arguments that a user gave a distribution to the log probability of a transition."""
+"""From the arguments that a user gave a distribution to the laws of a transition."""
 
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Self
+from typing import Any
 
 import numpy as np
 
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
-from bayes_tinar.bayes.pymc.ops import CODES, PMF, LogTransition
-from bayes_tinar.model.compiled import Ints
-from bayes_tinar.model.intensity import ABSENT
-from bayes_tinar.model.regimes import is_above, regime_on
+from bayes_tinar.bayes.pymc.ops import PMF, LogTransition
+from bayes_tinar.data.errors import InputError
+from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.layout import Layout
+from bayes_tinar.model.simulation import simulate_steps
 from bayes_tinar.model.spec import Model, layout_of
+from bayes_tinar.model.splits import regime_under
 
-SPLIT_ARGUMENTS = ("r", "R", "driver")
-# The columns of `Form.table`: the two laws, the four slots, then the places of `SPLIT_ARGUMENTS`.
-SLOTS, SPLIT = 2, 6
+_VALID = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
 
 
 def argument_names(family: Model) -> list[str]:
@@ -27,73 +27,67 @@ def argument_names(family: Model) -> list[str]:
 
 @dataclass(frozen=True)
 class Form:
-    """The `names` of a distribution's arguments after the previous count, and each regime's
-    `laws` and `slots` as in a `Structure`."""
+    """The `names` of a distribution's arguments after the previous count: the parameters of the
+    `family`, then any that pick the regime."""
 
+    family: Model
     names: tuple[str, ...]
-    laws: tuple[tuple[int, ...], ...]
-    slots: tuple[tuple[int, ...], ...]
-
-    @classmethod
-    def of(cls, family: Model, names: Sequence[str]) -> Self:
-        structure = layout_of(family).structure
-        laws, slots = (tuple(map(tuple, x.tolist())) for x in (structure.laws, structure.slots))
-        return cls(tuple(names), laws, slots)
 
     @property
-    def table(self) -> Ints:
-        """The same for compiled code, with a row for each regime."""
-        split = [self.names.index(n) if n in self.names else ABSENT for n in SPLIT_ARGUMENTS]
-        return np.column_stack([self.laws, self.slots, [split, split]]).astype(np.int64)
+    def layout(self) -> Layout:
+        return layout_of(self.family)
 
-    def _regimes(self, arguments: Sequence[Tensor]) -> list[list[Tensor]]:
-        """Each regime's code, phi, concentration, lam and shape."""
-        theta = [_float64(x) for x in arguments]
-        zero, one, regimes = pt.as_tensor(np.float64(0)), pt.as_tensor(np.float64(1)), []
-        for (thinning, innovation), (phi_at, *slots) in zip(self.laws, self.slots, strict=True):
-            phi = zero if phi_at == ABSENT else theta[phi_at]
-            concentration, lam, shape = (one if at == ABSENT else theta[at] for at in slots)
-            lam = shape * phi if lam is one else lam
-            code = pt.as_tensor(thinning * CODES + innovation)
-            regimes.append([code, phi, concentration, lam, shape])
-        return regimes
+    def _sorted(self, arguments: Sequence[Any]) -> tuple[Sequence[Any], dict[str, Any]]:
+        size = len(self.layout.names)
+        return arguments[:size], dict(zip(self.names[size:], arguments[size:], strict=True))
 
-    def _in_use(
-        self, previous: Tensor, arguments: Sequence[Tensor], regimes: list[list[Tensor]]
-    ) -> list[Tensor]:
-        given = dict(zip(self.names, arguments, strict=True))
-        if "r" not in given:
-            return regimes[0]
-        above = is_above(given.get("driver", previous), given["r"])
-        second = regime_on(above, given["R"]) if "R" in given else above
-        return [a if a is b else pt.switch(second, b, a) for a, b in zip(*regimes, strict=True)]
+    def _row(self, previous: Tensor, arguments: Sequence[Tensor]) -> list[Tensor]:
+        """The columns of the kernel's table."""
+        theta, split = self._sorted(arguments)
+        zero = pt.as_tensor(np.float64(0))
+        local, *others = self.layout.local_values([_float64(x) for x in theta], zero)
+        regime = regime_under(split.get("driver", previous), split) if others else zero
+        for number, other in enumerate(others, 1):
+            here = pt.eq(regime, number) if others[1:] else regime
+            local = [
+                a if a is b else pt.switch(here, b, a) for a, b in zip(local, other, strict=True)
+            ]
+        return [regime, *local, previous]
+
+    def _conditions(self, previous: Any, arguments: Sequence[Any]) -> list[Any]:
+        theta, split = self._sorted(arguments)
+        R = split.get("R", np.zeros(()))
+        within = (p.holds(x) for p, x in zip(self.layout.parameters, theta, strict=True))
+        return [previous >= 0, previous % 1 <= 0, abs(R * (R - 1)) <= 0, *within]
 
     def log_probability(
         self, value: Tensor, previous: Tensor, *arguments: Tensor, event: int = PMF
     ) -> Tensor:
         """log P(event | previous), for each element."""
-        regimes = self._regimes(arguments)
-        code, *parameters = self._in_use(previous, arguments, regimes)
-        logp = LogTransition(event)(value, code, previous, *parameters)
+        logp = LogTransition(self.layout.kernel, event)(value, *self._row(previous, arguments))
         if all(pt.as_tensor(x).ndim == 0 for x in (value, previous, *arguments)):
             logp = logp[0]
         # NumPy settles the conditions on constants now, which keeps them out of the graph.
-        R = _constant(arguments[self.names.index("R")]) if "R" in self.names else np.zeros(())
-        previous = _constant(previous)
-        conditions = [previous >= 0, previous % 1 <= 0, abs(R * (R - 1)) <= 0]
-        for _, phi, concentration, lam, shape in (map(_constant, one) for one in regimes):
-            conditions += [(phi >= 0) & (phi <= 1), lam > 0, concentration > 0, shape >= 0]
+        conditions = self._conditions(_constant(previous), [*map(_constant, arguments)])
         settled = all(x.all() for x in conditions if not isinstance(x, Tensor))
         symbolic = [x.all() for x in conditions if isinstance(x, Tensor)] if settled else []
-        message = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
         # One joined condition is far cheaper to evaluate in batches than a stack of them.
         valid = reduce(operator.and_, symbolic or [pt.as_tensor(np.array(settled))])
-        return pm.distributions.dist_math.check_parameters(logp, valid, msg=message)
+        return pm.distributions.dist_math.check_parameters(logp, valid, msg=_VALID)
 
     def typical_value(self, previous: Tensor, *arguments: Tensor) -> Tensor:
         """The conditional mean, rounded down."""
-        _, phi, _, lam, _ = self._in_use(previous, arguments, self._regimes(arguments))
-        return pt.floor(phi * previous + lam).astype("int64")
+        parts = self.layout.kernel.parts(self._row(previous, arguments))
+        return pt.floor(parts.mean()).astype("int64")
+
+    def draw(self, initial: Ints, arguments: Sequence[Floats], rng: np.random.Generator) -> Ints:
+        """(chain, step) values after each `initial` count, with each argument as (chain, step)."""
+        if not all(x.all() for x in self._conditions(initial, arguments)):
+            raise InputError(
+                "A draw needs previous >= 0, phi from 0 to 1, lam > 0 and valid shapes."
+            )
+        theta, split = self._sorted(arguments)
+        return simulate_steps(self.layout, initial, np.stack(theta, -1, dtype=float), split, rng)
 
 
 def _constant(x: Tensor) -> Tensor:

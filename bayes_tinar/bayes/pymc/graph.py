@@ -1,22 +1,22 @@
 """One of the package's models as a PyMC model."""
 
+from typing import cast
+
 import numpy as np
 
 from bayes_tinar.bayes.priors.choice import Priors, make_priors
 from bayes_tinar.bayes.priors.names import variable_names
 from bayes_tinar.bayes.priors.prior import Prior
-from bayes_tinar.bayes.pymc import hidden
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
 from bayes_tinar.bayes.pymc.distributions import MixtureThinning
 from bayes_tinar.bayes.pymc.form import argument_names
-from bayes_tinar.bayes.pymc.ops import Added
+from bayes_tinar.bayes.pymc.problem_ops import FromBox, Varying, observe_across_gaps
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.intensity import weight_in
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.regimes import NO_THRESHOLD
-from bayes_tinar.model.spec import Model, delays_of, without_terms
+from bayes_tinar.model.spec import Model, without_terms
+from bayes_tinar.model.splits import by_name
 
 _MOST_CATEGORIES = 1_000_000  # a categorical prior has an entry for every count up to its last
 
@@ -50,30 +50,31 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
     safe = variable_names(layout)
     with pm.Model(coords={"time": times}, model=None) as model:
         u = [_continuous(safe[name], prior) for name, prior in priors.continuous.items()]
-        threshold = _split(problem, priors) if layout.has_threshold else {}
-        theta = _from_box(problem, u)
-        reported = problem.in_units(pt.stack(theta), pt.exp)
+        places = _places(problem, priors) if layout.has_threshold else {}
+        split, theta = _split(problem, places), pt.stack(u)
+        theta = FromBox(problem)(theta, problem.cells.splits[0]) if layout.shares else theta
+        reported = problem.in_units(theta, pt.exp)
         for k, (name, sampled) in enumerate(zip(layout.names, priors.continuous, strict=True)):
             if name != sampled:
                 pm.Deterministic(safe[name], reported[k])
         if layout.exponents:
-            inside = layout.region.holds(pt.stack(theta), threshold.get("R", 0), pt.concatenate)
+            inside = layout.region.holds(theta, places.get("R", 0), pt.concatenate)
             pm.Potential("stationary", pt.switch(inside, -priors.log_mass, -np.inf))
         if problem.runs is not None:
-            r = threshold.get("r", NO_THRESHOLD)
-            r = (
-                r
-                if problem.levels is not None or not is_coded(problem)
-                else pt.as_tensor(problem.cells.r_values)[r]
-            )
-            split = pt.stack([r, threshold.get("R", 0), problem.cells.delay])
-            hidden.observe("y", problem, split.astype("int64"), pt.stack(theta))
+            observe_across_gaps("y", problem, theta, split)
             return model
+        local = [theta[k] for k in range(len(u))] if layout.shares else u
+        if layout.varying:
+            in_time = Varying(problem)(theta, problem.cells.splits[0])
+            local = [
+                in_time[:, layout.varying.index(k)] if k in layout.varying else x
+                for k, x in enumerate(local)
+            ]
         family = without_terms(problem.model)
-        arguments = dict(zip(argument_names(family), _with_terms(problem, theta), strict=False))
+        arguments = dict(zip(argument_names(family), local, strict=False))
         MixtureThinning(
             "y", values[times - 1], family=family, observed=values[times], dims="time",
-            **threshold, **arguments,
+            **_thresholds(problem, places), **arguments,
         )  # fmt: skip
     return model
 
@@ -84,26 +85,41 @@ def is_coded(problem: Problem) -> bool:
     return problem.levels is not None or bool(huge)
 
 
-def _split(problem: Problem, priors: Priors) -> dict[str, Tensor]:
+def sampled_splits(problem: Problem, splits: Ints) -> dict[str, Ints]:
+    """The values of the graph's discrete variables, by their names."""
+    found = by_name(splits)
+    if is_coded(problem):
+        found = {"r_index": problem.cells.r_values.searchsorted(found.pop("r")), **found}
+    return found
+
+
+def _places(problem: Problem, priors: Priors) -> dict[str, Tensor]:
+    """A variable or a number for each of the problem's `choices`. A coded r is its place."""
+    found = {}
+    for name, candidates in problem.choices.items():
+        if name == "r" and is_coded(problem):
+            found[name] = _discrete("r_index", np.arange(len(candidates)), priors.discrete[name])
+            pm.Deterministic(name, pt.as_tensor(candidates)[found[name]])
+        else:
+            found[name] = _discrete(name, cast(Ints, candidates), priors.discrete[name])
+    return found
+
+
+def _split(problem: Problem, places: dict[str, Tensor]) -> Tensor:
+    named = by_name(problem.cells.splits[0]) | places
+    if is_coded(problem):
+        named["r"] = pt.as_tensor(problem.cells.r_values)[named["r"]]
+    return pt.stack(list(named.values())).astype("int64")
+
+
+def _thresholds(problem: Problem, places: dict[str, Tensor]) -> dict[str, Tensor]:
     """The distribution's r, R and any driver."""
-    candidates = problem.cells.r_values
-    delays = np.array(delays_of(problem.model))
-    coded = is_coded(problem)
-    r = _discrete(
-        "r_index" if coded else "r", np.arange(len(candidates)) if coded else candidates, priors.r
-    )
-    found = {"r": r}
-    if hasattr(problem.model, "R"):
-        found["R"] = _discrete("R", problem.cells.R_values, priors.R)
-    if coded:
-        pm.Deterministic(
-            "r", pt.as_tensor(candidates if problem.levels is None else problem.levels)[r]
-        )
-    if (coded or problem.lags[1:]) and problem.runs is None:
-        delay = _discrete("delay", delays, priors.delay)
+    found = {n: x for n, x in places.items() if n != "delay" and hasattr(problem.model, n)}
+    if places and (is_coded(problem) or problem.lags[1:]):
         drivers = np.array([one.rows.driver[one.row_of_time] for one in problem.each_delay()])
-        table = candidates.searchsorted(drivers) if coded else drivers
-        found["driver"] = (pt.eq(delay, delays[:, None]) * table).sum(axis=0)
+        table = problem.cells.r_values.searchsorted(drivers) if is_coded(problem) else drivers
+        delays = problem.choices["delay"][:, None]
+        found["driver"] = (pt.eq(places["delay"], delays) * table).sum(axis=0)
     return found
 
 
@@ -120,48 +136,10 @@ def _continuous(name: str, prior: Prior) -> Tensor:
     return getattr(pm, family)(name, **arguments, **own)
 
 
-def _discrete(name: str, candidates: Ints, chances: Floats) -> Tensor:
+def _discrete(name: str, candidates: Ints, probabilities: Floats) -> Tensor:
     low, high = int(candidates[0]), int(candidates[-1])
     if low == high:
         return low
-    if len(candidates) == high - low + 1 and np.ptp(chances) == 0:
+    if len(candidates) == high - low + 1 and np.ptp(probabilities) == 0:
         return pm.DiscreteUniform(name, low, high)
-    return pm.Categorical(name, p=np.bincount(candidates, chances))
-
-
-def _factor(problem: Problem, theta: list[Tensor], design: Floats) -> Tensor:
-    effects = zip(theta[problem.layout.structure.effects :], design.T.copy(), strict=False)
-    return pt.exp(sum((effect * column for effect, column in effects), np.zeros(1)))
-
-
-def _from_box(problem: Problem, u: list[Tensor]) -> list[Tensor]:
-    """`coordinates.from_box` in symbols."""
-    layout, theta, rest = problem.layout, list(u), 1.0
-    cycle = problem.sticks.cycle[:, layout.structure.effects :]
-    for k in layout.shares:
-        theta[k], rest = u[k] * rest / _factor(problem, u, cycle).mean(), rest * (1 - u[k])
-    if layout.shares:
-        theta[layout.rates] = [share * rest for share in u[layout.rates]]
-    return theta
-
-
-def _with_terms(problem: Problem, theta: list[Tensor]) -> list[Tensor]:
-    """theta, with lam[t] in the place of each lam, and likewise for a size that moves."""
-    layout, rows, theta, added = problem.layout, problem.rows, list(theta), 0.0
-    if not layout.terms:
-        return theta
-    structure, design = layout.structure, rows.design[problem.times]
-    factors = []
-    for regime in range(len(layout.lams)):
-        weights = [weight_in(structure, k, regime) for k in range(design.shape[1])]
-        factors.append(_factor(problem, theta, design * weights) * design[:, -1])
-    if structure.states:
-        moved = Added.of(structure, pt.stack(theta), rows.design, rows.values)[problem.times]
-        added = moved[:, 0]
-    if structure.follows:
-        factors = [factor * pt.exp(moved[:, 1]) for factor in factors]
-        if "size" in layout.names:
-            theta[layout.names.index("size")] *= pt.exp(moved[:, 2])
-    for k, factor in zip(layout.lams, factors, strict=True):
-        theta[k] = (theta[k] + added) * factor
-    return theta
+    return pm.Categorical(name, p=np.bincount(candidates, probabilities))

@@ -20,7 +20,7 @@ def _regime_logp(value: Tensor, previous: Tensor, code: Tensor, *local: Tensor) 
     family = INAR(_THINNINGS[thinning], _INNOVATIONS[innovation])
     given = dict(zip(("phi", "concentration", "lam", "shape"), local, strict=True))
     arguments = [given.get(name, given["shape"]) for name in argument_names(family)]
-    return Form.of(family, argument_names(family)).log_probability(value, previous, *arguments)
+    return Form(family, tuple(argument_names(family))).log_probability(value, previous, *arguments)
 
 
 def _support_point(rv: Tensor) -> Tensor:

@@ -1,6 +1,5 @@
-"""The compiled kernel and the recursions as PyTensor operations."""
+"""The kernel as PyTensor operations."""
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -8,86 +7,71 @@ import numpy as np
 
 from bayes_tinar.bayes.compat import with_gradient
 from bayes_tinar.bayes.pymc.backend import Node, Op, Tensor, pt, pytensor
-from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.intensity import LAM_GAIN, Structure, gain_slopes, states_of
-from bayes_tinar.model.laws import transitions
-from bayes_tinar.model.laws.tails import log_tails
-from bayes_tinar.model.terms import recursions
+from bayes_tinar.model.laws.kernel import Kernel
+from bayes_tinar.model.spec import INAR, layout_of
 
 Tensors = Sequence[Tensor]
 Storage = list[list[np.ndarray]]
 
-# A regime's thinning and innovation codes travel through a graph as one number.
-CODES = 16
-
-
-@compiled
-def decode(laws: Floats) -> None:
-    """Split the joint code, found in a table's thinning column."""
-    for row in range(len(laws)):
-        code = int(laws[row, transitions.THINNING])
-        laws[row, transitions.THINNING], laws[row, transitions.INNOVATION] = (
-            code // CODES,
-            code % CODES,
-        )
-
-
-COLUMNS = (
-    transitions.THINNING,
-    transitions.PREVIOUS,
-    transitions.PHI,
-    transitions.CONCENTRATION,
-    transitions.LAM,
-    transitions.SHAPE,
-)
-
-
 # Which probability of a value an operation gives: that of X = value, X <= value or X > value.
 PMF, CDF, SURVIVAL = range(3)
-# The positions of an operation's inputs.
-VALUE, CODE, PREVIOUS, PHI = range(4)
 
 
-class Kernel(Op):
-    """An operation on transitions, whose inputs lie at the positions above. It takes batches."""
+class Batched(Op):
+    """An operation that takes any batch axes before its own."""
+
+
+class InPython(Op):
+    """One that PyTensor's Numba backend calls through Python. Its work is compiled all the same."""
+
+
+class Transitions(Batched):
+    """An operation that gives the log probabilities of transitions."""
 
     def counts(self, node: Node) -> list[Tensor]:
-        return [node.inputs[VALUE], node.inputs[PREVIOUS]]
+        """Its inputs that are counts."""
+        raise NotImplementedError
+
+    def choosers(self, node: Node) -> list[Tensor]:
+        """Its inputs that pick the laws or the rates."""
+        raise NotImplementedError
 
 
-class _Elementwise(Kernel):
-    """A function of (value, code, previous, phi, concentration, lam, shape), which broadcast."""
+class _Elementwise(Transitions):
+    """A function of the value and of each column of the kernel's table. They all broadcast."""
 
-    __props__ = ("event",)
-    outputs = 1
+    __props__ = ("kernel", "event")
+    by_local = False
 
-    def __init__(self, event: int = PMF) -> None:
-        self.event = event
+    def __init__(self, kernel: Kernel, event: int = PMF) -> None:
+        self.kernel, self.event = kernel, event
+
+    def counts(self, node: Node) -> list[Tensor]:
+        return [node.inputs[0], *self.kernel.parts(node.inputs[1:]).counts]
+
+    def choosers(self, node: Node) -> list[Tensor]:
+        parts = self.kernel.parts(node.inputs[1:])
+        return [parts.regime, *parts.rates]
 
     def make_node(self, *given: Tensor) -> Tensor:
         inputs = [pt.as_tensor(x) for x in given]
         ndim = max(1, *(x.ndim for x in inputs))
         inputs = [pt.atleast_Nd(x, n=ndim) for x in inputs]
         shape = [_common(sizes) for sizes in zip(*(x.type.shape for x in inputs), strict=True)]
-        outputs = [pt.tensor(dtype="float64", shape=shape) for _ in range(self.outputs)]
-        return Node(self, inputs, outputs)
+        shape += [self.kernel.size] * self.by_local
+        return Node(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
 
     def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
-        shape = np.broadcast_shapes(*(x.shape for x in inputs))
-        values, laws = np.empty(shape), np.empty((*shape, transitions.WIDTH))
-        values[...] = inputs[VALUE]
-        for column, x in zip(COLUMNS, inputs[CODE:], strict=True):
-            laws[..., column] = x
-        rows = laws.reshape(-1, transitions.WIDTH), values.ravel()
-        decode(rows[0])
-        if self.event != PMF:
-            tail = log_tails(*rows, self.event == SURVIVAL)
-            results = tail[0] if self.outputs == 1 else tail[1:]
+        (value, *columns), kernel = inputs, self.kernel
+        laws = np.empty((*np.broadcast_shapes(*(x.shape for x in inputs)), kernel.width))
+        for k, column in enumerate(columns):
+            laws[..., k] = column
+        if self.event == PMF:
+            found = (kernel.scores if self.by_local else kernel.logpmf)(laws, value)
         else:
-            kernel = transitions.log_probabilities if self.outputs == 1 else transitions.scores
-            results = kernel(*rows)
-        for slot, result in zip(storage, results.reshape(self.outputs, *shape), strict=True):
-            slot[0] = result
+            tail = kernel.log_tail(laws, value, self.event == SURVIVAL)
+            found = tail[..., 1:] if self.by_local else tail[..., 0]
+        storage[0][0] = np.ascontiguousarray(found)
 
 
 def _common(sizes: Sequence[int | None]) -> int | None:
@@ -97,9 +81,9 @@ def _common(sizes: Sequence[int | None]) -> int | None:
 
 @with_gradient
 class Scores(_Elementwise):
-    """The derivatives of `LogTransition` in its last four inputs."""
+    """The derivatives of `LogTransition` in the local parameters, along a last axis."""
 
-    outputs = 4
+    by_local = True
 
     def pullback(self, *_: object) -> Tensors:
         raise NotImplementedError("MixtureThinning has a gradient, but no second derivative.")
@@ -109,13 +93,17 @@ class Scores(_Elementwise):
 class LogTransition(_Elementwise):
     """log P(event | previous)."""
 
+    def _locals(self) -> list[int]:
+        return list(self.kernel.parts(range(1, 1 + self.kernel.width)).locals)
+
     def connection_pattern(self, node: Node) -> list[list[bool]]:
-        return [[k >= PHI] for k in range(len(node.inputs))]
+        return [[k in self._locals()] for k in range(len(node.inputs))]
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        gradients = [pytensor.gradient.disconnected_type() for _ in range(PHI)]
-        for x, score in zip(inputs[PHI:], Scores(self.event)(*inputs), strict=True):
-            gradients.append(_gathered(cotangents[0] * score, x))
+        gradients = [pytensor.gradient.disconnected_type() for _ in inputs]
+        scores = Scores(self.kernel, self.event)(*inputs)
+        for local, k in enumerate(self._locals()):
+            gradients[k] = _gathered(cotangents[0] * scores[..., local], inputs[k])
         return gradients
 
 
@@ -131,80 +119,8 @@ def _gathered(gradient: Tensor, x: Tensor) -> Tensor:
     return gradient
 
 
-def _vectorize(op: _Elementwise, node: Node, *inputs: Tensor) -> Tensor:
+def _vectorize(op: Batched, node: Node, *inputs: Tensor) -> Tensor:
     return op.make_node(*inputs)
-
-
-@compiled
-def added_rows(
-    structure: Structure, theta: Floats, design: Floats, values: Ints, order: int, out: Floats
-) -> None:
-    """What the recursions add to lam, and the logs of their gains on lam and on the size, as
-    (draw, time, 3, 1); or the derivatives of these, as (draw, time, 3, theta)."""
-    size = theta.shape[1]
-    for draw in range(len(theta)):
-        states = states_of(structure, theta[draw], design, values)
-        slopes = gain_slopes(structure, theta[draw], design, values[: len(values) * order], states)
-        _write_added(
-            structure, theta[draw], states, slopes, order, out[draw], np.empty((size, size))
-        )
-
-
-@inner
-def _write_added(
-    structure: Structure, theta: Floats, states: Floats, slopes: Floats, order: int, out: Floats,
-    unused: Floats,
-) -> None:  # fmt: skip
-    for t in range(len(out)):
-        if order:
-            recursions.differentiate(
-                structure.recursions, theta, states[t], 1.0, 0.0, out[t, 0], unused
-            )
-        else:
-            out[t, 0, 0] = recursions.added(structure.recursions, theta, states[t])
-        for g in range(2 * structure.follows):
-            for k in range(out.shape[2]):
-                found = slopes[t, g, k] if order else math.log(states[t + 1, LAM_GAIN + g])
-                out[t, 1 + g, k] = found
-
-
-@with_gradient
-class Added(Op):
-    """`added_rows` for any batch of theta. Its inputs are theta, the design, the values and the
-    arrays of a `Structure`, whose numbers are `sizes`. Any feedback is already in the design."""
-
-    __props__ = ("sizes", "order")
-
-    def __init__(self, sizes: tuple[int, ...], order: int) -> None:
-        self.sizes, self.order = sizes, order
-
-    @classmethod
-    def of(cls, structure: Structure, theta: Tensor, design: Floats, values: Ints) -> Tensor:
-        return cls(structure[4:7], 0)(theta, design, values, *structure[:4], structure.dispersions)[
-            ..., 0
-        ]
-
-    def make_node(self, *given: Tensor) -> Node:
-        inputs = [pt.as_tensor(x) for x in given]
-        shape = (*inputs[0].type.shape[:-1], None, 3, None if self.order else 1)
-        return Node(self, inputs, [pt.tensor(dtype="float64", shape=shape)])
-
-    def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
-        theta, design, values, *arrays, last = (np.array(x, order="C") for x in inputs)
-        flat = theta.reshape(-1, theta.shape[-1]).astype(float)
-        structure = Structure._make([*arrays, *self.sizes, np.empty((0, 3), np.int64), 0.0, last])
-        rows = np.zeros((len(flat), len(values), 3, flat.shape[1] if self.order else 1))
-        added_rows(structure, flat, design, values, self.order, rows)
-        storage[0][0] = rows.reshape(*theta.shape[:-1], *rows.shape[1:])
-
-    def connection_pattern(self, node: Node) -> list[list[bool]]:
-        return [[True]] + [[False]] * 7
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        if self.order:
-            raise NotImplementedError("A recursion has a gradient, but no second derivative.")
-        slope = (cotangents[0] * Added(self.sizes, 1)(*inputs)).sum(axis=(-3, -2))
-        return [slope, *(pytensor.gradient.disconnected_type() for _ in inputs[1:])]
 
 
 def register() -> None:
@@ -212,8 +128,7 @@ def register() -> None:
     if it takes other rules, PyTensor loops over a batch, which is slower."""
     with suppress(AttributeError, TypeError):
         hook, x, batch = pytensor.graph.replace._vectorize_node, pt.dvector(), pt.dmatrix()
-        probe = type("Probe", (LogTransition,), {})
+        probe, kernel = type("Probe", (LogTransition,), {}), layout_of(INAR()).kernel
         hook.register(probe)(_vectorize)
-        pytensor.graph.vectorize_graph(probe()(*[x] * (1 + len(COLUMNS))), {x: batch})
-        for kind in (Kernel, Added):
-            hook.register(kind)(_vectorize)
+        pytensor.graph.vectorize_graph(probe(kernel)(*[x] * (1 + kernel.width)), {x: batch})
+        hook.register(Batched)(_vectorize)

@@ -12,7 +12,7 @@ def hides_kernel(node: Node) -> bool:
     """Whether its inner graph holds a transition."""
     inner = pytensor.graph.ancestors(getattr(node.op, "inner_outputs", ()))
     return any(
-        isinstance(x.owner.op, ops.Kernel) or hides_kernel(x.owner) for x in inner if x.owner
+        isinstance(x.owner.op, ops.Transitions) or hides_kernel(x.owner) for x in inner if x.owner
     )
 
 

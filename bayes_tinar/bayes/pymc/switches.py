@@ -41,7 +41,7 @@ def _nodes(outputs: Sequence[Tensor]) -> list[Node]:
 
 
 def kernels_of(outputs: Sequence[Tensor]) -> list[Node]:
-    return [node for node in _nodes(outputs) if isinstance(node.op, ops.Kernel)]
+    return [node for node in _nodes(outputs) if isinstance(node.op, ops.Transitions)]
 
 
 def _carried(x: Tensor) -> Sequence[Tensor]:
@@ -93,7 +93,7 @@ def find_switches(
         if isinstance(getattr(node.op, "scalar_op", None), _ORDERINGS)
     ]
     compared, smooth = set(ancestors(comparisons)), set(ancestors(terms, comparisons))
-    regime = set(ancestors([n.inputs[k] for n in kernels_of(terms) for k in (ops.CODE, ops.PHI)]))
+    regime = set(ancestors([x for node in kernels_of(terms) for x in node.op.choosers(node)]))
     wanted = upstream - data if listed is None else set(listed)
     switches, doubts = [], []
     for v in (v for v in model.discrete_value_vars if v in wanted):

@@ -12,8 +12,8 @@ from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt, pytensor
 from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
 from bayes_tinar.bayes.pymc.prior_text import prior_text
 from bayes_tinar.data.errors import InputError, ignoring
+from bayes_tinar.model import coordinates
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting import coordinates
 from bayes_tinar.model.parameters import Kind
 
 _PROBES = 2_000  # enough draws to meet a tail of 0.1%

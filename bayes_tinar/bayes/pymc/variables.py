@@ -11,50 +11,10 @@ from weakref import ref
 import numpy as np
 
 from bayes_tinar.bayes.pymc.backend import Node, Tensor, pm, pt, pytensor
-from bayes_tinar.bayes.pymc.form import SLOTS, SPLIT, Form
-from bayes_tinar.data.errors import InputError
-from bayes_tinar.model.compiled import Floats, Ints, compiled
-from bayes_tinar.model.intensity import ABSENT, Structure, write_regime
-from bayes_tinar.model.laws import transitions
-from bayes_tinar.model.native import source_of
-from bayes_tinar.model.regimes import is_above, regime_on
+from bayes_tinar.bayes.pymc.form import Form
+from bayes_tinar.model.compiled import Ints
 
 _shapes = pm.distributions.shape_utils
-
-
-@compiled
-def run_chains(form: Ints, initial: Ints, steps: Floats, source: int, out: Ints) -> None:
-    """Draw (chain, step) values. `steps[chain, step]` holds the arguments of a `Form.table`."""
-    law = np.empty((1, transitions.WIDTH))
-    laws, slots = form[:, :SLOTS].copy(), form[:, SLOTS:SPLIT].copy()
-    structure = Structure(
-        laws,
-        slots,
-        np.empty((0, 4), np.int64),
-        np.empty(0, np.int64),
-        0,
-        0,
-        False,
-        np.empty((0, 3), np.int64),
-        0.0,
-        np.empty(0, np.int64),
-    )
-    r, R, driver, no_state = form[0, SPLIT], form[0, SPLIT + 1], form[0, SPLIT + 2], np.empty(0)
-    for chain in range(len(out)):
-        value = initial[chain]
-        for step in range(out.shape[1]):
-            given = steps[chain, step]
-            above = r != ABSENT and is_above(value if driver == ABSENT else given[driver], given[r])
-            regime = regime_on(above, 0 if R == ABSENT else int(given[R]))
-            write_regime(structure, given, int(regime), no_state, 1.0, law[0])
-            law[0, transitions.PREVIOUS] = value
-            shapes = law[0, transitions.CONCENTRATION] > 0 and law[0, transitions.SHAPE] >= 0
-            if not (shapes and transitions.is_possible(law, 0, 0.0)):
-                raise InputError(
-                    "A draw needs previous >= 0, phi from 0 to 1, lam > 0 and valid shapes."
-                )
-            thin, arrive = transitions.laws_at(law, 0)
-            value = out[chain, step] = transitions.draw_next(thin, arrive, value, source)
 
 
 class ThinningRV(pt.random.op.RandomVariable):
@@ -79,11 +39,9 @@ class ThinningRV(pt.random.op.RandomVariable):
         arguments = arguments if self.ndim_supp else [np.asarray(x)[..., None] for x in arguments]
         shape = np.broadcast_shapes((*np.shape(initial), 1), *map(np.shape, arguments))
         shape = shape if size is None else (*size, shape[-1])
-        steps = np.stack([np.broadcast_to(x, shape) for x in arguments], axis=-1, dtype=float)
         start = np.broadcast_to(initial, shape[:-1]).astype(np.int64).ravel()
-        chains = np.ascontiguousarray(steps.reshape(len(start), *steps.shape[-2:]))
-        drawn = np.empty(chains.shape[:2], np.int64)
-        run_chains(self.form.table, start, chains, source_of(rng), drawn)
+        steps = [np.broadcast_to(x, shape).reshape(len(start), shape[-1]) for x in arguments]
+        drawn = self.form.draw(start, steps, rng)
         return drawn.reshape(shape if self.ndim_supp else shape[:-1])
 
 

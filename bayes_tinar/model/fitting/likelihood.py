@@ -1,232 +1,178 @@
-"""The conditional log-likelihood with its exact score and Hessian in theta.
+"""The log-likelihood of some rows, with its score and Hessian in theta.
 
-Where a recursion follows errors, the Hessian leaves out the second derivatives of log lam[t] and
-1 / size[t], as the Gauss-Newton method does. They multiply scores, whose mean is 0. None is kept,
-because the gains cancel most of the others.
+There are three stages: theta gives a table of laws, the kernel expands each row in its local
+parameters, and the chain rule carries those back to theta. They take a block of rows at a time.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.intensity import (
-    ABSENT,
-    CONCENTRATION,
-    LAM,
-    LAM_GAIN,
-    PHI,
-    SHAPE,
-    SIZE_GAIN,
-    Structure,
-    gain_slopes,
-    states_of,
-    weight_in,
-    write_step,
-)
-from bayes_tinar.model.laws import expansion, innovation, kernel, transitions
-from bayes_tinar.model.native import checkpoint
-from bayes_tinar.model.regimes import regime_on
+from bayes_tinar.model.compiled import Floats, Ints, compiled
+from bayes_tinar.model.dynamics import differentiate
+from bayes_tinar.model.evolution import Linearised, linearise
+from bayes_tinar.model.laws.table import REGIME
+from bayes_tinar.model.layout import Layout
+from bayes_tinar.model.regimes import regime_of_row
 from bayes_tinar.model.rows import Rows
-from bayes_tinar.model.terms import recursions
+from bayes_tinar.model.structure import Structure, chain, write_row
+
+BLOCK = 1_024  # rows whose tables stay in the processor's cache
+# The rows of `Work.labels`: each row's regime; and for each term of the sum, its row and regime.
+LABEL, ROW, UNDER = range(3)
+_NO_SCORES, _NO_WEIGHTS = np.empty((0, 0)), np.empty(0)
+
+
+class Work(NamedTuple):
+    """The terms of the sum, with their `weights`; and room for a block of them."""
+
+    labels: Ints
+    weights: Floats
+    table: Floats
+    values: Floats
+    expansions: Floats
+    totals: Floats
+    jacobian: Floats
 
 
 @compiled
-def add_rows(
+def select(rows: Rows, split: Ints, work: Work, may_swap: bool) -> tuple[int, bool]:
+    """Set the terms to each row under its regime. Or, where few rows have changed their regime and
+    it `may_swap`, to the change in the sum. Returns their number, and whether it swapped."""
+    labels, size, count = work.labels, len(rows.value), 0
+    for row in range(size):
+        regime = regime_of_row(rows, row, split)
+        may_swap &= regime == labels[LABEL, row] or count + 2 < size
+        if may_swap and regime != labels[LABEL, row]:
+            labels[ROW, count] = labels[ROW, count + 1] = row
+            labels[UNDER, count], labels[UNDER, count + 1] = labels[LABEL, row], regime
+            work.weights[count], work.weights[count + 1] = -rows.weight[row], rows.weight[row]
+            count += 2
+        labels[LABEL, row] = regime
+    for row in range(0 if may_swap else size):
+        labels[ROW, row], labels[UNDER, row] = row, labels[LABEL, row]
+        work.weights[row] = rows.weight[row]
+    return count if may_swap else size, may_swap
+
+
+@compiled
+def write_block(
     structure: Structure,
-    rows: Rows,
     theta: Floats,
-    states: Floats,
-    slopes: Floats,
+    rows: Rows,
+    moves: Floats,
+    work: Work,
     start: int,
-    stop: int,
-    regime: int,
-    sign: float,
-    score: Floats,
-    hessian: Floats,
-) -> float:
-    """Add `sign` times the derivatives of some rows under one regime; return their likelihood."""
-    law, by_theta = np.empty((1, transitions.WIDTH)), np.empty(len(theta))
-    total, row, by_shape, before = 0.0, start, np.zeros(len(theta)), score.copy()
-    work = 0
-    while row < stop:
-        # Rows that share their laws are summed first, and go through the chain rule together.
-        end, t = row + 1 if rows.design.shape[1] else stop, rows.time[row]
-        factor = write_step(structure, theta, regime, states[t], rows.design, t, law[0])
-        thin, arrive = transitions.laws_at(law, 0)
-        sums = expansion.NOTHING
-        for k in range(row, end):
-            work = checkpoint(work + 1)
-            terms = kernel.expand_transition(thin, arrive, rows.previous[k], rows.value[k])
-            sums = expansion.add_scaled(sums, sign * rows.weight[k], terms)
-        total += sums[expansion.LOG_P]
-        shape, slope = (
-            structure.slots[regime, SHAPE],
-            0.0 if structure.follows else sums[expansion.D_LAM],
-        )
-        if structure.follows:
-            factor *= states[t + 1, LAM_GAIN]
-        _differentiate_lam(
-            structure, theta, states[t], rows.design[t], regime, arrive.lam, factor, slope,
-            by_theta, hessian,
-        )  # fmt: skip
-        if shape != ABSENT:
-            by_shape[shape] = 1.0
-        lam_lam, shape_shape = sums[expansion.LAM_LAM], sums[expansion.SHAPE_SHAPE]
-        if structure.follows:
-            lam_lam += sums[expansion.D_LAM] / arrive.lam
-            for a in range(len(theta)):
-                by_theta[a] += arrive.lam * slopes[t, 0, a]
-            if innovation.has_size(arrive.code):
-                shape_shape += 2 * sums[expansion.D_SHAPE] / arrive.shape
-                for a in range(len(theta)):
-                    by_shape[a] = arrive.shape * slopes[t, 1, a]
-                by_shape[shape] += states[t + 1, SIZE_GAIN]
-        _chain(
-            structure.slots[regime], sums, lam_lam, shape_shape, by_theta, by_shape, score, hessian
-        )
-        row = end
-    for k in structure.dispersions:
-        hessian[k, k] -= 2 * (score[k] - before[k]) / theta[k]
+    count: int,
+) -> None:
+    for k in range(count):
+        row, regime = work.labels[ROW, start + k], work.labels[UNDER, start + k]
+        write_row(structure, theta, regime, rows, row, moves, work.table, k)
+        work.values[k] = rows.value[row]
+
+
+@compiled
+def add_block(
+    structure: Structure, theta: Floats, rows: Rows, moves: Floats, slopes: Floats, work: Work,
+    start: int, count: int, score: Floats, hessian: Floats, each: Floats, by_added: Floats,
+) -> float:  # fmt: skip
+    """Add the block's weighted derivatives, and return its weighted log-likelihood. If `each` has
+    rows, it gets the terms' weighted scores instead of `score`."""
+    total, totals, pooled = 0.0, work.totals, not (rows.design.shape[1] or len(each))
+    # Terms with the same local parameters are summed first, and go through the chain rule together.
+    for regime in range(len(totals) if pooled else 1):
+        for column in range(totals.shape[1]):
+            totals[regime, column] = 0.0
+        last = -1
+        for k in range(count):
+            weight = work.weights[start + k]
+            if weight and (not pooled or work.table[k, REGIME] == regime):
+                last = k
+                for column in range(totals.shape[1]):
+                    before = totals[regime, column] if pooled else 0.0
+                    totals[regime, column] = before + weight * work.expansions[k, column]
+            if last >= 0 and (not pooled or k == count - 1):
+                t, total = rows.time[work.labels[ROW, start + last]], total + totals[regime, 0]
+                slope = chain(
+                    structure, theta, rows.design, t, work.table[last], moves, slopes,
+                    totals[regime], work.jacobian, each[start + k] if len(each) else score, hessian,
+                )  # fmt: skip
+                if len(by_added):
+                    by_added[t] += slope
+                last = -1
     return total
 
 
-@inner
-def _add_pair(hessian: Floats, a: int, b: int, amount: float) -> None:
-    hessian[a, b] += amount
-    hessian[b, a] += amount
+class Likelihood:
+    """That of `rows`, as a sum of `terms`: by default, one for each row."""
 
+    def __init__(self, layout: Layout, rows: Rows, terms: int | None = None) -> None:
+        self.layout, self.rows = layout, rows
+        self.count = terms = len(rows.value) if terms is None else terms
+        kernel, block = layout.kernel, min(terms, BLOCK)
+        width = kernel.expansion_width
+        self.work = Work(
+            np.empty((3, terms), np.int64), np.empty(terms), np.empty((block, kernel.width)),
+            np.empty(block), np.empty((block, width)), np.empty((len(kernel.regimes), width)),
+            np.empty((1 + kernel.size, len(layout.names))),
+        )  # fmt: skip
+        self._linear: tuple[bytes, Linearised] = b"", Linearised()
 
-@inner
-def _differentiate_lam(
-    structure: Structure,
-    theta: Floats,
-    state: Floats,
-    columns: Floats,
-    regime: int,
-    lam: float,
-    factor: float,
-    slope: float,
-    by_theta: Floats,
-    hessian: Floats,
-) -> None:
-    """Write d lam[t] / d theta, and add `slope` times its second derivatives to the Hessian."""
-    by_theta[:] = 0.0
-    phi, lam_slot, shape = (
-        structure.slots[regime, PHI],
-        structure.slots[regime, LAM],
-        structure.slots[regime, SHAPE],
-    )
-    if lam_slot == ABSENT:
-        by_theta[phi], by_theta[shape] = factor * theta[shape], factor * theta[phi]
-        _add_pair(hessian, phi, shape, slope * factor)
-    else:
-        by_theta[lam_slot] = factor
-    recursions.differentiate(
-        structure.recursions, theta, state, factor, slope * factor, by_theta, hessian
-    )
-    for a in range(structure.effects, len(theta)):
-        x = columns[a - structure.effects] * weight_in(structure, a - structure.effects, regime)
-        by_theta[a] = lam * x
-        for b in range(a if slope else 0):
-            _add_pair(hessian, a, b, slope * x * by_theta[b])
-        hessian[a, a] += slope * x * by_theta[a]
+    @classmethod
+    def mixed(cls, layout: Layout, rows: Rows, weights: Floats) -> "Likelihood":
+        """Each row under each regime, with (regime, row) `weights`."""
+        found = cls(layout, rows, weights.size)
+        found.work.labels[[UNDER, ROW]] = np.indices(weights.shape).reshape(2, -1)
+        found.work.weights[:] = weights.ravel()
+        return found
 
+    def choose(self, split: Ints, may_swap: bool = False) -> bool:
+        """`select` the terms."""
+        self.count, swapped = select(self.rows, split, self.work, may_swap)
+        return swapped
 
-@inner
-def _chain(
-    slots: Ints, sums: expansion.Expansion, lam_lam: float, shape_shape: float, by_lam: Floats,
-    by_shape: Floats, score: Floats, hessian: Floats,
-) -> None:  # fmt: skip
-    """Carry an expansion in the local parameters over to theta."""
-    phi, concentration = slots[PHI], slots[CONCENTRATION]
-    for a in range(len(score)):
-        lam, shape = by_lam[a], by_shape[a]
-        score[a] += sums[expansion.D_LAM] * lam + sums[expansion.D_SHAPE] * shape
-        on_lam, on_shape = (
-            lam_lam * lam + sums[expansion.LAM_SHAPE] * shape,
-            sums[expansion.LAM_SHAPE] * lam + shape_shape * shape,
+    def add(
+        self,
+        theta: Floats,
+        score: Floats,
+        hessian: Floats,
+        each: Floats = _NO_SCORES,
+        given: Floats | None = None,
+    ) -> float:
+        """Add the terms' derivatives, and return their sum. Any expansions that are `given` take
+        the place of the kernel's, with 0 for what they leave out."""
+        layout, rows, work, total = self.layout, self.rows, self.work, 0.0
+        if (dynamics := layout.dynamics) and self._linear[0] != theta.tobytes():
+            self._linear = theta.tobytes(), linearise(layout, theta, rows.design, rows.values)
+        (moves, slopes, states), structure = self._linear[1], layout.structure
+        by_added = np.zeros(len(moves)) if layout.shares and not layout.follows else _NO_WEIGHTS
+        before = score.copy() if layout.follows else score
+        for start in range(0, self.count, BLOCK):
+            count = min(BLOCK, self.count - start)
+            write_block(structure, theta, rows, moves, work, start, count)
+            if given is None:
+                layout.kernel.expand(work.table, work.values[:count], work.expansions, rows.largest)
+            else:
+                work.expansions[:] = 0.0
+                work.expansions[:count, : given.shape[1]] = given[start : start + count]
+            total += add_block(
+                structure, theta, rows, moves, slopes, work, start, count, score, hessian, each,
+                by_added,
+            )  # fmt: skip
+        if dynamics and len(by_added):
+            differentiate(dynamics, theta, states, by_added, slopes, hessian)
+        # The second derivatives that Gauss-Newton leaves out are those in their reciprocals.
+        for k in dynamics.dispersions.tolist() if dynamics else ():
+            hessian[k, k] -= 2 * (score[k] - before[k]) / theta[k]
+        return total
+
+    def scores(self, theta: Floats, split: Ints, hessian: Floats | None = None) -> Floats:
+        """The score of one transition of each row. The sum's Hessian is added to any `hessian`."""
+        size = len(theta)
+        each, hessian = (
+            np.zeros((len(self.rows.value), size)),
+            np.zeros((size, size)) if hessian is None else hessian,
         )
-        for b in range(len(score)):
-            hessian[a, b] += on_lam * by_lam[b] + on_shape * by_shape[b]
-        if phi != ABSENT:
-            _add_pair(
-                hessian, phi, a, sums[expansion.PHI_LAM] * lam + sums[expansion.PHI_SHAPE] * shape
-            )
-        if concentration != ABSENT:
-            _add_pair(
-                hessian,
-                concentration,
-                a,
-                sums[expansion.CONC_LAM] * lam + sums[expansion.CONC_SHAPE] * shape,
-            )
-    if phi != ABSENT:
-        score[phi] += sums[expansion.D_PHI]
-        hessian[phi, phi] += sums[expansion.PHI_PHI]
-    if concentration != ABSENT:
-        score[concentration] += sums[expansion.D_CONC]
-        hessian[concentration, concentration] += sums[expansion.CONC_CONC]
-        _add_pair(hessian, phi, concentration, sums[expansion.PHI_CONC])
-
-
-def expand(
-    structure: Structure, rows: Rows, theta: Floats, cut: int, R: int
-) -> tuple[float, Floats, Floats]:
-    """Log-likelihood, score and Hessian when the first `cut` rows lie at or below r."""
-    score, hessian = np.empty(len(theta)), np.empty((len(theta), len(theta)))
-    return _expand(structure, rows, theta, cut, R, score, hessian), score, hessian
-
-
-@compiled
-def _expand(
-    structure: Structure,
-    rows: Rows,
-    theta: Floats,
-    cut: int,
-    R: int,
-    score: Floats,
-    hessian: Floats,
-) -> float:
-    return write_expansion(structure, rows, theta, cut, R, score, hessian)[0]
-
-
-@compiled
-def write_expansion(
-    structure: Structure,
-    rows: Rows,
-    theta: Floats,
-    cut: int,
-    R: int,
-    score: Floats,
-    hessian: Floats,
-) -> tuple[float, Floats, Floats]:
-    """The log-likelihood; then the states and the gains' slopes, which hold for any cut."""
-    score[:], hessian[:] = 0.0, 0.0
-    states, total = states_of(structure, theta, rows.design, rows.values), 0.0
-    slopes = gain_slopes(structure, theta, rows.design, rows.values, states)
-    for side in range(2):
-        start, stop = (cut, len(rows.previous)) if side else (0, cut)
-        regime = int(regime_on(side > 0, R))
-        total += add_rows(
-            structure, rows, theta, states, slopes, start, stop, regime, 1.0, score, hessian
-        )
-    return total, states, slopes
-
-
-def row_scores(structure: Structure, rows: Rows, theta: Floats, cut: int, R: int) -> Floats:
-    """The score of one transition of each row."""
-    _row_scores(structure, rows, theta, cut, R, out := np.zeros((len(rows.previous), len(theta))))
-    return out
-
-
-@compiled
-def _row_scores(
-    structure: Structure, rows: Rows, theta: Floats, cut: int, R: int, out: Floats
-) -> None:
-    unused, work = np.zeros((len(theta), len(theta))), 0
-    states = states_of(structure, theta, rows.design, rows.values)
-    slopes = gain_slopes(structure, theta, rows.design, rows.values, states)
-    for row in range(len(out)):
-        work = checkpoint(work + 1)
-        regime, share = int(regime_on(row >= cut, R)), 1 / max(rows.weight[row], 1.0)
-        add_rows(
-            structure, rows, theta, states, slopes, row, row + 1, regime, share, out[row], unused
-        )
+        self.choose(split)
+        self.add(theta, np.zeros(size), hessian, each)
+        return each / np.where(self.rows.weight, self.rows.weight, 1)[:, None]

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
-from bayes_tinar.model.compiled import Flags, Floats, compiled, inner
-from bayes_tinar.model.fitting.coordinates import EXP, Space
+from bayes_tinar.model.compiled import Floats, compiled, inner
+from bayes_tinar.model.coordinates import EXP, Space
 
 # Newton needs about ten steps, and a parameter that runs off to a bound some tens more. A
 # bent ridge can take hundreds.
@@ -20,7 +18,7 @@ _LONGEST_LOG_STEP = 2.0
 def _solve(
     hessian: Floats,
     gradient: Floats,
-    free: Flags,
+    free: Floats,
     scales: Floats,
     damping: float,
     root: Floats,
@@ -56,7 +54,13 @@ def _solve(
 
 @compiled
 def uphill_step(
-    space: Space, z: Floats, gradient: Floats, hessian: Floats, step: Floats
+    space: Space,
+    z: Floats,
+    gradient: Floats,
+    hessian: Floats,
+    step: Floats,
+    room: Floats,
+    root: Floats,
 ) -> tuple[float, float, bool]:
     """Write an uphill step. Return its slope, the share of it that may be taken, and whether it
     is Newton's own. Coordinates that press against a bound, or that nothing depends on, stay.
@@ -64,9 +68,7 @@ def uphill_step(
     One that meets a bound on the way stops there, and the others go on (an active-set method). Any
     damping that makes the Hessian concave stays in it.
     """
-    size = len(z)
-    free, root = np.empty(size, np.bool_), np.empty((size, size))
-    scales, rest, further = np.empty(size), np.empty(size), np.empty(size)
+    size, free, scales, rest, further = len(z), room[0], room[1], room[2], room[3]
     for k in range(size):
         pressed = z[k] <= space.low[k] if gradient[k] < 0 else z[k] >= space.high[k]
         free[k] = not pressed and (gradient[k] != 0 or hessian[k, k] != 0)
@@ -80,9 +82,9 @@ def uphill_step(
                 return math.nan, 0.0, False
         share, blocked = 1.0, -1
         for k in range(size):
-            room = (space.high[k] if further[k] > 0 else space.low[k]) - z[k] - step[k]
-            if further[k] != 0 and room / further[k] < share:
-                share, blocked = max(room / further[k], 0.0), k
+            left = (space.high[k] if further[k] > 0 else space.low[k]) - z[k] - step[k]
+            if further[k] != 0 and left / further[k] < share:
+                share, blocked = max(left / further[k], 0.0), k
         for k in range(size):
             step[k] += share * further[k]
             rest[k] *= 1 - share
@@ -98,12 +100,12 @@ def uphill_step(
 
 
 @compiled
-def update_secant(hessian: Floats, move: Floats, change: Floats) -> bool:
+def update_secant(hessian: Floats, move: Floats, change: Floats, implied: Floats) -> bool:
     """The BFGS update with Powell's damping, for a `change` of the gradient over a `move`. False
     if the Hessian is not concave along it."""
     size, expected, seen = len(move), 0.0, 0.0
-    implied = np.zeros(size)
     for a in range(size):
+        implied[a] = 0.0
         for b in range(size):
             implied[a] += hessian[a, b] * move[b]
         expected, seen = expected + implied[a] * move[a], seen + change[a] * move[a]

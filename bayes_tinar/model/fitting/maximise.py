@@ -1,20 +1,19 @@
 """The best parameters in every (r, R) cell: of the likelihood, or with a prior."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.fitting import coordinates as links
-from bayes_tinar.model.fitting.coordinates import Space, Sticks, box_to_z
-from bayes_tinar.model.fitting.newton import Optima, sweep
+from bayes_tinar.model import coordinates as links
+from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.coordinates import Space, Sticks, box_to_z
+from bayes_tinar.model.fitting.newton import Optima
+from bayes_tinar.model.fitting.objective import Objective
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.rows import Rows
-from bayes_tinar.model.terms import Holidays
 
 EDGE = 1e-8  # this near a bound, an estimate prints as the bound and its logarithm is still finite
 _SHORT = 60  # with fewer transitions, the likelihood often has several maxima
@@ -42,7 +41,7 @@ def _anchored(problem: Problem) -> Sticks:
     """Each lam is searched as its value where the counts are, not at the columns' means. It then
     stays still while an effect whose counts are all 0 runs off to infinity."""
     layout, sticks, times = problem.layout, problem.sticks, problem.times
-    if layout.structure.effects == len(layout.names):
+    if layout.effects == len(layout.names):
         return sticks
     weights = problem.series.values[times] + 1e-12
     centre = layout.by_parameter(weights[None] @ problem.rows.design[times] / weights.sum())
@@ -63,7 +62,7 @@ def _box(layout: Layout, scale: float) -> Space:
         # With no lam the mean is v * phi: a ridge that is straight on the log scale.
         box[Kind.RATE] = (links.SIGMOID, math.log(EDGE), -math.log(EDGE))
         box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e6 * scale))
-    elif layout.structure.follows:  # a level multiplies lam, and can make up for any factor in it
+    elif layout.follows:  # a level multiplies lam, and can make up for any factor in it
         box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e9))
     link, low, high = zip(*(box[p.kind] for p in layout.parameters), strict=True)
     size = len(link)
@@ -90,13 +89,10 @@ class _Start(NamedTuple):
         for term, span in layout.terms.items():
             if term.starts:
                 u[span] = term.starts[self.number % len(term.starts)]
-            elif isinstance(term, Holidays):
-                u[span] = term.estimates(problem.context_of(term))
-        lam = (
-            self.scale
-            * _start_level(problem)
-            * math.prod(1 - u[k] for k in [0][: layout.rates.stop] + layout.shares)
-        )
+            elif estimates := term.estimates(partial(problem.context_of, term)):
+                u[span] = estimates
+        carried = ([0] if layout.has_thinning else []) + layout.shares
+        lam = self.scale * _start_level(problem) * math.prod(1 - u[k] for k in carried)
         for k in layout.lams or [len(u) - 1]:  # with no lam, the mean is v * phi
             u[k] = lam if layout.lams else lam / self.rate
         return np.array(u)
@@ -116,7 +112,7 @@ def _starts(problem: Problem) -> list[_Start]:
     wanted = [len(term.starts) for term in problem.layout.terms]
     found = found[: max([3 if problem.n_transitions < _SHORT else 1, *wanted])]
     # Outbreaks can be put down to thinning or to innovations, and each way makes a maximum.
-    if problem.variance > _BURSTY * problem.mean and problem.layout.rates.stop:
+    if problem.variance > _BURSTY * problem.mean and problem.layout.has_thinning:
         found += [_Start(scale=0.1), _Start(0.03, scale=0.1), _Start(0.95, scale=0.1)]
     return found
 
@@ -125,32 +121,18 @@ def first_start(problem: Problem, space: Space) -> Floats:
     return box_to_z(space, _Start().u(problem))
 
 
-def climb(
-    problem: Problem, space: Space, z: Floats, cuts: Ints, R: int, tolerance: float,
-    rows: Rows | None = None, best: float = -math.inf,
-) -> Optima:  # fmt: skip
-    """`sweep` on a problem with one delay. Under a prior the barrier is stiff, so that a mode
-    beside a wall has the curvature of the posterior's width there."""
-    layout, stiffness = problem.layout, 1.0 if space.penalty[:, links.LINEAR].any() else 1e-6
-    n, size = len(cuts), len(z)
-    found = Optima(np.empty((n, size)), np.empty(n), np.empty((n, size, size)), np.empty(n, bool))
-    sweep(
-        layout.structure, rows or problem.rows, problem.runs, space, z, cuts, R,
-        problem.cells.delay, tolerance, layout.region, stiffness, best, found,
-    )  # fmt: skip
-    return found
-
-
 def from_start(
     problem: Problem, space: Space, z: Floats, tolerance: float, best: float = -math.inf
 ) -> Optima:
     """The maximum that one start leads to in each of `problem.cells`. `best` is known of one."""
-    parts = [
-        climb(one, space, z, one.cells.cuts, R, tolerance, best=best)
-        for one in problem.each_delay()
-        for R in one.cells.R_values.tolist()
-    ]
+    objective = Objective(problem)
+    parts = [objective.sweep(space, z, chain, tolerance, best) for chain in problem.cells.chains]
     return Optima(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
+
+
+def climb(problem: Problem, space: Space, z: Floats, cell: int, tolerance: float) -> Optima:
+    """The maximum that a start leads to in one cell."""
+    return Objective(problem).sweep(space, z, problem.cells.examples[cell : cell + 1], tolerance)
 
 
 def local_maxima(
@@ -158,7 +140,7 @@ def local_maxima(
 ) -> list[Optima]:
     """For each starting point, or the first `starts`, its maximum in each of `problem.cells`."""
     points = [box_to_z(space, start.u(problem)) for start in _starts(problem)[:starts]]
-    if points[1:] and problem.layout.structure.follows and len(problem.cells.cuts) > 1:
+    if points[1:] and problem.layout.follows and len(problem.cells.cuts) > 1:
         return _from_the_middle(problem, space, points, tolerance)
     return [from_start(problem, space, z, tolerance) for z in points]
 
@@ -170,8 +152,7 @@ def _from_the_middle(
     two best are swept; then all in the leading cell, for as long as that finds a new maximum."""
     found, best, cell = list[Optima](), -math.inf, len(problem.cells.cuts) // 2
     while True:
-        cut, R = problem.cells.locate(cell)
-        tried = [climb(problem, space, z, np.array([cut]), R, tolerance) for z in points]
+        tried = [climb(problem, space, z, cell, tolerance) for z in points]
         distinct = {_rounded(one.value[0]): one for one in tried}
         new = [value for value in sorted(distinct)[::-1] if not found or value > _rounded(best)]
         for one in map(distinct.__getitem__, new[: 1 if found else 2]):
@@ -179,7 +160,7 @@ def _from_the_middle(
             found.append(from_start(problem, space, one.z[0], tolerance, best))
             best = np.fmax.reduce(found[-1].value, initial=best)
         leader = int(np.fmax(highest(found, 0.0).value, -math.inf).argmax())
-        if not new or leader == cell or problem.each_delay()[1:]:
+        if not new or leader == cell:
             return found
         cell = leader
 

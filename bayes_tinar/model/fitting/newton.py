@@ -1,23 +1,21 @@
-"""Bounded Newton steps over a run of thresholds.
+"""The one optimiser: bounded Newton steps, over a run of cells.
 
-Moving the threshold changes the regime of a few rows only. Their terms are swapped in the running
-likelihood, score and Hessian, so the first step in each cell costs next to nothing, and a cell
-whose optimum has barely moved needs no pass over the data at all.
+It calls no objective. `next_trial` reads the value, score and Hessian at the point that it last
+asked for, and asks for another or ends the cell (reverse communication). So it is compiled once,
+for a likelihood in Python as for a compiled one.
 
 A Gauss-Newton Hessian serves only far from a maximum. Near one, BFGS updates take over from it (the
 hybrid method of Fletcher and Xu, 1987). They also learn from a step that fails, and so end at a
 maximum that lies on a kink.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled, inner
-from bayes_tinar.model.fitting.across_gaps import NEGLIGIBLE, add_runs
-from bayes_tinar.model.fitting.barrier import add_barrier
-from bayes_tinar.model.fitting.coordinates import Space, log_prior, write_pull_back, write_theta
-from bayes_tinar.model.fitting.likelihood import add_rows, write_expansion
+from bayes_tinar.model.compiled import Flags, Floats, compiled, inner
+from bayes_tinar.model.coordinates import Space, log_prior, write_pull_back, write_theta
 from bayes_tinar.model.fitting.line_search import (
     MAX_STEPS,
     backtrack,
@@ -25,20 +23,28 @@ from bayes_tinar.model.fitting.line_search import (
     update_secant,
     uphill_step,
 )
-from bayes_tinar.model.hidden.runs import Runs
-from bayes_tinar.model.intensity import Structure
-from bayes_tinar.model.native import checkpoint
-from bayes_tinar.model.regimes import DELAY, SWITCH, THRESHOLD, regime_on
-from bayes_tinar.model.rows import Rows
-from bayes_tinar.model.terms.feedback import Region
 
 # A damped step says less about the gain to come, so it must promise this share of the tolerance.
 _CREEP = 0.01
 # Along a ridge or a kink, a search has ended once three steps per parameter gain less than this.
 _STALLED = 1e-4
 _USUAL = 4.0  # minus the log probability of a count, under a model that fits
-_BEHIND = 0.01
+_BEHIND = 0.01  # a cell is searched to this share of its distance from the best
 _FAR = 0.002  # a step that gains this share of the log-likelihood is still far from a maximum
+
+# The rows of `Search.vectors`. Those from THETA on are of the trial point, and are then repeated
+# for the point that was reached. Likewise the `matrices` from HESSIAN on.
+_Z, _TRIAL, _STEP, _MOVE, _SPARE = range(5)
+THETA, SCORE, _U, _GRADIENT = range(8, 12)
+_SECANT, _JACOBIAN, _SQUARE, HESSIAN, _CURVATURE = range(5)
+_VECTORS, _MATRICES = 4, 2
+_NUMBERS = np.dtype(
+    [(name, float) for name in ("tolerance", "count", "noise", "best", "loglik", "reached")]
+    + [(name, float) for name in ("value", "before", "slope", "share", "tried", "least")]
+    + [(name, np.int64) for name in ("steps", "failures")]
+    + [(name, bool) for name in ("exact", "learning")],
+    align=True,
+)
 
 
 class Optima(NamedTuple):
@@ -49,25 +55,38 @@ class Optima(NamedTuple):
     hessian: Floats
     converged: Flags
 
+    @classmethod
+    def empty(cls, cells: int, size: int) -> "Optima":
+        shape = cells, size
+        return cls(
+            np.empty(shape), np.empty(cells), np.empty((*shape, size)), np.empty(cells, bool)
+        )
 
-@compiled
-def _expand(
-    structure: Structure, rows: Rows, runs: Runs | None, theta: Floats, cut: int, split: Ints,
-    tolerance: float, region: Region, stiffness: float, score: Floats, hessian: Floats,
-) -> tuple[float, Floats, Floats]:  # fmt: skip
-    """`write_expansion`, with the barrier and any runs of hidden counts. Numba compiles their part
-    only if there are any."""
-    R = split[SWITCH]
-    loglik, states, slopes = write_expansion(structure, rows, theta, cut, R, score, hessian)
-    if runs is not None:
-        split[THRESHOLD] = rows.driver[cut - 1] if cut else -1
-        least = max(NEGLIGIBLE, 0.1 * min(tolerance, 0.01) ** 2)
-        scores = np.zeros((len(runs.first) - 1, len(theta)))
-        loglik += add_runs(structure, theta, split, rows.design, runs, least, scores, hessian)
-        for a in range(len(theta)):
-            for run in range(len(scores)):
-                score[a] += scores[run, a]
-    return loglik + add_barrier(region, stiffness, theta, R, score, hessian), states, slopes
+
+class Search(NamedTuple):
+    """The optimiser's state. The caller writes `vectors[SCORE]` and `matrices[HESSIAN]` for the
+    point `vectors[THETA]`. After a cell, they are those of the point that was reached."""
+
+    space: Space
+    vectors: Floats
+    matrices: Floats
+    numbers: np.ndarray
+
+
+def start_search(
+    space: Space, z: Floats, tolerance: float, exact: bool, count: float, noise: float, best: float
+) -> Search:
+    """For the likelihood of `count` transitions, whose rounding error is `noise`. Its Hessian may
+    be `exact`, and `best` is a value that some cell is known to reach. The first call of
+    `next_trial` only asks for z."""
+    size = len(z)
+    vectors, matrices = (
+        np.zeros((THETA + 2 * _VECTORS, size)),
+        np.zeros((3 + 2 * _MATRICES, size, size)),
+    )
+    vectors[_TRIAL] = z
+    numbers = (tolerance, count, noise, best, *[0.0] * 8, -2, 0, exact, False)
+    return Search(space, vectors, matrices, np.array([numbers], _NUMBERS))
 
 
 @inner
@@ -78,115 +97,99 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @compiled
-def sweep(
-    structure: Structure, rows: Rows, runs: Runs | None, space: Space, start: Floats, cuts: Ints,
-    R: int, delay: int, tolerance: float, region: Region, stiffness: float, best: float,
-    found: Optima,
-) -> None:  # fmt: skip
-    """Maximise likelihood plus log prior at each cut, starting from the last cut's answer.
-
-    A cell is done when Newton's step promises less than `tolerance`. With an exact Hessian, that
-    last step and its gain are then taken on trust, which leaves an error far below `tolerance`.
-    """
-    size, exact, work = len(start), not structure.follows, 0
-    z, trial, step, move = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    # The point that was reached, and the one that is tried, take turns in these.
-    u, theta, score, gradient = (
-        np.zeros((2, size)),
-        np.zeros((2, size)),
-        np.zeros((2, size)),
-        np.zeros((2, size)),
+def _copy_point(search: Search, reached: bool) -> None:
+    """From the trial point to the one that is `reached`, or back."""
+    v, m, back = search.vectors, search.matrices, not reached
+    _copy(
+        v[THETA + _VECTORS * back : THETA + _VECTORS * (1 + back)], v[THETA + _VECTORS * reached :]
     )
-    hessian, curvature = np.zeros((2, size, size)), np.zeros((2, size, size))
-    secant, jacobian, at = np.zeros((size, size)), np.zeros((size, size)), 0
-    move_within(space, start, step, 1.0, z)
-    count, noise = (
-        0.0,
-        1e-10,
-    )  # each log probability is a difference of log factorials of its counts
-    for row in range(len(rows.value)):
-        count += rows.weight[row]
-        noise += 1e-14 * rows.weight[row] * (rows.previous[row] + rows.value[row])
-    write_theta(space, z, u[at], theta[at])
-    split = np.zeros(3, np.int64)
-    split[SWITCH], split[DELAY] = R, delay
-    loglik, states, slopes = _expand(
-        structure, rows, runs, theta[at], cuts[0], split, tolerance, region, stiffness, score[at],
-        hessian[at],
+    for k in range(HESSIAN, HESSIAN + _MATRICES):
+        _copy(m[k + _MATRICES * back], m[k + _MATRICES * reached])
+
+
+@compiled
+def _judge(search: Search, s: Any, loglik: float) -> bool:
+    """Take or refuse the trial point. False asks for a shorter step."""
+    space, v, m = search.space, search.vectors, search.matrices
+    z, trial, step, move = v[_Z], v[_TRIAL], v[_STEP], v[_MOVE]
+    write_pull_back(
+        space, trial, v[_U], v[SCORE], m[HESSIAN], v[_GRADIENT], m[_CURVATURE], m[_JACOBIAN],
+        v[_SPARE:], m[_SQUARE],
     )  # fmt: skip
-    for cell in range(len(cuts)):
-        if cell and runs is not None:
-            loglik = _expand(
-                structure, rows, runs, theta[at], cuts[cell], split, tolerance, region, stiffness,
-                score[at], hessian[at],
-            )[0]  # fmt: skip
-        elif cell:
-            first, last = min(cuts[cell - 1], cuts[cell]), max(cuts[cell - 1], cuts[cell])
-            for side in range(2):
-                sign = 1.0 if (side == 0) == (last == cuts[cell]) else -1.0
-                loglik += add_rows(
-                    structure, rows, theta[at], states, slopes, first, last,
-                    int(regime_on(side > 0, R)), sign, score[at], hessian[at],
-                )  # fmt: skip
-        write_pull_back(
-            space, z, u[at], score[at], hessian[at], gradient[at], curvature[at], jacobian
-        )
-        learning, failures = cell > 0 and not exact, 0
-        before, lap = -np.inf, 3 * size
-        for steps in range(MAX_STEPS):
-            value = loglik + log_prior(space, z)
-            # Under a misfit all differences grow with one transition's log-likelihood. And a cell
-            # that is far behind needs less care.
-            unit, best = max(abs(value) / count / _USUAL, 1.0), max(best, value)
-            enough = tolerance if exact else max(tolerance * unit, _BEHIND * (best - value))
-            stalled = steps % lap == 0 and value - before < max(_STALLED * unit, enough)
-            if steps % lap == 0:  # BFGS starts afresh
-                before, learning = value, learning and steps == 0
-            if not learning:
-                _copy(curvature[at], secant)
-                for k in range(0 if exact else size):  # no leap along a direction that seems flat
-                    secant[k, k] -= unit / max(z[k] * z[k], 1.0)
-            slope, share, pure = uphill_step(space, z, gradient[at], secant, step)
-            found.value[cell], found.converged[cell] = value, False
-            move_within(space, z, step, 0.0, found.z[cell])
-            _copy(curvature[at], found.hessian[cell])
-            rounding = noise + 1e-13 * abs(value)
-            if pure and share == 1 and 0.5 * slope < max(enough, rounding):
-                move_within(space, z, step, 1.0 * exact, found.z[cell])
-                found.value[cell] += 0.5 * slope * exact
-                found.converged[cell] = True
-                break
-            least = max(rounding, (_CREEP if exact else 1.0) * enough)
-            if not slope > least or failures > size or stalled:
-                found.converged[cell] = slope == slope
-                break
-            move_within(space, z, step, share, trial)
-            tried, other, gain = share, 1 - at, 0.0
-            while tried > 0:
-                work = checkpoint(work + 16 + len(rows.value))
-                write_theta(space, trial, u[other], theta[other])
-                new = _expand(
-                    structure, rows, runs, theta[other], cuts[cell], split, tolerance, region,
-                    stiffness, score[other], hessian[other],
-                )  # fmt: skip
-                write_pull_back(
-                    space, trial, u[other], score[other], hessian[other], gradient[other],
-                    curvature[other], jacobian,
-                )  # fmt: skip
-                for k in range(size):
-                    move[k] = trial[k] - z[k]
-                gain = new[0] + log_prior(space, trial) - value + rounding * exact
-                tried = backtrack(space, z, step, slope, share, tried, gain, trial)
-                if tried == 0:
-                    loglik, states, slopes = new
-                elif tried * slope < least:  # as at a kink: no shorter step is worth taking
-                    tried = -1.0
-            if tried < 0 and exact:
-                # With large counts, rounding in the likelihood can hide the last tiny gain.
-                found.converged[cell] = slope < max(1e-5, 100 * rounding)
-                break
-            if not exact:
-                for k in range(size):
-                    step[k] = gradient[other, k] - gradient[at, k]
-                learning = gain < _FAR * abs(value) and update_secant(secant, move, step)
-            at, failures = (at, failures + 1) if tried < 0 else (other, failures)
+    value = loglik + log_prior(space, trial)
+    if s.steps < 0:
+        s.tried, s.before, s.failures = 0.0, -math.inf, 0
+    else:
+        for k in range(len(z)):
+            move[k] = trial[k] - z[k]
+        gain = value - s.value + s.exact * (s.noise + 1e-13 * abs(s.value))
+        s.tried = backtrack(space, z, step, s.slope, s.share, s.tried, gain, trial)
+        if s.tried * s.slope >= s.least:  # else, as at a kink, no shorter step is worth taking
+            return False
+        if not s.exact:
+            for k in range(len(z)):
+                step[k] = v[_GRADIENT, k] - v[_GRADIENT + _VECTORS, k]
+            near = gain < _FAR * abs(s.value)
+            s.learning = near and update_secant(m[_SECANT], move, step, v[_SPARE])
+    if s.tried == 0:
+        s.value, s.reached = value, loglik
+        _copy_point(search, True)
+    s.failures, s.steps = s.failures + (s.tried != 0), s.steps + 1
+    return True
+
+
+@compiled
+def _aim(search: Search, s: Any, found: Optima, cell: int) -> bool:
+    """Write the cell's answer so far, and the next trial point. False if there is none.
+
+    A cell is done when Newton's step promises less than the tolerance. With an exact Hessian, that
+    last step and its gain are then taken on trust, which leaves an error far below the tolerance.
+    """
+    space, v, secant = search.space, search.vectors, search.matrices[_SECANT]
+    z, step, curvature = v[_Z], v[_STEP], search.matrices[_CURVATURE + _MATRICES]
+    rounding = s.noise + 1e-13 * abs(s.value)
+    if s.failures and s.exact:  # with large counts, rounding can hide the last tiny gain
+        found.converged[cell] = s.slope < max(1e-5, 100 * rounding)
+        return False
+    # Under a misfit, all differences grow with one transition's log-likelihood.
+    unit, s.best = max(abs(s.value) / s.count / _USUAL, 1.0), max(s.best, s.value)
+    enough = s.tolerance if s.exact else max(s.tolerance * unit, _BEHIND * (s.best - s.value))
+    stalled = False
+    if s.steps % (3 * len(z)) == 0:  # BFGS starts afresh
+        stalled = s.value - s.before < max(_STALLED * unit, enough)
+        s.before, s.learning = s.value, s.steps == 0 and cell > 0 and not s.exact
+    if not s.learning:
+        _copy(curvature, secant)
+        for k in range(0 if s.exact else len(z)):  # no leap along a direction that seems flat
+            secant[k, k] -= unit / max(z[k] * z[k], 1.0)
+    s.slope, s.share, pure = uphill_step(
+        space, z, v[_GRADIENT + _VECTORS], secant, step, v[_SPARE:], search.matrices[_SQUARE]
+    )
+    done = pure and s.share == 1 and 0.5 * s.slope < max(enough, rounding)
+    trusted = 1.0 * (done and s.exact)
+    found.value[cell] = s.value + (0.5 * s.slope if trusted else 0.0)
+    move_within(space, z, step, trusted, found.z[cell])
+    _copy(curvature, found.hessian[cell])
+    s.least = max(rounding, (_CREEP if s.exact else 1.0) * enough)
+    done |= not s.slope > s.least or s.failures > len(z) or stalled
+    found.converged[cell], s.tried = done and s.slope == s.slope, s.share
+    move_within(space, z, step, s.share, v[_TRIAL])
+    return not done and s.steps < MAX_STEPS
+
+
+@compiled
+def next_trial(search: Search, loglik: float, found: Optima, cell: int) -> tuple[bool, float]:
+    """Whether the search in this cell goes on, and the log-likelihood at the point it reached."""
+    s, v = search.numbers[0], search.vectors
+    if s.steps == -2:
+        move_within(search.space, v[_TRIAL], v[_STEP], 0.0, v[_Z])
+    elif not _judge(search, s, loglik) or _aim(search, s, found, cell):
+        write_theta(search.space, v[_TRIAL], v[_U], v[THETA])
+        return True, s.reached
+    move_within(search.space, v[_Z], v[_STEP], 0.0, v[_TRIAL])
+    if s.steps == -2:
+        write_theta(search.space, v[_TRIAL], v[_U], v[THETA])
+    else:
+        _copy_point(search, False)
+    s.steps = -1
+    return False, s.reached

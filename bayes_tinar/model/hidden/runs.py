@@ -1,6 +1,9 @@
 """A series' runs of gaps, arranged for the filter."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +15,7 @@ from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Flags, Ints
 
 MAX_STATES = 500  # a step between two hidden counts costs the square of this
+_MOST_PAIRS = 2_000_000
 # An open upper bound lies this many sds, and some counts, above the highest count. Even a
 # geometric tail has lost all but about 1e-5 of its mass there.
 _REACH_SDS, _REACH = 8, 20
@@ -44,6 +48,69 @@ class Runs(NamedTuple):
     def states(self) -> Ints:
         node = self.node_of_state
         return np.asarray(np.arange(self.offset[-1]) - self.offset[node] + self.low[node])
+
+    def pieces(self) -> list["Runs"]:
+        """Consecutive runs, few enough for their transitions to fit in memory."""
+        widths = np.diff(self.offset)
+        pairs = np.append(0, widths[1:] * widths[:-1]).cumsum()[self.ends]
+        cuts = [0, *(np.flatnonzero(np.diff(pairs // _MOST_PAIRS)) + 1).tolist(), len(pairs)]
+        return [self._piece(start, stop) for start, stop in pairwise(cuts)]
+
+    def _piece(self, start: int, stop: int) -> "Runs":
+        a, b = self.first[start], self.first[stop]
+        nodes = self.time[a:b], self.low[a:b], self.high[a:b]
+        return Runs(
+            self.first[start : stop + 1] - a, *nodes, self.offset[a : b + 1] - self.offset[a]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The transitions into each node, as blocks of a table, which `Kernel.pmf` lays end to end.
+
+    The table has a row for each `previous` count at a `time`. `places[node]` is where its first
+    transition lies, and how far apart its rows do; that is 0 where a run starts.
+    """
+
+    time: Ints
+    previous: Ints
+    shapes: Ints
+    places: Ints
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.shapes[:, 1] @ self.shapes[:, 3])
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The row and the count of each transition."""
+        columns, low = (self.shapes[:, k].repeat(self.shapes[:, 1]) for k in (3, 2))
+        return np.arange(len(columns)).repeat(columns), _ranges(low, columns)
+
+
+def _ranges(starts: Ints, lengths: Ints) -> Ints:
+    return np.asarray(
+        np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths)
+    )
+
+
+def make_blocks(runs: Runs, constant: bool) -> Blocks:
+    """Where the laws are `constant` in time, the nodes with small counts share one block."""
+    node = np.setdiff1d(np.arange(len(runs.time)), runs.first)
+    low, widths, places = runs.low, np.diff(runs.offset), np.zeros((len(runs.time), 2), np.int64)
+    highest = np.maximum(runs.high[node - 1], runs.high[node])
+    shared, top = node[constant & (highest < MAX_STATES)], 0
+    own = np.setdiff1d(node, shared)
+    parts = np.column_stack([runs.time[own], low[own - 1], widths[own - 1], low[own], widths[own]])
+    if len(shared):
+        top = highest[highest < MAX_STATES].max() + 1
+        parts = np.vstack([[0, 0, top, 0, top], parts])
+    time, first, rows, least, columns = parts.T
+    places[shared, 0], places[shared, 1] = low[shared - 1] * top + low[shared], top
+    starts = ((rows * columns).cumsum() - rows * columns)[len(parts) - len(own) :]
+    places[own, 0], places[own, 1] = starts, widths[own]
+    shapes = np.column_stack([rows.cumsum() - rows, rows, least, columns])
+    return Blocks(time.repeat(rows), _ranges(first, rows), shapes, places)
 
 
 def make_runs(series: CountSeries, hidden: Flags) -> Runs:

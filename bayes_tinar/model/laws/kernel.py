@@ -1,243 +1,171 @@
-"""The one sum behind every transition probability, equation (2.5) of the paper.
+"""The kernel: what can be asked of a table of one-step laws, row by row.
 
-    P(j | i) = sum over m of P(m survive out of i) P(j - m arrive)
-
-Neighbouring terms differ by a rational factor. The sum starts at a peak, found by bisection, and
-walks outward until terms stop mattering. That costs about the square root of the count and cannot
-overflow. A law that is not log-concave may give a second peak; its `roughness` bounds the valley
-between them, and the walk goes on that much further.
-
-A short sum is quicker whole, by Horner's rule. A wide one goes to `quadrature.py`, so that the cost
-stops growing. The same terms give the exact derivatives, as `expansion.py` says.
+Likelihoods, PyMC, scores and residuals all work through it, so none of them knows about regimes,
+seasons or memory, or which laws exist. A table may have any axes before its last.
 """
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from bayes_tinar.model.compiled import compiled, inner
-from bayes_tinar.model.laws import innovation, thinning
-from bayes_tinar.model.laws.expansion import (
-    IMPOSSIBLE,
-    LOG_P,
-    NEGLIGIBLE,
-    NOTHING,
-    Expansion,
-    add_scaled,
-    add_term,
-    combined,
-    from_moments,
-    with_products,
-)
-from bayes_tinar.model.laws.innovation import Innovation
-from bayes_tinar.model.laws.quadrature import LEAST_TERMS, find_bell, integrate
-from bayes_tinar.model.laws.thinning import Thinning
+import numpy as np
 
-_SHORT = 64  # up to here, the search for the peak costs more than the terms that it saves
+from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.laws import propagation, table, tails
+from bayes_tinar.model.laws.law import Law
+from bayes_tinar.model.laws.quadrature import LEAST_TERMS
+from bayes_tinar.model.laws.table import LAM, PHI, REGIME
+from bayes_tinar.model.native import source_of
+from bayes_tinar.model.parameters import Parameter
 
 
-class _Walk(NamedTuple):
-    """The terms from `low` to `high`, as multiples of the one at `peak`."""
+class Laws(NamedTuple):
+    """Those of one regime."""
 
-    log_sum: float
-    peak: int
-    low: int
-    high: int
-    low_share: float
-    mean: float
-    variance: float
+    thinning: Law
+    innovation: Law
 
 
-@inner
-def _ratio(thin: Thinning, arrive: Innovation, i: float, j: float, m: float) -> tuple[float, float]:
-    """Term m + 1 over term m, as a numerator and a denominator."""
-    more, fewer = thinning.ratio(thin, m, i)
-    later, sooner = innovation.ratio(arrive, j - m - 1)
-    return more * sooner, fewer * later
+class Parts(NamedTuple):
+    """The columns of a table by their role. They may be PyTensor's symbols."""
+
+    regime: Any
+    locals: Sequence[Any]
+    rates: Sequence[Any]
+    counts: Sequence[Any]
+
+    def mean(self) -> Any:
+        """E(X | previous), Proposition 2.3 (i)."""
+        pairs = zip(self.rates, self.counts, strict=True)
+        return sum((rate * count for rate, count in pairs), self.locals[0])
 
 
-@inner
-def _log_term(thin: Thinning, arrive: Innovation, i: int, j: int, m: int) -> float:
-    return thinning.logpmf(thin, m, i) + innovation.logpmf(arrive, j - m)
+def _rows(laws: Floats) -> Floats:
+    return np.ascontiguousarray(laws).reshape(-1, laws.shape[-1])
 
 
-@inner
-def _wide_bell(thin: Thinning, arrive: Innovation, i: int, j: int) -> tuple[int, int, float]:
-    """The last m, and `find_bell`."""
-    last = thinning.most(thin, i, j - arrive.first)
-    peak, step = find_bell(thin, arrive, i, j, last) if last > LEAST_TERMS else (0, 0.0)
-    return last, peak, step
+def _each(laws: Floats, values: Floats | Ints, kind: type = float) -> np.ndarray:
+    """A value for each row."""
+    fits = np.shape(values) == laws.shape[:-1]
+    whole = values if fits else np.broadcast_to(values, laws.shape[:-1])
+    return np.array(whole, kind, order="C").ravel()
 
 
-@inner
-def _walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> _Walk:
-    last = thinning.most(thin, i, j - arrive.first)
-    peak, above = 0, last
-    while peak < above:
-        middle = (peak + above) >> 1
-        up, down = _ratio(thin, arrive, i, j, middle)
-        peak, above = (middle + 1, above) if up > down else (peak, middle)
-
-    cutoff = NEGLIGIBLE / (thinning.roughness(thin, i) * innovation.roughness(arrive, j))
-    total, first, second = 1.0, 0.0, 0.0
-    high, term = peak, 1.0
-    while high < last and term > cutoff:
-        up, down = _ratio(thin, arrive, i, j, high)
-        term *= up / down
-        high += 1
-        moment = term * (high - peak)
-        total, first, second = total + term, first + moment, second + moment * (high - peak)
-    low, term = peak, 1.0
-    while low > 0 and term > cutoff:
-        low -= 1
-        up, down = _ratio(thin, arrive, i, j, low)
-        term *= down / up
-        moment = term * (low - peak)
-        total, first, second = total + term, first + moment, second + moment * (low - peak)
-
-    share = 1 / total
-    mean = first * share
-    log_sum = _log_term(thin, arrive, i, j, peak) + math.log(total)
-    return _Walk(log_sum, peak, low, high, term * share, mean, second * share - mean * mean)
+def feature(needed: object) -> bool | None:
+    """As compiled code takes one: None leaves it out of the compilation."""
+    return True if needed else None
 
 
-@compiled
-def _log_walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
-    last, peak, step = _wide_bell(thin, arrive, i, j)
-    if step:
-        return integrate(thin, arrive, i, j, last, peak, step, False)[LOG_P]
-    return _walk(thin, arrive, i, j).log_sum
+@dataclass(frozen=True)
+class Kernel:
+    """The laws of each regime. They share any shapes of the same name."""
 
+    regimes: tuple[Laws, ...]
 
-@inner
-def _log_sum(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
-    """The walk's `log_sum`. Horner's rule takes one division, and gives way if it overflows."""
-    last = thinning.most(thin, i, j - arrive.first)
-    if last <= _SHORT:
-        total, scale, m = 1.0, 1.0, float(last)
-        for _ in range(last):
-            m -= 1
-            up, down = _ratio(thin, arrive, float(i), float(j), m)
-            scale *= down
-            total = scale + up * total
-        if scale > 1e-200 and total / scale < math.inf:
-            return _log_term(thin, arrive, i, j, 0) + (math.log(total / scale) if last else 0.0)
-    return _log_walk(thin, arrive, i, j)
+    @cached_property
+    def shapes(self) -> tuple[Parameter, ...]:
+        by_place = zip(*self.regimes, strict=True)
+        return tuple(dict.fromkeys(p for laws in by_place for law in laws for p in law.parameters))
 
+    @property
+    def names(self) -> list[str]:
+        """Those of the local parameters."""
+        return ["lam", "phi", *(shape.name for shape in self.shapes)]
 
-@inner
-def _has_lone_term(thin: Thinning, arrive: Innovation, i: int, j: int) -> bool:
-    """Whether the term with no arrivals exists and lies outside the walk."""
-    return arrive.first > 0 and thinning.most(thin, i, j) == j
+    @property
+    def size(self) -> int:
+        """The number of local parameters."""
+        return 2 + len(self.shapes)
 
+    @property
+    def width(self) -> int:
+        return self.size + 2
 
-@inner
-def _log_add(a: float, b: float) -> float:
-    top = max(a, b)
-    return top if top == -math.inf else top + math.log1p(math.exp(-abs(a - b)))
+    @property
+    def expansion_width(self) -> int:
+        return 1 + self.size + self.size**2
 
+    def parts(self, columns: Sequence[Any]) -> Parts:
+        return Parts(columns[REGIME], columns[LAM:-1], columns[PHI : PHI + 1], columns[-1:])
 
-@inner
-def log_transition(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
-    """log P(j | i)."""
-    if innovation.parts(arrive) > 1:
-        return _log_mixture(thin, arrive, i, j)
-    total = _log_sum(thin, arrive, i, j) if j >= arrive.first else -math.inf
-    if _has_lone_term(thin, arrive, i, j):
-        total = _log_add(total, _log_term(thin, arrive, i, j, j))
-    return total
+    def column_of(self, shape: Parameter) -> int:
+        return PHI + 1 + self.shapes.index(shape)
 
+    @cached_property
+    def forms(self) -> Floats:
+        def columns(laws: Laws) -> list[int]:
+            return [self.column_of(law.parameters[0]) if law.parameters else 0 for law in laws]
 
-@compiled
-def _log_mixture(thin: Thinning, arrive: Innovation, i: int, j: int) -> float:
-    """A mixture of innovation laws is a mixture of sums."""
-    top, total = -1e300, 0.0
-    for k in range(innovation.parts(arrive)):
-        chance, part, _, _ = innovation.part(arrive, k)
-        logp = _log_sum(thin, part, i, j)
-        if logp > top:
-            top, total = logp, total * math.exp(top - logp) + chance
-        else:
-            total += chance * math.exp(logp - top)
-    return top + math.log(total)
+        return np.array([[*a.form, *b.form, *columns(Laws(a, b))] for a, b in self.regimes], float)
 
+    def logpmf(self, laws: Floats, values: Floats | Ints) -> Floats:
+        """log P(value); -inf where the value or a parameter is impossible."""
+        flat = _each(laws, values)
+        wide, out = feature(flat.max(initial=0) > LEAST_TERMS), np.empty(len(flat))
+        table.log_probabilities(self.forms, _rows(laws), flat, wide, out)
+        return out.reshape(laws.shape[:-1])
 
-@inner
-def expand_transition(thin: Thinning, arrive: Innovation, i: int, j: int) -> Expansion:
-    """log P(j | i) with its score and Hessian in the local parameters."""
-    if innovation.parts(arrive) > 1:
-        return _expand_mixture(thin, arrive, i, j)
-    wide = thinning.most(thin, i, j) > LEAST_TERMS and _wide_bell(thin, arrive, i, j)[2] > 0
-    if wide or thin.code == thinning.BETABINOMIAL or innovation.has_shape(arrive):
-        return _expand_by_terms(thin, arrive, i, j)
-    # Each d(m) is linear in m, so the mean and variance of m are enough.
-    w = _walk(thin, arrive, i, j)
-    a = thinning.derivatives(thin, float(w.peak), float(i))
-    da = thinning.ratio_derivatives(thin, w.peak, i)
-    b = innovation.derivatives(arrive, float(j - w.peak))
-    db = innovation.ratio_derivatives(arrive, j - w.peak)
-    return (
-        w.log_sum,
-        a[0] + w.mean * da[0], 0.0, b[0] - w.mean * db[0], 0.0,
-        a[2] + w.mean * da[2] + w.variance * da[0] ** 2, 0.0, -w.variance * da[0] * db[0], 0.0,
-        0.0, 0.0, 0.0,
-        b[2] - w.mean * db[2] + w.variance * db[0] ** 2, 0.0,
-        0.0,
-    )  # fmt: skip
+    def expand(self, rows: Floats, values: Floats, out: Floats, largest: float) -> None:
+        """Write each row's log P, then its score and Hessian in the local parameters. No value is
+        above the `largest`."""
+        table.expansions(self.forms, rows, values, True, feature(largest > LEAST_TERMS), out)
 
+    def scores(self, laws: Floats, values: Floats | Ints) -> Floats:
+        """The derivatives of `logpmf` in the local parameters, along the last axis."""
+        flat = _each(laws, values)
+        out = np.empty((len(flat), self.expansion_width))
+        self.expand(_rows(laws), flat, out, flat.max(initial=0))
+        return out[:, 1 : 1 + self.size].reshape(*laws.shape[:-1], self.size)
 
-@inner
-def _moved(d: thinning.Derivatives, by: thinning.Derivatives, sign: float) -> thinning.Derivatives:
-    return (
-        d[0] + sign * by[0], d[1] + sign * by[1], d[2] + sign * by[2],
-        d[3] + sign * by[3], d[4] + sign * by[4],
-    )  # fmt: skip
+    def log_tail(self, laws: Floats, values: Floats | Ints, upper: bool) -> Floats:
+        """log P(X <= value), or log P(X > value), and then its score, along the last axis."""
+        flat = _each(laws, values)
+        out = np.empty((len(flat), self.expansion_width))
+        tails.log_tails(self.forms, _rows(laws), flat, upper, out)
+        return out[:, : 1 + self.size].reshape(*laws.shape[:-1], -1)
 
+    def for_numba(self, tail: bool, with_score: bool) -> Callable[..., None]:
+        """For other compiled code: a function of (`forms`, rows, values, upper, out) that writes
+        `log_tail`, or `logpmf` and any score, into the rows of `out`."""
+        return tails.log_tails if tail else table.any_expansions if with_score else table.any_logs
 
-@inner
-def _expand_walk(thin: Thinning, arrive: Innovation, i: int, j: int) -> Expansion:
-    """A second pass over the terms that matter."""
-    w = _walk(thin, arrive, i, j)
-    s, weight = NOTHING, w.low_share
-    a = thinning.derivatives(thin, float(w.low), float(i))
-    b = innovation.derivatives(arrive, float(j - w.low))
-    for m in range(w.low, w.high + 1):
-        s = add_term(s, weight, a, b)
-        if m < w.high:
-            up, down = _ratio(thin, arrive, i, j, m)
-            weight *= up / down
-            a = _moved(a, thinning.ratio_derivatives(thin, m, i), 1.0)
-            b = _moved(b, innovation.ratio_derivatives(arrive, j - m - 1), -1.0)
-    return with_products(w.log_sum, s, -1.0)
+    def below(self, laws: Floats, values: Ints) -> Floats:
+        """P(X < value), to within rounding."""
+        flat = _each(laws, values, np.int64)
+        out, room = np.zeros(len(flat)), np.empty((2, flat.max(initial=0)))
+        propagation.below(self.forms, _rows(laws), flat, room, out)
+        return out.reshape(laws.shape[:-1])
 
+    def pmf(self, laws: Floats, blocks: Ints) -> Floats:
+        """P(j) in each of some `blocks` of a (draw, row, column) table. A block is its first row,
+        its number of rows, its least j and its number of j. They follow each other, row by row."""
+        out = np.zeros((len(laws), blocks[:, 1] @ blocks[:, 3]))
+        top = int((blocks[:, 2] + blocks[:, 3]).max())
+        room = np.empty((3, min(top, propagation.DENSE_UP_TO)))
+        propagation.blocks_of(self.forms, laws, blocks, room, feature(top > LEAST_TERMS), out)
+        return out
 
-@compiled
-def _expand_by_terms(thin: Thinning, arrive: Innovation, i: int, j: int) -> Expansion:
-    """`expand_transition` for any laws."""
-    found = IMPOSSIBLE
-    last, peak, step = _wide_bell(thin, arrive, i, j)
-    if step:
-        found = integrate(thin, arrive, i, j, last, peak, step, True)
-    elif j >= arrive.first:
-        found = _expand_walk(thin, arrive, i, j)
-    if _has_lone_term(thin, arrive, i, j):
-        a, b = thinning.derivatives(thin, float(j), float(i)), innovation.derivatives(arrive, 0.0)
-        lone = with_products(_log_term(thin, arrive, i, j, j), add_term(NOTHING, 1.0, a, b), -1.0)
-        found = combined(found, lone)
-    return found
+    def arrivals(self, laws: Floats) -> Floats:
+        """The innovation's mean."""
+        return laws[..., LAM]
 
+    def mean(self, laws: Floats) -> Floats:
+        return np.asarray(self.parts(list(np.moveaxis(laws, -1, 0))).mean())
 
-@compiled
-def _expand_mixture(thin: Thinning, arrive: Innovation, i: int, j: int) -> Expansion:
-    """The parts are terms of a sum in their turn."""
-    s, top = NOTHING, -1e300
-    for k in range(innovation.parts(arrive)):
-        chance, part, slope, curve = innovation.part(arrive, k)
-        e = _expand_by_terms(thin, part, i, j)
-        if e[0] > top:
-            s, top = add_scaled(NOTHING, math.exp(top - e[0]), s), e[0]
-        by_whole = (
-            e[0], e[1], e[2], e[3], e[4] * slope, e[5], e[6], e[7], e[8] * slope, e[9], e[10],
-            e[11] * slope, e[12], e[13] * slope, e[14] * slope**2 + e[4] * curve,
-        )  # fmt: skip
-        s = add_scaled(s, chance * math.exp(e[0] - top), with_products(1.0, by_whole, 1.0))
-    return from_moments(top, s)
+    def variance(self, laws: Floats) -> Floats:
+        """Var(X | previous), Proposition 2.3 (ii)."""
+        table.variances(self.forms, rows := _rows(laws), out := np.empty(len(rows)))
+        return out.reshape(laws.shape[:-1])
+
+    def draw(self, laws: Floats, rng: np.random.Generator) -> Ints:
+        """One count from each row."""
+        out = np.empty(len(rows := _rows(laws)), np.int64)
+        table.draws(self.forms, rows, source_of(rng), out)
+        return out.reshape(laws.shape[:-1])
+
+    def can_give(self, laws: Floats, values: Ints) -> Flags:
+        """Whether thinning alone can give each value, at some rate."""
+        forms = self.forms[laws[..., REGIME].astype(int)]
+        most = laws[..., -1] * forms[..., table.THINS]
+        return np.asarray((values <= most) | ((forms[..., table.SIGN] > 0) & (most > 0)))

@@ -9,17 +9,20 @@ import math
 import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
-from bayes_tinar.model.laws import innovation, thinning, transitions
-from bayes_tinar.model.laws.innovation import Innovation
-from bayes_tinar.model.laws.thinning import Thinning
+from bayes_tinar.model.laws import innovation, table, thinning, transition
+from bayes_tinar.model.laws.innovation import Arrivals
+from bayes_tinar.model.laws.thinning import Survivors
 from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.regimes import regime_of
 
 NEGLIGIBLE = 1e-16  # a term this far below the peak is lost in rounding
+DENSE_UP_TO = 10_000
+_SUM_COST = 40  # an entry from its own sum costs about this many from the row before
+_TINY = 1e-150  # a product of two smaller terms would underflow, which is slow
 
 
 @inner
-def thinning_band(thin: Thinning, i: int, cutoff: float, out: Floats) -> tuple[int, int]:
+def thinning_band(thin: Survivors, i: int, cutoff: float, out: Floats) -> tuple[int, int]:
     """Write P(m) into out[low:high], where it matters and `out` has room; return low and high."""
     last = thinning.most(thin, i, len(out) - 1)
     low = high = min(int(thin.phi * i), last)
@@ -37,15 +40,21 @@ def thinning_band(thin: Thinning, i: int, cutoff: float, out: Floats) -> tuple[i
     return low, high + 1
 
 
+@inner
+def _clear(band: Floats, low: int, high: int) -> None:
+    for k in range(low, high):
+        band[np.uint64(k)] = 0.0
+
+
 @compiled
-def innovation_band(arrive: Innovation, cutoff: float, out: Floats) -> tuple[int, int]:
+def innovation_band(arrive: Arrivals, cutoff: float, out: Floats) -> tuple[int, int]:
     """Write P(k) into out[low:high], where it matters and `out` has room; return low and high."""
     least, last = arrive.first, len(out) - 1
     for k in range(innovation.parts(arrive)):
         # The first part is the widest, and the others are added within its range.
-        chance, law, _, _ = innovation.part(arrive, k)
+        weight, law, _, _ = innovation.part(arrive, k)
         start = int(min(max(law.a / (1 - law.b), least), last))
-        peak = chance * math.exp(innovation.logpmf(law, start))
+        peak = weight * math.exp(innovation.logpmf(law, start))
         out[start] = peak + (out[start] if k else 0.0)
         high, term = start, peak
         while high < last and term > cutoff * peak:
@@ -60,29 +69,21 @@ def innovation_band(arrive: Innovation, cutoff: float, out: Floats) -> tuple[int
         if k == 0:
             least, last = low, high
     if arrive.first:
-        out[:least] = 0.0
+        _clear(out, 0, least)
         least = 0
         out[0] = math.exp(innovation.logpmf(arrive, least))
     return least, last + 1
 
 
-def below(laws: Floats, values: Ints) -> Floats:
-    """P(X < value) for each row of a table."""
-    _below(laws, values, out := np.zeros(len(values)))
-    return out
-
-
 @compiled
-def _below(laws: Floats, values: Ints, out: Floats) -> None:
-    top = work = 0
-    for value in values:
-        top = max(top, value)
-    survivors, arrivals = np.empty(top), np.empty(top)
-    for row, value in enumerate(values):
+def below(forms: Floats, laws: Floats, values: Ints, room: Floats, out: Floats) -> None:
+    """Add P(X < value) for each row of a table."""
+    survivors, arrivals, work = room[0], room[1], 0
+    for row in range(len(values)):
+        value = values[row]
         work = checkpoint(work + 1 + value // 256)
         if value > 0:
-            thin, arrive = transitions.laws_at(laws, row)
-            i = int(laws[row, transitions.PREVIOUS])
+            (thin, arrive), i = table.laws_at(forms, laws, row), table.previous_at(laws, row)
             low, high = thinning_band(thin, i, NEGLIGIBLE, survivors[:value])
             k, stop = innovation_band(arrive, NEGLIGIBLE, arrivals[: value - low])
             cumulative = 0.0
@@ -112,7 +113,7 @@ def _total(band: Floats, low: int, high: int) -> float:
 @inner
 def _keep(band: Floats, low: int, high: int, store: Floats, at: int) -> float:
     """Copy a band into the store, and return its total."""
-    store[at : at + high - low] = 0.0
+    _clear(store, at, at + high - low)
     add_scaled(store, at, 1.0, band, low, high - low)
     return _total(band, low, high)
 
@@ -130,7 +131,7 @@ def _convolve(mass: Floats, low: int, high: int, band: Floats, a: int, b: int, o
         for k in range(np.uint64(b - a + 3)):
             one, two, three = k + np.uint64(1), k + np.uint64(2), k + np.uint64(3)
             target[k] += w3 * source[k] + w2 * source[one] + w1 * source[two] + w0 * source[three]
-    mass[low:high] = 0.0
+    _clear(mass, low, high)
 
 
 @inner
@@ -142,7 +143,7 @@ def _convolve_geometric(
     for j in range(np.uint64(low), np.uint64(stop)):
         running = running * ratio + (1 - ratio) * mass[j]
         out[j] += running
-    mass[low:high] = 0.0
+    _clear(mass, low, high)
 
 
 @inner
@@ -161,9 +162,14 @@ def _trim(mass: Floats, low: int, high: int, allowance: float) -> tuple[int, int
     return low, high
 
 
-@compiled
 def propagate(
-    laws: Floats, splits: Ints, start: Ints, weights: Floats, out: Floats, budget: float
+    forms: Floats,
+    laws: Floats,
+    splits: Ints,
+    start: Ints,
+    weights: Floats,
+    out: Floats,
+    budget: float,
 ) -> float:
     """Add each chain's weighted distribution after 1, 2, ... steps to the rows of `out`.
 
@@ -171,23 +177,39 @@ def propagate(
     Returns a bound on the multiplications, and stops early once they pass `budget`; or inf if the
     counts outgrew `out`. Trimming tails loses less than 2e-9 over all steps.
     """
-    steps, top = out.shape
-    constant = laws.shape[1] == 1
-    allowance = 3e-10 / steps
+    (steps, top), regimes = out.shape, laws.shape[2]
     room = min(top * top, 2**24, top + int(budget / (4 * len(start))))  # four chains' share of it
-    store, scratch = np.empty(room), np.empty(top)
-    # Per previous count: the chain that its thinning band was made for, its place, low and high.
-    made, scale = np.full((top, 4), -1), np.empty(top)
-    arrivals, spans = np.zeros((2, top + 3)), np.empty((2, 2), np.int64)
-    now, later, thinned = np.zeros(top), np.zeros(top), np.zeros(top)
-    settled = np.zeros((steps if constant and steps > 1 else 0, top))
+    settled = np.zeros((steps if laws.shape[1] == 1 < steps else 0, top))
+    vectors, made = np.zeros((5 + regimes, top + 3)), np.full((top + regimes, 4), -1)
+    return _propagate(
+        forms, laws, splits, start, weights, out, budget, np.empty(room), settled, vectors, made
+    )
+
+
+@compiled
+def _propagate(
+    forms: Floats, laws: Floats, splits: Ints, start: Ints, weights: Floats, out: Floats,
+    budget: float, store: Floats, settled: Floats, vectors: Floats, made: Ints,
+) -> float:  # fmt: skip
+    """`made` has for each previous count the chain that its thinning band was made for, its place
+    in the `store`, low and high. Then for each regime, the ends of its innovation band."""
+    (steps, top), constant = out.shape, laws.shape[1] == 1
+    allowance, scratch, scale = 3e-10 / steps, vectors[0, :top], vectors[1]
+    now, later, thinned, arrivals, spans = (
+        vectors[2],
+        vectors[3],
+        vectors[4],
+        vectors[5:],
+        made[top:],
+    )
     work, reach, unchecked = 0.0, 0, 0
     for chain in range(len(start)):
         if start[chain] >= top:
             return math.inf
         low, high, used = start[chain], start[chain] + 1, 0
         now[low] = 1.0
-        spans[:] = -1
+        for regime in range(len(spans)):
+            spans[regime, 0] = -1
         for step in range(steps):
             new_low, new_high, unchecked = top, 0, checkpoint(unchecked + high - low)
             last = low
@@ -195,7 +217,7 @@ def propagate(
                 first, regime = last, regime_of(last, splits[chain])
                 while last < high and regime_of(last, splits[chain]) == regime:
                     last += 1
-                thin, arrive = transitions.laws_at(laws[chain, 0 if constant else step], regime)
+                thin, arrive = table.laws_at(forms, laws[chain, 0 if constant else step], regime)
                 least, most = top, 0
                 for i in range(first, last):
                     if made[i, 0] != chain:
@@ -217,8 +239,8 @@ def propagate(
                     a, b = innovation_band(arrive, NEGLIGIBLE, band)
                     if b + 6 >= top:
                         return math.inf
-                    arrivals[regime, a : a + 3] = 0.0
-                    band[b : b + 3] = 0.0
+                    _clear(arrivals[regime], a, a + 3)
+                    _clear(band, b, b + 3)
                     work += 16.0 * (b - a)
                     share = 1 / _total(band, a, b)
                     for k in range(a, b):
@@ -247,28 +269,63 @@ def propagate(
             )
             if done:
                 break
-        now[low:high] = 0.0
+        _clear(now, low, high)
     for step in range(len(settled)):
         add_scaled(now, 0, 1.0, settled[step], 0, reach)
         add_scaled(out[step], 0, 1.0, now, 0, reach)
     return work
 
 
-def factors(laws: Floats) -> tuple[Floats, Floats]:
-    """For the table of previous counts 0, 1, ...: the thinning matrix, and the innovation pmf of
-    its first and last row. Entries whose products would underflow are left 0."""
-    thinned, arrivals = np.zeros((len(laws), len(laws))), np.zeros((2, len(laws)))
-    _factors(laws, thinned, arrivals)
-    return thinned, arrivals
+@inner
+def _thin_one_more(thin: Survivors, row: Floats) -> None:
+    """Convolve a law with the survivors of one more count: a Bernoulli or a geometric law."""
+    if thin.sign < 0:
+        for j in range(len(row) - 1, 0, -1):
+            row[j] += thin.phi * (row[j - 1] - row[j])
+        row[0] *= 1 - thin.phi
+    elif thin.sign > 0:
+        running = 0.0
+        for j in range(len(row)):
+            row[j] = running = thin.per_rest * (row[j] + thin.phi * running)
 
 
 @compiled
-def _factors(laws: Floats, thinned: Floats, arrivals: Floats) -> None:
-    states, tiny = len(laws), 1e-150
-    for i in range(states):
-        thinning_band(transitions.laws_at(laws, i)[0], i, tiny, thinned[i])
-    for end in range(2):
-        innovation_band(transitions.laws_at(laws, end * (states - 1))[1], tiny, arrivals[end])
+def blocks_of(
+    forms: Floats, tables: Floats, blocks: Ints, room: Floats, wide: bool | None, out: Floats
+) -> None:
+    """`Kernel.pmf`. A row follows from the one before it, where only the previous count differs by
+    1. That is quicker than the sum for each entry, unless the block is narrow and far from 0."""
+    work = 0
+    for draw in range(len(tables)):
+        laws, at = tables[draw], 0
+        for block in range(len(blocks)):
+            first, rows, low, columns = (
+                blocks[block, 0],
+                blocks[block, 1],
+                blocks[block, 2],
+                blocks[block, 3],
+            )
+            top = low + columns
+            cost = top * (rows + min(table.previous_at(laws, first), top) / 4)
+            dense = top <= room.shape[1] and cost < _SUM_COST * rows * columns
+            whole, survivors, arrivals = room[0, :top], room[1, :top], room[2, :top]
+            for k in range(first, first + rows):
+                (thin, arrive), i = table.laws_at(forms, laws, k), table.previous_at(laws, k)
+                if not dense:
+                    for j in range(columns):
+                        logp = transition.log_transition(thin, arrive, i, low + j, wide)
+                        out[draw, at + j] = math.exp(logp)
+                elif k > first and not thin.concentration and table.repeats_laws(laws, k, k - 1):
+                    _thin_one_more(thin, whole)
+                else:
+                    a, b = thinning_band(thin, i, _TINY, survivors)
+                    least, most = innovation_band(arrive, _TINY, arrivals)
+                    _clear(whole, 0, top)
+                    for m in range(a, b):
+                        count = min(most, top - m) - least
+                        add_scaled(whole, m + least, survivors[m], arrivals, least, count)
+                add_scaled(out[draw], at, 1.0, whole, low, columns * dense)
+                at, work = at + columns, checkpoint(work + 1 + columns // 8)
 
 
 def stationary_law(matrix: Floats) -> Floats:

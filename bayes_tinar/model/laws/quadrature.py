@@ -11,8 +11,8 @@ import math
 from bayes_tinar.model.compiled import compiled, inner
 from bayes_tinar.model.laws import expansion, innovation, thinning
 from bayes_tinar.model.laws.expansion import NEGLIGIBLE, NOTHING, Expansion
-from bayes_tinar.model.laws.innovation import Innovation
-from bayes_tinar.model.laws.thinning import Thinning
+from bayes_tinar.model.laws.innovation import Arrivals
+from bayes_tinar.model.laws.thinning import Survivors
 
 # A node costs as much as some thirty of the walk's terms, so narrower sums are left to the walk.
 LEAST_TERMS, _LEAST_SD = 2_048, 45.0
@@ -24,7 +24,7 @@ _INNER, _MIDDLE, _OUTER, _WIDTH, _LONGEST_STEP = 17, 40.0, 95, 0.17, 0.1
 
 
 @inner
-def _ratio(thin: Thinning, arrive: Innovation, i: int, j: int, last: int, m: float) -> float:
+def _ratio(thin: Survivors, arrive: Arrivals, i: int, j: int, last: int, m: float) -> float:
     """The integrand at m + 1 over that at m."""
     more, fewer = thinning.ratio(thin, m, float(i))
     later, sooner = innovation.ratio(arrive, j - m - 1)
@@ -32,7 +32,7 @@ def _ratio(thin: Thinning, arrive: Innovation, i: int, j: int, last: int, m: flo
 
 
 @compiled
-def find_bell(thin: Thinning, arrive: Innovation, i: int, j: int, last: int) -> tuple[int, float]:
+def find_bell(thin: Survivors, arrive: Arrivals, i: int, j: int, last: int) -> tuple[int, float]:
     """The integrand's peak, and the step in x; or a step of 0, if the terms change too fast."""
     peak, above = _INNER, last - _INNER
     while peak < above:
@@ -53,13 +53,13 @@ def _window(distance: float) -> float:
 
 
 @compiled
-def _log_term(thin: Thinning, arrive: Innovation, i: int, j: int, m: float) -> float:
+def _log_term(thin: Survivors, arrive: Arrivals, i: int, j: int, m: float) -> float:
     return thinning.real_logpmf(thin, m, float(i)) + innovation.real_logpmf(arrive, j - m)
 
 
 @compiled
 def _add(
-    sums: Expansion, weight: float, thin: Thinning, arrive: Innovation, i: int, j: int, m: float,
+    sums: Expansion, weight: float, thin: Survivors, arrive: Arrivals, i: int, j: int, m: float,
     centre: Expansion,
 ) -> Expansion:  # fmt: skip
     """Add a node. Its score is taken from the `centre`'s, so that no variance cancels."""
@@ -71,7 +71,7 @@ def _add(
 
 @compiled
 def integrate(
-    thin: Thinning, arrive: Innovation, i: int, j: int, last: int, peak: int, step: float,
+    thin: Survivors, arrive: Arrivals, i: int, j: int, last: int, peak: int, step: float,
     derivatives: bool,
 ) -> Expansion:  # fmt: skip
     """The log of the sum over m up to `last`, and any `derivatives`."""

@@ -8,13 +8,11 @@ both keep their relative precision. A tail's score is the weighted mean of its t
 
 import math
 
-import numpy as np
-
 from bayes_tinar.model.compiled import Floats, compiled, inner
-from bayes_tinar.model.laws import expansion, innovation, kernel, thinning, transitions
+from bayes_tinar.model.laws import expansion, innovation, table, thinning, transition
 from bayes_tinar.model.laws.expansion import Expansion
-from bayes_tinar.model.laws.innovation import Innovation
-from bayes_tinar.model.laws.thinning import Thinning
+from bayes_tinar.model.laws.innovation import Arrivals
+from bayes_tinar.model.laws.thinning import Survivors
 from bayes_tinar.model.native import checkpoint
 
 _LOG_NEGLIGIBLE = -40.0
@@ -22,14 +20,14 @@ _LEAST_COMPLEMENT = 1e-4  # a smaller one would keep fewer than nine digits
 
 
 @inner
-def _is_log_concave(thin: Thinning, arrive: Innovation, i: int) -> bool:
+def _is_log_concave(thin: Survivors, arrive: Arrivals, i: int) -> bool:
     simple = arrive.first == 0 and innovation.parts(arrive) == 1
     return simple and thinning.roughness(thin, i) * innovation.roughness(arrive, 1) == 1
 
 
 @compiled
 def _log_sum(
-    thin: Thinning, arrive: Innovation, i: int, start: int, stop: int, step: int
+    thin: Survivors, arrive: Arrivals, i: int, start: int, stop: int, step: int
 ) -> tuple[Expansion, bool]:
     """The log sum over range(start, stop, step) with its score, and whether the terms died out.
 
@@ -40,7 +38,7 @@ def _log_sum(
     sums, top, died_out, work = expansion.NOTHING, -math.inf, False, 0
     for k in range(start, stop, step):
         work = checkpoint(work + 1)
-        term = kernel.expand_transition(thin, arrive, i, k)
+        term = transition.expand_transition(thin, arrive, i, k, True, True)
         if term[0] > top:
             sums, top = (
                 expansion.add_scaled(expansion.NOTHING, math.exp(top - term[0]), sums),
@@ -64,7 +62,7 @@ def _complement(tail: Expansion) -> Expansion:
 
 
 @compiled
-def _log_tail(thin: Thinning, arrive: Innovation, i: int, j: int, upper: bool) -> Expansion:
+def _log_tail(thin: Survivors, arrive: Arrivals, i: int, j: int, upper: bool) -> Expansion:
     sd = math.sqrt(thinning.variance(thin, i) + innovation.variance(arrive))
     central, below = j < thin.phi * i + arrive.lam + 3 * sd, expansion.NOTHING
     if central:
@@ -79,24 +77,17 @@ def _log_tail(thin: Thinning, arrive: Innovation, i: int, j: int, upper: bool) -
     return _complement(below) if upper else below
 
 
-def log_tails(table: Floats, values: Floats, upper: bool) -> Floats:
-    """log P(X <= value), or log P(X > value), and its four scores: (5, row)."""
-    write_log_tails(table, values, upper, out := np.zeros((5, len(values))))
-    return out
-
-
 @compiled
-def write_log_tails(table: Floats, values: Floats, upper: bool, out: Floats) -> None:
+def log_tails(forms: Floats, laws: Floats, values: Floats, upper: bool, out: Floats) -> None:
+    """log P(X <= value), or log P(X > value), and its score, as `table.expansions` writes them."""
     work = 0
     for row in range(len(values)):
-        work = checkpoint(work + 64)
-        value = values[row]
-        if not (transitions.is_possible(table, row, 0.0) and value == value):
-            out[0, row] = -math.inf
-        elif not 0 <= value < 2.0**53:
-            out[0, row] = 0.0 if upper == (value < 0) else -math.inf
-        else:
-            thin, arrive = transitions.laws_at(table, row)
-            tail = _log_tail(thin, arrive, int(table[row, transitions.PREVIOUS]), int(value), upper)
-            for k in range(5):
-                out[k, row] = tail[k]
+        value, tail, work = values[row], expansion.IMPOSSIBLE, checkpoint(work + 64)
+        if table.is_possible(laws, row, 0.0) and 0 <= value < 2.0**53:
+            thin, arrive = table.laws_at(forms, laws, row)
+            tail = _log_tail(thin, arrive, table.previous_at(laws, row), int(value), upper)
+        elif table.is_possible(laws, row, 0.0) and value == value and upper == (value < 0):
+            tail = expansion.NOTHING
+        table.write_expansion(
+            forms, int(laws[row, table.REGIME]), tail, out[row], laws.shape[1] - 2
+        )

@@ -1,5 +1,9 @@
 """Thinning laws: the number m of survivors out of i, with mean phi * i.
 
+All are cases of one family, which a `Form` picks. The ratio P(m + 1) / P(m) is
+
+    (i + sign m) (phi + m / c) / ((m + 1) (1 + sign phi + (i - 1 - m) / c))
+
 Derivatives come as (phi, c, phi phi, phi c, c c), where c is the beta-binomial concentration.
 """
 
@@ -8,6 +12,7 @@ from typing import NamedTuple
 
 from bayes_tinar.model import native
 from bayes_tinar.model.compiled import compiled, inner
+from bayes_tinar.model.laws.law import Law
 from bayes_tinar.model.laws.special import (
     LARGE,
     log_binomial,
@@ -17,27 +22,33 @@ from bayes_tinar.model.laws.special import (
     log_rising_derivatives,
     times,
 )
-from bayes_tinar.model.parameters import Kind, Law, Parameter
+from bayes_tinar.model.parameters import Kind, Parameter
 
-BINOMIAL, NEGBINOMIAL, BETABINOMIAL, NONE = range(4)
+
+class Form(NamedTuple):
+    """`sign` is +1 where survivors may multiply. A law's parameter, if it has one, is c."""
+
+    thins: bool
+    sign: float
+
+
+_CONCENTRATION = Parameter("concentration", Kind.DISPERSION)
 LAWS: dict[str | None, Law] = {
-    "binomial": Law(BINOMIAL, limits=((None, {}),)),
-    "negbinomial": Law(NEGBINOMIAL, limits=((None, {}),)),
+    "binomial": Law(Form(True, -1), limits=((None, {}),)),
+    "negbinomial": Law(Form(True, 1), limits=((None, {}),)),
     "betabinomial": Law(
-        BETABINOMIAL,
-        Parameter("concentration", Kind.DISPERSION),
-        (("binomial", {"concentration": math.inf}),),
+        Form(True, -1), (_CONCENTRATION,), (("binomial", {"concentration": math.inf}),)
     ),
-    None: Law(NONE),
+    None: Law(Form(False, 0)),
 }
 
 Derivatives = tuple[float, float, float, float, float]
 
 
-class Thinning(NamedTuple):
-    """A law with its constants worked out. `sign` is +1 where survivors may multiply."""
+class Survivors(NamedTuple):
+    """A law with its constants worked out. The `concentration` is 0 where it has none."""
 
-    code: int
+    thins: bool
     phi: float
     concentration: float
     sign: float
@@ -49,33 +60,32 @@ class Thinning(NamedTuple):
 
 
 @inner
-def prepare(code: int, phi: float, concentration: float) -> Thinning:
-    if code == NONE:
-        return Thinning(code, 0.0, concentration, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    sign = 1.0 if code == NEGBINOMIAL else -1.0
+def prepare(thins: bool, sign: float, phi: float, concentration: float) -> Survivors:
+    if not thins:
+        return Survivors(thins, 0.0, concentration, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     spread = 0.0
-    if code == BETABINOMIAL:
+    if concentration:
         phi = min(max(phi, 1e-30), 1 - 1e-16)  # a beta law has no mean of exactly 0 or 1
         spread = 1 / concentration
     logs = math.log(phi), math.log1p(sign * phi)
-    return Thinning(code, phi, concentration, sign, spread, *logs, 1 / phi, 1 / (1 + sign * phi))
+    return Survivors(thins, phi, concentration, sign, spread, *logs, 1 / phi, 1 / (1 + sign * phi))
 
 
 @inner
-def most(law: Thinning, i: int, cap: int) -> int:
-    """The largest possible m, up to `cap`. Thinning 0 gives 0 under every law."""
-    if law.code == NONE:
+def most(law: Survivors, i: int, cap: int) -> int:
+    """The largest possible m, up to `cap`. Survivors 0 gives 0 under every law."""
+    if not law.thins:
         return 0
-    return cap if law.code == NEGBINOMIAL and i > 0 else min(i, cap)
+    return cap if law.sign > 0 and i > 0 else min(i, cap)
 
 
 @compiled
-def real_logpmf(law: Thinning, m: float, i: float) -> float:
-    if law.code == NEGBINOMIAL:
+def real_logpmf(law: Survivors, m: float, i: float) -> float:
+    if law.sign > 0:
         return log_negbinomial(m, i, i * law.phi)
-    if law.code == BINOMIAL:
+    if not law.concentration:
         return log_binomial(m, i - m, law.phi / max(1 - law.phi, 1e-250))
-    # By Bayes' rule at any chance, this is the likelihood times the prior over the posterior.
+    # By Bayes' rule at any rate, this is the likelihood times the prior over the posterior.
     c = law.concentration
     a, b = law.phi * c, (1 - law.phi) * c
     odds = (a + m) / (b + (i - m))
@@ -85,16 +95,16 @@ def real_logpmf(law: Thinning, m: float, i: float) -> float:
 
 
 @inner
-def logpmf(law: Thinning, m: int, i: int) -> float:
-    if i == 0 or law.code == NONE:
+def logpmf(law: Survivors, m: int, i: int) -> float:
+    if i == 0 or not law.thins:
         return 0.0
     if i + m > LARGE:
         return real_logpmf(law, float(m), float(i))
     shared = times(m, law.log_phi) - log_factorial(m)
-    if law.code == NEGBINOMIAL:
+    if law.sign > 0:
         return shared + (log_factorial(i + m - 1) - log_factorial(i - 1)) - (i + m) * law.log_rest
     shared += (log_factorial(i) - log_factorial(i - m)) + times(i - m, law.log_rest)
-    if law.code == BETABINOMIAL:
+    if law.concentration:
         c = law.concentration
         shared += (
             log_rising(law.phi * c, m) + log_rising((1 - law.phi) * c, i - m) - log_rising(c, i)
@@ -103,22 +113,22 @@ def logpmf(law: Thinning, m: int, i: int) -> float:
 
 
 @inner
-def _odds(law: Thinning, m: float, i: float) -> tuple[float, float]:
+def _odds(law: Survivors, m: float, i: float) -> tuple[float, float]:
     return law.phi + law.spread * m, 1 + law.sign * law.phi + law.spread * (i - 1 - m)
 
 
 @inner
-def ratio(law: Thinning, m: float, i: float) -> tuple[float, float]:
+def ratio(law: Survivors, m: float, i: float) -> tuple[float, float]:
     """P(m + 1) / P(m), as a numerator and a denominator."""
     success, failure = _odds(law, m, i)
     return (i + law.sign * m) * success, (m + 1) * failure
 
 
 @inner
-def roughness(law: Thinning, i: int) -> float:
+def roughness(law: Survivors, i: int) -> float:
     """The pmf is log-concave times a factor whose largest and least value are this far apart."""
     bound = 1.0
-    if law.code == BETABINOMIAL:
+    if law.concentration:
         for shape in (law.phi * law.concentration, (1 - law.phi) * law.concentration):
             if shape < 1:
                 bound *= (i + 1) / shape
@@ -126,11 +136,11 @@ def roughness(law: Thinning, i: int) -> float:
 
 
 @inner
-def derivatives(law: Thinning, m: float, i: float) -> Derivatives:
+def derivatives(law: Survivors, m: float, i: float) -> Derivatives:
     """Derivatives of `logpmf`."""
     kept, rest = times(m, law.per_phi), (i + law.sign * m) * law.per_rest
     slope, curve = kept - rest, law.sign * rest * law.per_rest - kept * law.per_phi
-    if law.code != BETABINOMIAL:
+    if not law.concentration:
         return slope, 0.0, curve, 0.0, 0.0
     p, q, c = law.phi, 1 - law.phi, law.concentration
     a1, a2 = log_rising_derivatives(p * c, m)
@@ -146,9 +156,9 @@ def derivatives(law: Thinning, m: float, i: float) -> Derivatives:
 
 
 @inner
-def ratio_derivatives(law: Thinning, m: int, i: int) -> Derivatives:
+def ratio_derivatives(law: Survivors, m: int, i: int) -> Derivatives:
     """Derivatives of the log of `ratio`."""
-    if law.code != BETABINOMIAL:
+    if not law.concentration:
         return (
             law.per_phi - law.sign * law.per_rest,
             0.0,
@@ -169,17 +179,17 @@ def ratio_derivatives(law: Thinning, m: int, i: int) -> Derivatives:
 
 
 @inner
-def variance(law: Thinning, i: int) -> float:
+def variance(law: Survivors, i: int) -> float:
     return i * law.phi * (1 + law.sign * law.phi) * (1 + i * law.spread) / (1 + law.spread)
 
 
 @compiled
-def draw(law: Thinning, i: int, source: int) -> int:
-    if i == 0 or law.code == NONE:
+def draw(law: Survivors, i: int, source: int) -> int:
+    if i == 0 or not law.thins:
         return 0
-    if law.code == NEGBINOMIAL:
+    if law.sign > 0:
         return native.poisson(source, (law.phi * native.gamma(source, (float(i),)),))
     rate, c = law.phi, law.concentration
-    if law.code == BETABINOMIAL:
+    if law.concentration:
         rate = native.beta(source, (rate * c, (1 - rate) * c))
     return native.binomial(source, (rate, i))

@@ -1,14 +1,15 @@
 """Covariates: the user's own columns on log lam."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import Input, PriorContext, Term
+from bayes_tinar.model.terms.term import Input, PriorContext, Setting, Term
 
 PREFIX = "gamma_"
 # The most prior sd on log lam for switching an indicator: what one that is on half of the time has.
@@ -19,11 +20,18 @@ _REACH_SD = 5.0
 
 @dataclass(frozen=True)
 class Covariates(Input):
-    """The column `driver` picks the regime, and has no effect on lam."""
+    """The column that `picks` the regime has no effect on lam."""
 
-    driver: str | None = None
+    picks: str | None = None
 
     name = "covariates"
+
+    def placed(self, setting: Setting) -> Self:
+        return replace(self, picks=setting.driver)
+
+    @property
+    def driver(self) -> str | None:
+        return self.picks
 
     @property
     def acting(self) -> tuple[str, ...]:

@@ -27,6 +27,7 @@ _MOST_SQUARE = 25.0  # an error counts as five standard deviations at most
 @dataclass(frozen=True)
 class Dispersion(Term):
     name, recursions, follows = "dispersion", (Recursion(CODE, 0, 1),), True
+    needs_size = True
     starts = ((0.4,),)
     parameters = (Parameter("omega", Kind.RATE),)
 

@@ -9,8 +9,10 @@ kept within a region where it cannot explode:
   first reaches 1. Growth below r and widening cycles above it are what make a limit cycle.
 """
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -18,11 +20,10 @@ import pandas as pd
 
 from bayes_tinar.data.arguments import MAX_LAG, check_integer
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.compiled import Floats, Ints, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Restriction, Term
+from bayes_tinar.model.terms.term import PriorContext, Restriction, Setting, Term
 
-BOTH = -1  # the regime of an exponent that both share
 _ROOTS = np.linspace(1, 0.25, 13)  # reciprocals of the real roots that are ruled out
 
 
@@ -51,16 +52,43 @@ class Region(NamedTuple):
         return found
 
 
+class Columns(NamedTuple):
+    """Those of the design at `places` hold log(1 + the count `lags` steps back) - `centre`."""
+
+    places: Ints
+    lags: Ints
+    centre: float
+
+    def fill(self, design: Floats, values: Ints) -> None:
+        """The count before a gap stands in for it, and the first for those before the series."""
+        seen = np.flatnonzero(values >= 0)
+        back = np.arange(len(design))[:, None] - self.lags
+        counts = values[seen[np.maximum(seen.searchsorted(back, "right") - 1, 0)]]
+        design[:, self.places] = np.log1p(counts) - self.centre
+
+
+@inner
+def feed_back(columns: Columns, row: Floats, recent: Ints) -> None:
+    """Fill one row from the counts before it, the latest first."""
+    for k in range(len(columns.places)):
+        row[columns.places[k]] = math.log1p(recent[columns.lags[k] - 1]) - columns.centre
+
+
 @dataclass(frozen=True)
 class Feedback(Term):
-    """`separate` gives each regime its own exponents, and `limit_cycle` the wider region."""
+    """Where the regimes have their own lams, they have their own exponents too."""
 
     steps: tuple[int, ...]
-    separate: bool = False
-    limit_cycle: bool = False
-    centre: float = 0.0
+    setting: Setting | None = None
 
     name = "feedback"
+
+    def placed(self, setting: Setting) -> Self:
+        return replace(self, setting=setting._replace(holidays=None))
+
+    @property
+    def centre(self) -> float:
+        return self.setting.centre if self.setting else 0.0
 
     @classmethod
     def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
@@ -82,14 +110,18 @@ class Feedback(Term):
         return cls(steps) if steps else None
 
     @property
-    def exponents(self) -> list[tuple[int, int]]:
-        """The lag and the regime of each."""
-        return [(k, g) for g in ((0, 1) if self.separate else (BOTH,)) for k in self.steps]
+    def exponents(self) -> list[tuple[int, int | None]]:
+        regimes = range(self.setting.own_lams if self.setting else 0) or [None]
+        return [(k, regime) for regime in regimes for k in self.steps]
+
+    @property
+    def regimes(self) -> list[int | None]:
+        return [regime for _, regime in self.exponents]
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return tuple(
-            Parameter(f"feedback{k}" + f"_{regime + 1}" * self.separate, Kind.EFFECT)
+            Parameter(f"feedback{k}" + ("" if regime is None else f"_{regime + 1}"), Kind.EFFECT)
             for k, regime in self.exponents
         )
 
@@ -102,8 +134,8 @@ class Feedback(Term):
 
     def priors(self, context: PriorContext) -> dict[str, Family]:
         # Two exponents can make a cycle. Later ones are shrunk, or few draws would be stationary.
-        sds = [1 if rank < 3 else 1 / rank for rank in range(1, 1 + len(self.steps))] * 2
-        pairs = zip(self.parameters, sds, strict=False)
+        sds = [1 if rank < 3 else 1 / rank for rank in range(1, 1 + len(self.steps))]
+        pairs = zip(self.parameters, cycle(sds), strict=False)
         return {p.name: ("Normal", {"mu": 0, "sigma": sd}) for p, sd in pairs}
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
@@ -113,15 +145,15 @@ class Feedback(Term):
         return self.steps[-1] / (1 - np.clip(values[-len(self.steps) :].sum(), 0.5, 0.999))
 
     def region(self, first: int, size: int) -> Region:
-        """Where its exponents start at `first`, among `size` parameters."""
-        lags = np.array(self.steps)
+        lags, setting = np.array(self.steps), self.setting
+        limit_cycle = setting and setting.own_lams and setting.driver is None
         sets = first + np.arange(len(self.parameters)).reshape(-1, len(lags))
         walls = np.vstack([np.ones(len(lags)), (-1.0) ** lags, -np.eye(len(lags))[-1]])
-        if self.limit_cycle:
+        if limit_cycle:
             walls = np.vstack([_ROOTS[:, None] ** lags, np.eye(len(lags))[lags > 1]])
         placed = np.array([walls @ np.eye(size)[slots] for slots in sets])
         polynomials = np.full((len(sets), lags[-1]), -1)
         polynomials[:, lags - 1] = sets
-        if self.limit_cycle:
+        if limit_cycle:
             return Region(placed[::-1].copy(), polynomials[:0])
         return Region(np.array([placed.reshape(-1, size)] * 2), polynomials[: 2 * (lags[-1] > 2)])

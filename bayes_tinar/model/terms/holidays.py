@@ -5,7 +5,7 @@ own effects comes from the series, by the method of moments. The step before or 
 such as Christmas Eve, gets an effect of its own only where its counts stand out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
@@ -16,7 +16,7 @@ from bayes_tinar.data.calendar.public_holidays import Calendar, check_calendar, 
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
-from bayes_tinar.model.terms.term import PriorContext, Restriction, Term
+from bayes_tinar.model.terms.term import PriorContext, Restriction, Setting, Term
 
 PREFIX = "holiday"
 _SIDES = ("_before", "_after")
@@ -50,6 +50,9 @@ class Holidays(Term):
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self | None:
         return cls(cast(Calendar, options["holidays"])) if options["holidays"] else None
+
+    def placed(self, setting: Setting) -> Self:
+        return replace(self, names=setting.holidays or self.names)
 
     def within(self, series: CountSeries) -> Self:
         """With an effect for all that the series holds."""
@@ -91,10 +94,10 @@ class Holidays(Term):
         pairs = zip(self.parameters, sds, strict=False)
         return {p.name: ("Normal", {"mu": 0, "sigma": float(sd)}) for p, sd in pairs}
 
-    def estimates(self, context: PriorContext) -> list[float]:
+    def estimates(self, context: Callable[[], PriorContext]) -> list[float]:
         """A ridge fit to start a search from. From 0, a heavy tail would take them for outliers."""
-        flags = (context.columns > 0).astype(float)
-        ratios, ridge = _log_ratios(context.counts(), flags[:, 0] == 0), np.eye(len(self.names))
+        flags = ((given := context()).columns > 0).astype(float)
+        ratios, ridge = _log_ratios(given.counts(), flags[:, 0] == 0), np.eye(len(self.names))
         return list(np.linalg.solve(flags.T @ flags + 0.1 * ridge, flags.T @ ratios))
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:

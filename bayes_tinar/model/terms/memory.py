@@ -87,10 +87,11 @@ def added(params: Floats, state: Floats) -> float:
 
 @inner
 def differentiate(
-    params: Floats, state: Floats, factor: float, weight: float, slopes: Floats, hessian: Floats
+    params: Floats, state: Floats, weight: float, slopes: Floats, hessian: Floats, at: int
 ) -> None:
-    """Write `factor` times the derivatives of `added`, and add `weight` times the second ones."""
-    slopes[0], slopes[1] = factor * state[LEVEL], factor * params[BETA] * state[D_LEVEL]
-    hessian[0, 1] += weight * state[D_LEVEL]
-    hessian[1, 0] += weight * state[D_LEVEL]
-    hessian[1, 1] += weight * params[BETA] * state[DD_LEVEL]
+    """Write the derivatives of `added`, and add `weight` times the second ones, from `at` on."""
+    beta, delta = at + BETA, at + DELTA
+    slopes[beta], slopes[delta] = state[LEVEL], params[BETA] * state[D_LEVEL]
+    hessian[beta, delta] += weight * state[D_LEVEL]
+    hessian[delta, beta] += weight * state[D_LEVEL]
+    hessian[delta, delta] += weight * params[BETA] * state[DD_LEVEL]

@@ -21,7 +21,7 @@ from bayes_tinar.model.terms.term import PriorContext, Recursion, Restriction, T
 
 CODE = 5
 FORGETTING, STIFFNESS, SMOOTHING = range(3)
-GAIN, DOUBT, TIME = range(3)
+GAIN, VARIANCE, TIME = range(3)
 TICKS = 10_000  # a period is held as a whole number of these parts of a step
 _LONG, _NEIGHBOURS = 12, 3
 _MOST_PLACES, _FEWER_PLACES = (
@@ -67,7 +67,9 @@ class MovingSeason(Term):
     def recursions(self) -> list[Recursion]:
         places = (round(p) if p <= _MOST_PLACES else _FEWER_PLACES for p in self.periods)
         pairs = zip(places, self.periods, strict=True)
-        return [Recursion(CODE, 0, 3, 2 * n, round(period * TICKS)) for n, period in pairs]
+        return [
+            Recursion(CODE, 0, 3, 2 * n, round(period * TICKS), season=GAIN) for n, period in pairs
+        ]
 
     def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
         season = {} if options["harmonics"] else {"season": None, "harmonics": 1}
@@ -97,7 +99,7 @@ def look_up(params: Floats, state: Floats, sums: Floats, period: int) -> None:
         after = j + distance - places * (j + distance >= places)
         a += weight * (sums[2 * before] + sums[2 * after])
         b += weight * (sums[2 * before + 1] + sums[2 * after + 1])
-    state[GAIN], state[DOUBT] = a / b, 1 / a
+    state[GAIN], state[VARIANCE] = a / b, 1 / a
 
 
 @inner

@@ -61,16 +61,15 @@ def added(recursions: Ints, theta: Floats, states: Floats) -> float:
 
 @inner
 def differentiate(
-    recursions: Ints, theta: Floats, states: Floats, factor: float, weight: float, slopes: Floats,
-    hessian: Floats,
-) -> None:  # fmt: skip
-    """Write `factor` times the derivatives of `added`, and add `weight` times the second ones."""
+    recursions: Ints, theta: Floats, states: Floats, weight: float, slopes: Floats, hessian: Floats
+) -> None:
+    """Write the derivatives of `added`, and add `weight` times the second ones."""
     for k in range(len(recursions)):
         at, state = recursions[k, PARAMS], states[recursions[k, STATE] :]
         if recursions[k, CODE] == memory.CODE:
-            memory.differentiate(theta[at:], state, factor, weight, slopes[at:], hessian[at:, at:])
+            memory.differentiate(theta[at:], state, weight, slopes, hessian, at)
         elif recursions[k, CODE] == lags.CODE:
-            slopes[at] = factor * state[0]
+            slopes[at] = state[0]
 
 
 @inner
@@ -87,12 +86,12 @@ def gain_on_lam(recursions: Ints, states: Floats) -> float:
 
 
 @inner
-def _doubt(recursions: Ints, states: Floats) -> float:
+def _season_variance(recursions: Ints, states: Floats) -> float:
     """The squared coefficient of variation of the moving seasons' factor."""
     total = 0.0
     for k in range(len(recursions)):
         if recursions[k, CODE] == moving_season.CODE:
-            total += states[recursions[k, STATE] + moving_season.DOUBT]
+            total += states[recursions[k, STATE] + moving_season.VARIANCE]
     return total
 
 
@@ -107,8 +106,8 @@ def gain_on_size(
             total *= dispersion.gain(
                 theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :], lam
             )
-    doubt = _doubt(recursions, states)
-    return total / (1 + total * size * doubt) if doubt else total, total
+    uncertainty = _season_variance(recursions, states)
+    return total / (1 + total * size * uncertainty) if uncertainty else total, total
 
 
 @inner
@@ -118,12 +117,12 @@ def follow(
 ) -> None:  # fmt: skip
     """Move the state on past the `error` of a count whose variance, given the season, was
     `mean + extra`. `base` is the parameter lam."""
-    noise, doubt = mean + extra, lam * lam * _doubt(recursions, states)
+    noise, uncertainty = mean + extra, lam * lam * _season_variance(recursions, states)
     clipped = error
     if not first:
-        clipped /= math.sqrt(1 + error * error / (_MOST_SDS**2 * (noise + doubt + 1)))
+        clipped /= math.sqrt(1 + error * error / (_MOST_SDS**2 * (noise + uncertainty + 1)))
     clipped = max(clipped, -lam)  # fewer than none cannot have arrived
-    known = clipped * noise / (noise + doubt) if doubt else clipped
+    known = clipped * noise / (noise + uncertainty) if uncertainty else clipped
     for k in range(len(recursions)):
         params, state = theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :]
         if recursions[k, CODE] == trend.CODE:
@@ -131,7 +130,7 @@ def follow(
         elif recursions[k, CODE] == level.CODE:
             level.follow(params, state, known, lam, base)
         elif recursions[k, CODE] == dispersion.CODE:
-            usual = extra / dispersion.widening(params, state) + doubt
+            usual = extra / dispersion.widening(params, state) + uncertainty
             dispersion.follow(state, error, mean, usual, first)
         elif recursions[k, CODE] == moving_season.CODE:
             sums = states[recursions[k, TABLE] : recursions[k, TABLE_END]]

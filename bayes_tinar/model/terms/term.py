@@ -37,7 +37,7 @@ class PriorContext(NamedTuple):
 class Recursion(NamedTuple):
     """Its code in `recursions.py`, its first parameter among the term's, and its state's length. It
     may also keep a `table` for a `period`, which is not stored at each time. The entries
-    `data_only` of its state are 0 in a forecast."""
+    `data_only` of its state are 0 in a forecast, and any entry `season` is a seasonal factor."""
 
     code: int
     first: int
@@ -45,6 +45,20 @@ class Recursion(NamedTuple):
     table: int = 0
     period: int = 0
     data_only: tuple[int, ...] = ()
+    season: int | None = None
+
+
+class Setting(NamedTuple):
+    """What a term may need to know of its model and its series.
+
+    The covariate that is the `driver`; the number of regimes with a lam of their own, or 0; the
+    mean of log(1 + count); and the `holidays` that get an effect.
+    """
+
+    driver: str | None
+    own_lams: int
+    centre: float
+    holidays: tuple[str, ...] | None
 
 
 class Term:
@@ -52,6 +66,7 @@ class Term:
 
     name: ClassVar[str]
     follows: ClassVar[bool] = False
+    needs_size: ClassVar[bool] = False
     smoothers: ClassVar[int] = 0  # its parameters that fit the counts' autocorrelation at all lags
     penalised: ClassVar[bool] = False  # whether maximum likelihood keeps its normal priors
 
@@ -63,6 +78,40 @@ class Term:
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self | None:
         """The term that a model's checked options ask for, if any."""
+        return None
+
+    def placed(self, setting: Setting) -> Self:
+        return self
+
+    @property
+    def driver(self) -> str | None:
+        """Its column that picks the regime, if one does."""
+        return None
+
+    @property
+    def regimes(self) -> list[int | None]:
+        """The regime in which each of its effects acts, or None for all."""
+        return [None] * len(self.parameters)
+
+    @property
+    def exponents(self) -> list[tuple[int, int | None]]:
+        """The lag and the regime of each effect whose column is log(1 + a count) - `centre`."""
+        return []
+
+    @property
+    def centre(self) -> float:
+        return 0.0
+
+    def region(self, first: int, size: int) -> Any:
+        """Where its exponents may lie, if they start at `first` among `size` parameters."""
+        raise NotImplementedError
+
+    def estimates(self, context: Callable[[], PriorContext]) -> Sequence[float] | None:
+        """Values to start its effects from, where 0 will not do."""
+        return None
+
+    def dated_columns(self, index: pd.Index, length: int) -> Floats | None:
+        """Any that depend on the dates, in the place of `columns`."""
         return None
 
     @property

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayes_tinar.model.regimes import DELAY
+from bayes_tinar.model.splits import by_name
 from bayes_tinar.predict.draws import Draws
 from bayes_tinar.predict.onestep import moments
 from bayes_tinar.report.plots import style
@@ -32,7 +32,7 @@ def plot_evidence(found: ThresholdEvidence, *, ax: Axes | None = None) -> Axes:
     """
     style.require(found, ThresholdEvidence, "plot_evidence", "a result of threshold_evidence")
     null, alternative = found.internal.null, found.internal.alternative or found.internal.null
-    problem, delay = null.problem, found.delay or int(alternative.split[DELAY])
+    problem, delay = null.problem, found.delay or int(by_name(alternative.split)["delay"])
     mean, variance = moments([Draws(problem, null.theta[None], null.split[None], np.ones(1))])
     counts, outside = (
         problem.series.values,

@@ -11,7 +11,7 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.gaps import GAPS
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.regimes import DELAY, is_above
+from bayes_tinar.model.splits import by_name
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report import summaries
 from bayes_tinar.report.plots import style, timeline
@@ -61,7 +61,7 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
         timeline.hidden_counts(ax, x[np.isnan(values)], result.impute())
     if summaries.has_threshold(best):
         problem, splits = best.internal.problem, best.internal.mixture[0].splits
-        delay = np.bincount(splits[:, DELAY]).argmax()
+        delay = np.bincount(by_name(splits)["delay"]).argmax()
         outside = problem.layout.driver(problem.inputs)
         r: Any = best.r if isinstance(best, Fit) else _show_uncertainty(ax, best, outside is None)
         driver = np.append(np.full(delay, np.nan), values)[: len(y)] if outside is None else outside
@@ -87,7 +87,7 @@ def _show_uncertainty(ax: Axes, posterior: Any, in_counts: bool) -> Any:
 
 def _mark_regimes(ax: Axes, x: Floats, values: Floats, driver: Floats, r: Any, what: str) -> None:
     size = np.clip(ax.bbox.width * 72 / ax.figure.dpi / len(x), 2.8, 5)
-    above = np.asarray(is_above(driver, r))  # type: ignore[arg-type]
+    above = driver > r
     sides = {f"{what} ≤ r": np.isfinite(driver) ^ above, f"{what} > r": above}
     for (label, side), marks in zip(sides.items(), style.MARKS, strict=True):
         ax.plot(x[side], values[side], linestyle="", markersize=size, label=label, **marks)

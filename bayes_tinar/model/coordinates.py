@@ -47,6 +47,11 @@ class Space(NamedTuple):
     penalty: Floats
     sticks: Sticks
 
+    @property
+    def has_prior(self) -> bool:
+        """As against a ridge penalty, or none."""
+        return bool(np.count_nonzero(self.penalty[:, LINEAR]))
+
 
 def features(z: Floats) -> Floats:
     """Beta, gamma, normal and log-normal log densities in z are all sums of these."""
@@ -136,9 +141,19 @@ def to_theta(space: Space, z: Floats) -> Floats:
 
 def from_box(sticks: Sticks, u: Floats) -> Floats:
     """The parameters at each row of u."""
-    zeros = np.zeros(u.shape[1])
-    same = Space(zeros.astype(int), zeros, zeros + 1, zeros, zeros, np.empty((0, 4)), sticks)
-    return to_theta(same, u)
+    return to_theta(_unlinked(sticks), u) if len(sticks.cycle) else u
+
+
+def box_jacobian(sticks: Sticks, u: Floats) -> Floats:
+    """The derivative of `from_box` at one point."""
+    return pull_back(_unlinked(sticks), u, 0 * u, np.zeros((len(u), len(u))))[2]
+
+
+def _unlinked(sticks: Sticks) -> Space:
+    zeros = np.zeros(len(sticks.parent))
+    return Space(
+        zeros.astype(int), zeros, zeros + 1, zeros, zeros, np.zeros((len(zeros), 4)), sticks
+    )
 
 
 def to_z(space: Space, theta: Floats) -> Floats:
@@ -167,25 +182,30 @@ def box_to_z(space: Space, u: Floats) -> Floats:
 @compiled
 def _through_sticks(
     sticks: Sticks, u: Floats, score: Floats, hessian: Floats, gradient: Floats, curvature: Floats,
-    jacobian: Floats,
+    jacobian: Floats, room: Floats, square: Floats,
 ) -> None:  # fmt: skip
     """Write the gradient and the Hessian in u, and d theta / d u.
 
     Each parameter is its u times some g, whose logarithm is easy to differentiate.
     """
     size, cycle, mean = len(u), sticks.cycle, _mean_factor(sticks.cycle, u)
-    tilted, taken, square = np.zeros(size), np.zeros(size), np.zeros((size, size))
+    tilted, taken = room[0], room[1]
+    for p in range(size):
+        tilted[p] = gradient[p] = 0.0
+        for q in range(size):
+            square[p, q] = curvature[p, q] = jacobian[p, q] = 0.0
     for row in range(len(cycle)):
         weight = _factor(cycle, row, u) / (mean * len(cycle))
         for p in range(size):
             tilted[p] += weight * cycle[row, p]
             for q in range(size if cycle[row, p] else 0):
                 square[p, q] += weight * cycle[row, p] * cycle[row, q]
-    gradient[:], curvature[:], jacobian[:] = 0.0, 0.0, 0.0
     for k in range(size):
         jacobian[k, k] = g = _multiplier(sticks, u, k, mean)
         divided, parent = 1.0 * sticks.divided[k], sticks.parent[k]
-        moves, taken[:] = sticks.divided[k] or parent >= 0, 0.0
+        moves = sticks.divided[k] or parent >= 0
+        for p in range(size):
+            taken[p] = 0.0
         while parent >= 0:
             taken[parent], parent = -1 / (1 - u[parent]), sticks.parent[parent]
         for p in range(size if moves else 0):
@@ -198,7 +218,8 @@ def _through_sticks(
                 curve -= divided * (square[p, q] - tilted[p] * tilted[q])
                 curvature[p, q] += score[k] * u[k] * g * curve
     for a in range(size):
-        taken[:] = 0.0  # a row of the Jacobian's transpose times the Hessian
+        for b in range(size):  # a row of the Jacobian's transpose times the Hessian
+            taken[b] = 0.0
         for k in range(size):
             gradient[a] += score[k] * jacobian[k, a]
             for b in range(size if jacobian[k, a] else 0):
@@ -224,18 +245,21 @@ def pull_back(
 ) -> tuple[Floats, Floats, Floats]:
     """Gradient and Hessian in z of likelihood plus log prior, and d theta / d z."""
     found = np.empty(len(z)), np.empty(hessian.shape), np.empty(hessian.shape)
-    write_pull_back(space, z, to_box(space, z[None])[0], score, hessian, *found)
+    room = np.empty((2, len(z))), np.empty(hessian.shape)
+    write_pull_back(space, z, to_box(space, z[None])[0], score, hessian, *found, *room)
     return found
 
 
 @compiled
 def write_pull_back(
     space: Space, z: Floats, u: Floats, score: Floats, hessian: Floats, gradient: Floats,
-    curvature: Floats, jacobian: Floats,
+    curvature: Floats, jacobian: Floats, room: Floats, square: Floats,
 ) -> None:  # fmt: skip
     size = len(z)
     if len(space.sticks.cycle):
-        _through_sticks(space.sticks, u, score, hessian, gradient, curvature, jacobian)
+        _through_sticks(
+            space.sticks, u, score, hessian, gradient, curvature, jacobian, room, square
+        )
     else:
         for a in range(size):
             gradient[a] = score[a]
@@ -253,6 +277,6 @@ def write_pull_back(
         gradient[k] = gradient[k] * slope + w[LINEAR] - 2 * w[SQUARE] * z[k]
         if w[SOFTPLUS] or w[EXPONENTIAL]:
             grown = math.exp(z[k])
-            chance = grown / (1 + grown)
-            gradient[k] -= w[SOFTPLUS] * chance + w[EXPONENTIAL] * grown
-            curvature[k, k] -= w[SOFTPLUS] * chance * (1 - chance) + w[EXPONENTIAL] * grown
+            share = grown / (1 + grown)
+            gradient[k] -= w[SOFTPLUS] * share + w[EXPONENTIAL] * grown
+            curvature[k, k] -= w[SOFTPLUS] * share * (1 - share) + w[EXPONENTIAL] * grown

@@ -1,0 +1,159 @@
+"""The state that past counts shape: a model's recursions, and its feedback."""
+
+import math
+from typing import NamedTuple
+
+from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.laws.table import LAM, PHI
+from bayes_tinar.model.native import checkpoint
+from bayes_tinar.model.structure import (
+    ABSENT,
+    ADDED,
+    LAM_GAIN,
+    NO_SCALE,
+    SIZE_GAIN,
+    Moves,
+    Structure,
+    scale_at,
+)
+from bayes_tinar.model.terms import recursions
+
+# Where a recursion follows errors, the state begins with the last count: its mean at a gap, and
+# below 0 before the first.
+LAST, FOLLOWED = 0, 1
+
+
+class Dynamics(NamedTuple):
+    """`recursions` is as in `terms/recursions.py`, and `states` is the length of their state.
+
+    `excess[regime]` is the innovations' variance beyond Poisson's, over lam squared, where no size
+    sets it. Gains are nearly linear in the reciprocals of the parameters at `dispersions`.
+    """
+
+    recursions: Ints
+    states: int
+    excess: Floats
+    dispersions: Ints
+
+
+class Outlook(NamedTuple):
+    """What a state implies for the next step, as the mean over the regimes. `known` is the gain on
+    the size if the season were known."""
+
+    moves: Moves
+    lam: float
+    size: float
+    known: float
+    factor: float
+
+
+@inner
+def begin(
+    structure: Structure, dynamics: Dynamics, theta: Floats, state: Floats, design: Floats,
+    values: Ints,
+) -> None:  # fmt: skip
+    """The state before the series, which takes its first count for the usual one."""
+    for k in range(len(state)):
+        state[k] = -1.0 if k == LAST and structure.follows else 0.0
+    for t in range(len(values)):
+        if values[t] >= 0:
+            scale = scale_at(design, t)
+            count = values[t] / (scale if scale > NO_SCALE else 1)
+            recursions.begin(dynamics.recursions, theta, state, count)
+            break
+
+
+@inner
+def _mean_of(structure: Structure, theta: Floats, column: int) -> float:
+    """A local parameter's mean over the regimes; 0 in one that lacks it."""
+    total = 0.0
+    for regime in range(len(structure.slots)):
+        slot = structure.slots[regime, column]
+        total += theta[slot] if slot != ABSENT else 0.0
+    return total / len(structure.slots)
+
+
+@inner
+def look_ahead(
+    structure: Structure, dynamics: Dynamics, theta: Floats, state: Floats, design: Floats, t: int
+) -> Outlook:
+    added = recursions.added(dynamics.recursions, theta, state)
+    if not structure.follows:
+        return Outlook((added, 1.0, 1.0), 0.0, 0.0, 0.0, 0.0)
+    predictor, size = 0.0, 1.0
+    for regime in range(len(structure.slots)):
+        for k in range(structure.acts.shape[1]):
+            if structure.acts[regime, k] == LAM:
+                predictor += design[t, k] * theta[structure.effects + k]
+        if structure.sizes[regime]:
+            size = theta[structure.slots[regime, structure.sizes[regime]]]
+    factor = math.exp(predictor / len(structure.slots)) if predictor else 1.0
+    factor, gain = factor * scale_at(design, t), recursions.gain_on_lam(dynamics.recursions, state)
+    lam = (_mean_of(structure, theta, LAM) + added) * (factor * gain)
+    on_size, known = recursions.gain_on_size(dynamics.recursions, theta, state, lam, size)
+    return Outlook((added, gain, on_size), lam, size, known, factor)
+
+
+@inner
+def observe(
+    structure: Structure, dynamics: Dynamics, theta: Floats, state: Floats, design: Floats, t: int,
+    ahead: Outlook, value: int,
+) -> None:  # fmt: skip
+    """Move the state past time t. A scale of 0 is a gap to the recursions.
+
+    The errors are those of the mean over the regimes, so that no state depends on the threshold.
+    """
+    first = state[LAST] < 0
+    if structure.follows and not (first and value < 0):
+        excess = 0.0
+        for regime in range(len(structure.slots)):
+            sized = structure.sizes[regime]
+            excess += 1 / (ahead.size * ahead.known) if sized else dynamics.excess[regime]
+        extra = ahead.lam**2 * excess / len(structure.slots)
+        mean = _mean_of(structure, theta, PHI) * (value if first else state[LAST]) + ahead.lam
+        state[LAST] = value if value >= 0 else mean
+        if value >= 0 and ahead.factor > NO_SCALE**0.5:
+            recursions.follow(
+                dynamics.recursions, theta, state, value - mean, ahead.lam, mean, extra, first,
+                _mean_of(structure, theta, LAM),
+            )  # fmt: skip
+    scale = scale_at(design, t)
+    count = value / scale if value >= 0 and scale > NO_SCALE else -1.0
+    recursions.update(dynamics.recursions, theta, state, count)
+
+
+@compiled
+def follow(
+    structure: Structure, dynamics: Dynamics, theta: Floats, design: Floats, values: Ints,
+    start: int, states: Floats, moves: Floats, kept: Floats,
+) -> None:  # fmt: skip
+    """Take each draw's state along the `values` from time `start` on. For as many times as they
+    have room, write its `moves`, and keep the first entries of the state that made them."""
+    work = 0
+    for draw in range(len(theta)):
+        one, state = theta[draw], states[draw]
+        if start == 0:
+            begin(structure, dynamics, one, state, design, values)
+        for t in range(start, len(values)):
+            ahead = look_ahead(structure, dynamics, one, state, design, t)
+            if moves.shape[1]:
+                moves[draw, t, ADDED], moves[draw, t, LAM_GAIN], moves[draw, t, SIZE_GAIN] = ahead[
+                    0
+                ]
+            for k in range(kept.shape[2]):
+                kept[draw, t, k] = state[k]
+            observe(structure, dynamics, one, state, design, t, ahead, values[t])
+            work = checkpoint(work + 1)
+
+
+@compiled
+def differentiate(
+    dynamics: Dynamics, theta: Floats, states: Floats, weights: Floats, slopes: Floats,
+    hessian: Floats,
+) -> None:  # fmt: skip
+    """At each time, write the `slopes` of what the recursions add, and add its second derivatives
+    times the `weights` to the Hessian."""
+    for t in range(len(states)):
+        recursions.differentiate(
+            dynamics.recursions, theta, states[t], weights[t], slopes[t, ADDED], hessian
+        )
