@@ -16,7 +16,8 @@ def _examples(*commands: str) -> str:
 def _run(name: str, options: Options) -> None:
     if options.get("file") is None and options.get("example", "") is None:
         raise click.UsageError("Give a FILE, or try --example strikes.")
-    execute(import_module(f"bayes_tinar.cli.jobs.{name}").run, options)
+    with import_module("bayes_tinar.cli.head_start").head_start():
+        execute(import_module(f"bayes_tinar.cli.jobs.{name}").run, options)
 
 
 @click.group(

@@ -10,6 +10,7 @@ array or a named tuple, Numba runs Python code and does not check it for an exce
 Ctrl-C raises one there, and the process dies of a segmentation fault.
 """
 
+import gc
 import hashlib
 import logging
 import tempfile
@@ -28,7 +29,7 @@ from numpy.typing import NDArray
 
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.stopping import in_main_thread
-from bayes_tinar.model.linking import deferred_options
+from bayes_tinar.model.linking import deferred_options, loader_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -99,7 +100,7 @@ def _jit(function: Callable[..., object], *, entry: bool, **options: object) -> 
             tuple(map(numba.types.unliteral, args)), kws
         )
     if entry and hasattr(store := getattr(dispatcher, "_cache", None), "load_overload"):
-        store.load_overload = partial(_load_or_forget, store, store.load_overload)  # type: ignore[union-attr]
+        store.load_overload = partial(_load_or_forget, store, loader_of(store))  # type: ignore[union-attr]
     if entry:
         dispatcher.compile = partial(_compile_aside, dispatcher.compile)
     return dispatcher
@@ -180,10 +181,15 @@ class _Compiler(threading.Thread):
         self.work, self.outcome = work, Future[object]()
 
     def run(self) -> None:
+        collecting = gc.isenabled()
+        gc.disable()  # searching Numba's objects for garbage would take a fifth of the time
         try:
             self.outcome.set_result(self.work())
         except BaseException as error:
             self.outcome.set_exception(error)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _compile_aside(compile: Callable[[object], object], signature: object) -> object:

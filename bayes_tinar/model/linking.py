@@ -51,7 +51,15 @@ class _Deferring(Compiler):
             return Compiler(state.typingctx, state.targetctx, None, *given).compile_extra(function)
 
 
+def _is_tested() -> bool:
+    return bool(_TESTED[0] <= numba.version_info.short <= _TESTED[1])
+
+
 def deferred_options() -> dict[str, type]:
     """Options of `numba.njit` for a function that only compiled code calls."""
-    tested = _TESTED[0] <= numba.version_info.short <= _TESTED[1]
-    return {"pipeline_class": _Deferring} if tested else {}
+    return {"pipeline_class": _Deferring} if _is_tested() else {}
+
+
+def loader_of(store: Any) -> Any:
+    """What reads a function from its cache. Numba's own first imports the whole compiler."""
+    return getattr(store, "_load_overload" if _is_tested() else "", store.load_overload)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-import joblib
 import numpy as np
 from scipy.special import logsumexp
 
@@ -105,6 +104,8 @@ def attempt_each(
     if threads == 1:
         answers = {name: attempt(task) for name, task in tasks.items()}
     else:
+        import joblib
+
         run = joblib.Parallel(threads, backend="threading")
         answers = dict(zip(tasks, run(map(joblib.delayed(attempt), tasks.values())), strict=True))
     refusals |= {name: one for name, one in answers.items() if isinstance(one, InputError)}
