@@ -13,6 +13,7 @@ nav:
   - tutorial.md
   - Using it:
       - models.md
+      - own_laws.md
       - threshold.md
       - bayesian.md
       - frequentist.md

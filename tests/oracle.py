@@ -1,11 +1,13 @@
 """Slow, plain answers from SciPy, written without the package's own code."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import logsumexp, softmax
+from scipy.optimize import brentq
+from scipy.special import gammaln, log_softmax, logsumexp, softmax
 
 import bayes_tinar as bt
 from bayes_tinar.model.spec import layout_of
@@ -22,12 +24,20 @@ def _mixed(k, p, least):
     return logsumexp(logs, axis=0)
 
 
+@cache
+def _compoisson(lam, nu):
+    k = np.arange(10_000)
+    logs = lambda eta: log_softmax(eta * k - nu * gammaln(k + 1))  # noqa: E731
+    return logs(brentq(lambda eta: np.exp(logs(eta)) @ k - lam, -30, 30, xtol=1e-15, rtol=1e-15))
+
+
 THINNINGS = {
     "binomial": lambda m, i, p: stats.binom.logpmf(m, i, p["phi"]),
     "negbinomial": lambda m, i, p: stats.nbinom.logpmf(m, i, 1 / (1 + p["phi"])),
     "betabinomial": lambda m, i, p: stats.betabinom.logpmf(
         m, i, p["phi"] * p["concentration"], (1 - p["phi"]) * p["concentration"]
     ),
+    "poisson": lambda m, i, p: stats.poisson.logpmf(m, i * p["phi"]),
     None: lambda m, i, p: np.where(m, -np.inf, 0.0),
 }
 INNOVATIONS = {
@@ -42,9 +52,17 @@ INNOVATIONS = {
     ),
     "heavy": lambda k, p: _mixed(k, p, 0.1),
     "robust": lambda k, p: _mixed(k, p, 0.6),
+    "zinegbinomial": lambda k, p: np.logaddexp(
+        np.where(k, -np.inf, np.log(p["inflation"])),
+        np.log1p(-p["inflation"])
+        + INNOVATIONS["negbinomial"](k, p | {"lam": p["lam"] / (1 - p["inflation"])}),
+    ),
+    "compoisson": lambda k, p: _compoisson(p["lam"], p["nu"])[k],
 }
-TYPICAL = {"inflation": 0.3, "phi": 0.45, "lam": 2.5, "concentration": 4.0, "size": 1.7}
-LAWS = list(itertools.product(THINNINGS, INNOVATIONS))
+TYPICAL = {"inflation": 0.3, "phi": 0.45, "lam": 2.5, "concentration": 4.0, "size": 1.7, "nu": 1.6}
+# Every pair of the compiled family, and each other law once.
+FAST = list(itertools.product(THINNINGS, list(INNOVATIONS)[:6]))
+LAWS = [*FAST, ("negbinomial", "zinegbinomial"), ("betabinomial", "compoisson")]
 
 A1 = bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.2, lam=3)
 B3 = bt.BiNB(r=7, R=1).process(phi1=0.3, phi2=0.6, lam=5)

@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from bayes_tinar.bayes.priors.choice import Priors
-from bayes_tinar.bayes.priors.prior import link_of
 from bayes_tinar.bayes.proposal.laplace import Proposal
 from bayes_tinar.bayes.proposal.transforms import Plain, Roots
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.coordinates import EXP, IDENTITY, SIGMOID, Space, to_theta
+from bayes_tinar.model.coordinates import EXP, IDENTITY, SIGMOID, Space, link_of, to_theta
 from bayes_tinar.model.fitting.maximise import local_maxima
 from bayes_tinar.model.fitting.newton import Optima
 from bayes_tinar.model.problem import Problem

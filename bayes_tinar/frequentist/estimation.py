@@ -54,7 +54,7 @@ class Estimation:
         theta = self.found.theta.copy()
         for k, parameter in enumerate(self.problem.layout.parameters):
             if self.found.flags[k] == BOUNDARY and parameter.kind is not Kind.DISPERSION:
-                for end in parameter.kind.domain:
+                for end in parameter.domain:
                     if abs(theta[k] - end) < 1e-6:
                         theta[k] = end
         return self.problem.reported(theta)

@@ -32,7 +32,9 @@ def on_boundary(parameter: Parameter, value: float, shares: bool) -> Message:
             f"{name} is at its upper bound, which stands for infinity: the data show no extra "
             "dispersion, and the law is at its Poisson or binomial limit"
         )
-    elif kind in (Kind.RATE, Kind.INTENSITY) and value < 1e-6:
+    elif kind is Kind.SHAPE:
+        what = f"{name} is at an end of the range that is searched, at {value:.4g}"
+    elif kind in (Kind.RATE, Kind.INTENSITY, Kind.SLOPE) and value < 1e-6:
         what = f"{name} is on its boundary at 0"
     elif kind is Kind.RATE and value > 1 - 1e-6:
         what = f"{name} is on its boundary at 1"

@@ -138,11 +138,11 @@ class Fit(Result):
         half = -ndtri((1 - check_level(level)) / 2) * self.bse.to_numpy()
         ends = self.internal.values[:, None] + np.outer(half, [-1, 1])
         for k, parameter in enumerate(self.internal.problem.layout.parameters):
-            if parameter.kind is Kind.DISPERSION:
+            if parameter.kind is Kind.DISPERSION or parameter.bounds == (0, math.inf):
                 ends[k] = self.internal.values[k] * np.exp(
                     np.minimum(ends[k] / self.internal.values[k] - 1, 600)
                 )
-            ends[k] = ends[k].clip(*parameter.kind.domain)
+            ends[k] = ends[k].clip(*parameter.domain)
         return pd.DataFrame(ends, self.internal.problem.layout.names, ["lower", "upper"])
 
     def summary(self) -> pd.DataFrame:

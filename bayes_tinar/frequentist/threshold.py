@@ -94,10 +94,8 @@ def score_statistics(null: Problem, theta: Floats, split: Problem) -> Floats:
     kernel = null.layout.kernel
     scores = kernel.scores(null.laws(theta, null.cells.splits)[0], rows.value).T.copy()
     # All but the thinning's shape may change at r.
-    size, changing = (
-        len(scores),
-        [k for k, name in enumerate(kernel.names) if name != "concentration"],
-    )
+    fixed = [kernel.column_of(p) - 1 for p in kernel.regimes[0].thinning.parameters]
+    size, changing = len(scores), [k for k in range(len(scores)) if k not in fixed]
     scores /= np.sqrt(scores**2 @ rows.weight + 1e-300)[:, None]
     columns = np.vstack([scores, np.ones(len(rows.value))])
     if not null.timeless:

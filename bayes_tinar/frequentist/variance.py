@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from bayes_tinar.data.errors import InputError
 from bayes_tinar.frequentist.linear import regress
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.coordinates import Space
@@ -26,12 +27,18 @@ _STARTING_RATES = ((0.05, 0.05), (0.05, 0.95), (0.95, 0.05), (0.95, 0.95))
 @lru_cache(maxsize=64)
 def variance_terms(layout: Layout) -> Floats:
     """Per regime (v1, v2, w1, w2), where Var = (v1 phi + v2 phi^2) x + w1 lam + w2 lam^2."""
-    x, phi, lam = np.array([[1, 0.25, 1], [1, 0.5, 1], [0, 0.5, 1], [0, 0.5, 2]]).T
-    laws = np.ones((2, 4, layout.kernel.width))
+    x, phi, lam = np.array([[1, 0.25, 1], [1, 0.5, 1], [0, 0.5, 1], [0, 0.5, 2], [5, 0.7, 9]]).T
+    laws = np.ones((2, 5, layout.kernel.width))
     laws[..., REGIME] = np.array([[0], [layout.has_threshold]])
     laws[..., -1], laws[..., PHI], laws[..., LAM] = x, phi, lam
-    variances = layout.kernel.variance(laws)
-    return np.linalg.solve(np.array([phi * x, phi**2 * x, lam, lam**2]).T, variances.T).T.copy()
+    variances, powers = layout.kernel.variance(laws), np.array([phi * x, phi**2 * x, lam, lam**2])
+    terms = np.linalg.solve(powers.T[:4], variances.T[:4]).T.copy()
+    if not np.allclose(terms @ powers, variances):
+        raise InputError(
+            "search='cls-variance' needs laws whose variances are quadratic in phi and lam, and "
+            "linear in the count. Use search='cls-mean'."
+        )
+    return terms
 
 
 def _running_grams(

@@ -58,6 +58,13 @@ def features(z: Floats) -> Floats:
     return np.stack([z, -z * z, -np.logaddexp(0, z), -np.exp(np.minimum(z, 700))], axis=-1)
 
 
+def link_of(low: float, high: float) -> tuple[int, float, float]:
+    """The link, origin and width that map the real line to (low, high), as PyMC's transforms do."""
+    if math.isfinite(low):
+        return (SIGMOID, low, high - low) if math.isfinite(high) else (EXP, low, 1.0)
+    return (EXP, high, -1.0) if math.isfinite(high) else (IDENTITY, 0.0, 1.0)
+
+
 def unlink(link: int, inner: Floats) -> Floats:
     """The z whose link is `inner`. What lies outside the link's range is moved just inside."""
     if link == RECIPROCAL:

@@ -11,9 +11,12 @@ import pandas as pd
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.dynamics import FOLLOWED, Dynamics, follow
-from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.laws.catalogue import INNOVATIONS, SIZE, innovation_law, thinning_law
+from bayes_tinar.model.laws.fast import make_kernel
 from bayes_tinar.model.laws.kernel import Kernel, Laws
-from bayes_tinar.model.laws.table import EXCESS, LAM, PHI, SIZED, THINS
+from bayes_tinar.model.laws.law import Law
+from bayes_tinar.model.laws.own import Innovation, Thinning
+from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.parameters import Kind, Parameter
 from bayes_tinar.model.regimes import CODE_COLUMN, SWITCH
 from bayes_tinar.model.rows import Rows
@@ -25,7 +28,7 @@ from bayes_tinar.model.terms.recursions import STATE, TABLE
 
 InputTables = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
-LawNames = tuple[tuple[str | None, str], ...]
+LawNames = tuple[tuple[str | Thinning | None, str | Innovation], ...]
 """Each regime's thinning and innovation."""
 
 
@@ -142,13 +145,13 @@ class Layout:
             ends = table, table + one.table
             rows.append((one.code, first + one.first, state, one.states, *ends, one.period))
             state, table = state + one.states, table + one.table
-        thinning_shapes = {p for laws in self.kernel.regimes for p in laws.thinning.parameters}
+        thinning_shapes = {p.name for laws in self.kernel.regimes for p in laws.thinning.parameters}
         dispersions = [
             k
             for k, p in enumerate(self.parameters)
-            if self.follows and p.kind is Kind.DISPERSION and p not in thinning_shapes
+            if self.follows and p.kind is Kind.DISPERSION and p.name not in thinning_shapes
         ]
-        excess = self.kernel.forms[:, EXCESS].copy()
+        excess = np.array([b.excess if self.follows else 0.0 for _, b in self.kernel.regimes])
         return Dynamics(np.array(rows), table, excess, np.array(dispersions, int)) if own else None
 
     @cached_property
@@ -281,11 +284,13 @@ class Layout:
         for regime, (own, total) in enumerate(zip(slots, sums, strict=True)):
             if not total and regime in regimes and self.lams and own[PHI] != ABSENT:
                 found[own[PHI]] = "every previous count in its regime is 0, so nothing is thinned"
-        for shape in {p for laws in self.kernel.regimes for p in laws.thinning.parameters}:
+        for shape, bounded in {
+            p: a.bounded for a, _ in self.kernel.regimes for p in a.parameters
+        }.items():
             column = self.kernel.column_of(shape)
             rates = [own[PHI] for own in slots if own[column] != ABSENT]
-            if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 for k in rates):
-                found[self.parameters.index(shape)] = "its thinning keeps nothing or everything"
+            if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 * bounded for k in rates):
+                found[self.names.index(shape.name)] = "its thinning keeps nothing or everything"
         return found
 
 
@@ -303,14 +308,27 @@ def _locals(kernel: Kernel, lam: str) -> list[dict[int, Parameter]]:
     """For each regime, the parameter in each column of a table."""
     found = []
     for number, laws in enumerate(kernel.regimes, 1):
-        own = {kernel.column_of(p): p for law in laws for p in law.parameters}
+        columns = (kernel.column_of(p) for law in laws for p in law.parameters)
+        own = {column: kernel.shapes[column - PHI - kernel.sources] for column in columns}
         own[LAM] = Parameter(f"lam{number}" if lam == "separate" else "lam", Kind.INTENSITY)
-        if kernel.forms[number - 1, THINS]:
+        if laws.thinning.name:
             own[PHI] = Parameter(f"phi{number}" if kernel.regimes[1:] else "phi", Kind.RATE)
         if lam == "tied":
-            own[LAM] = own[kernel.column_of(innovation.SIZE)] = Parameter("v", Kind.INTENSITY)
+            own[LAM] = own[kernel.column_of(SIZE)] = Parameter("v", Kind.INTENSITY)
         found.append(own)
     return found
+
+
+def _check_names(kernel: Kernel, parameters: list[Parameter]) -> None:
+    """Laws in the same role share a parameter that has the same name and bounds in both."""
+    owners: dict[str, tuple[Law, Parameter]] = {}
+    for law in dict.fromkeys(law for laws in kernel.regimes for law in laws):
+        for p in law.parameters:
+            other, same = owners.setdefault(p.name, (law, p))
+            clash = other.thins != law.thins or same.domain != p.domain
+            if clash or sum(one.name == p.name for one in parameters) > 1:
+                by = f"the law {other.name!r}" if clash else "one of the model's terms"
+                raise InputError(f"The name {p.name!r} of the law {law.name!r} is taken by {by}.")
 
 
 @lru_cache(maxsize=256)
@@ -321,9 +339,10 @@ def make_layout(names: LawNames, lam: str, terms: tuple[Term, ...]) -> Layout:
             f"NBTINAR has no lam, so it takes no {terms[0].name}. TINAR with two "
             "Regime('negbinomial', 'negbinomial') does."
         )
-    kernel = Kernel(tuple(Laws(thinning.LAWS[a], innovation.LAWS[b]) for a, b in names))
-    if any(term.needs_size for term in terms) and not kernel.forms[:, SIZED].any():
-        sized = [repr(name) for name, law in innovation.LAWS.items() if law.has_size]
+    kernel = make_kernel(tuple(Laws(thinning_law(a), innovation_law(b)) for a, b in names), 1)
+    has_size = np.array([laws.innovation.has_size for laws in kernel.regimes])
+    if any(term.needs_size for term in terms) and not has_size.any():
+        sized = [repr(name) for name, law in INNOVATIONS.items() if law.has_size]
         raise InputError(
             f"dispersion='moving' needs the innovation {', '.join(sized[:-1])} or {sized[-1]}."
         )
@@ -337,8 +356,8 @@ def make_layout(names: LawNames, lam: str, terms: tuple[Term, ...]) -> Layout:
     within = [regime for term in terms if not term.recursions for regime in term.regimes]
     acts = [[LAM * (one in (None, g)) for one in within] for g in range(len(names))]
     follows = any(term.follows for term in terms)
-    size = kernel.column_of(innovation.SIZE) if innovation.SIZE in kernel.shapes and follows else 0
-    sizes = size * kernel.forms[:, SIZED].astype(np.int64)
+    sizes = has_size * (kernel.column_of(SIZE) if has_size.any() and follows else 0)
+    _check_names(kernel, parameters)
     effects = len(parameters) - len(within)
     structure = Structure(
         np.array(slots), np.array(acts, int), sizes, effects, lam == "tied", follows

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_tinar.model.compiled import Floats
-from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.laws.catalogue import innovation_law, thinning_law
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.spec import INAR, TINAR, Model, Regime, laws_of, term_options
 from bayes_tinar.model.terms import INPUTS
@@ -40,7 +40,7 @@ def _shared(name: str) -> str:
     return re.sub(r"^(phi|lam)\d|^(feedback\d+)_\d", r"\1\2", name)
 
 
-def _with_laws(model: Model, laws: list[tuple[str | None, str]]) -> Model:
+def _with_laws(model: Model, laws: list[Any]) -> Model:
     if not laws[1:]:
         return INAR(*laws[0], **term_options(model))
     options: dict[str, Any] = {"R": 0} | vars(model)
@@ -52,9 +52,9 @@ def _with_laws(model: Model, laws: list[tuple[str | None, str]]) -> Model:
 
 def _simpler_laws(model: Model) -> Iterator[tuple[Model, Mapping[str, float]]]:
     laws = list(laws_of(model))
-    for place, known in enumerate((thinning.LAWS, innovation.LAWS)):
+    for place, known in enumerate((thinning_law, innovation_law)):
         for name in dict.fromkeys(pair[place] for pair in laws):
-            for limit, fixed in known[name].limits:  # type: ignore[index]
+            for limit, fixed in known(name).limits:
                 simpler = [
                     (*p[:place], limit, *p[place + 1 :]) if p[place] == name else p for p in laws
                 ]

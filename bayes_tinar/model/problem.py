@@ -503,6 +503,9 @@ def without_spare_effects(problem: Problem) -> Problem:
 
 def _check_series(problem: Problem) -> None:
     series, needed = problem.series, problem.layout.unshrunk + 2
+    if problem.highest > (kernel := problem.layout.kernel).most:
+        at = int(problem.counts.argmax())
+        kernel.check_count(problem.highest, f" at {label(series.index, at)}")
     _ = problem.runs  # refuses a model or a gap that it cannot sum over
     enough = len(series) > needed and min(series.values[: needed + 1].tolist()) >= 0
     if problem.lags[-1] > 1 and len(problem.times) < needed:

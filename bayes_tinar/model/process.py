@@ -235,7 +235,14 @@ class Process:
         """The transition matrix on enough states, and its stationary law."""
         self._laws("A transition matrix or stationary law", np.zeros(1, np.int64))
         # A simulation shows at once how far the law reaches at the least.
-        states = int(self.simulate(20_000, random_seed=0).max()) + 16
+        states = (
+            int(
+                self.simulate(
+                    2_000 if self._layout.kernel.forms is None else 20_000, random_seed=0
+                ).max()
+            )
+            + 16
+        )
         while states < _MAX_STATES:
             states = min(states * 3 // 2, _MAX_STATES)
             matrix = self._matrix(states)

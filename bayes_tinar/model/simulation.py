@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from bayes_tinar.model import dynamics as recursive
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.dynamics import Dynamics
 from bayes_tinar.model.laws import propagation, table
+from bayes_tinar.model.laws.fast import FastKernel
 from bayes_tinar.model.laws.table import RUNAWAY
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.native import checkpoint, source_of
@@ -135,7 +136,7 @@ class Paths:
         layout = self.layout
         theta, splits = self.theta, self.splits
         if theta.ndim == 2:
-            theta, splits = theta[:, None], splits[:, None]
+            theta, splits = (np.ascontiguousarray(x)[:, None] for x in (theta, splits))  # type: ignore[assignment]
         _step(
             layout.structure, layout.dynamics, layout.feedback, forms, theta, splits, self.recent,
             self.states, design.copy() if layout.exponents else design, source, laws, values,
@@ -154,8 +155,21 @@ class Paths:
     def advance(self, design: Floats, rng: np.random.Generator) -> Ints:
         """Move every path on by a step per row of `design`, and return the (path, step) values."""
         out = np.empty((len(self), len(design)), np.int64)
-        self._run(design, self.layout.kernel.forms, source_of(rng), self.latest[:, None], out)
+        if (forms := self.layout.kernel.forms) is not None:
+            self._run(design, forms, source_of(rng), self.latest[:, None], out)
+            return out
+        for step, row in enumerate(design[:, None]):
+            now = self
+            if self.theta.ndim > 2:
+                now = replace(self, theta=self.theta[:, step], splits=self.splits[:, step])
+            out[:, step] = (values := self.layout.kernel.draw(now.laws(row), rng))[:, 0]
+            now.observe(row, values)
         return out
+
+    @property
+    def effort(self) -> float:
+        """The share of a budget of draws that it can afford."""
+        return 0.2 if self.layout.kernel.forms is None else 1.0
 
     def rolling(
         self, design: Floats, values: Ints, times: Ints, steps: int, count: int,
@@ -200,13 +214,38 @@ class Paths:
     def propagate(self, design: Floats, weights: Floats, budget: float) -> tuple[Floats, float]:
         """The weighted (step, count) distribution at each row of `design`, and the multiplications
         that it took; or inf, past the `budget`. Past one step, the paths must be `is_markov`."""
+        if not isinstance(self.layout.kernel, FastKernel):
+            return self._spread(design, weights, budget)
         laws = self._by_regime(design if design.shape[1] else design[:1])
         return self._push(laws, self.recent[:, 0].copy(), weights, len(design), budget)
 
     def latest_mixture(self, weights: Floats, budget: float) -> tuple[Floats, float]:
         """`propagate` for the laws that made the latest values."""
+        if not isinstance(kernel := self.layout.kernel, FastKernel):
+            return kernel.mixtures(self.latest, weights, np.zeros(len(self), int), budget)
         laws = self.latest[:, None, None].repeat(len(self.layout.kernel.regimes), axis=2)
         return self._push(laws, self.latest[:, -1].astype(np.int64), weights, 1, budget)
+
+    def _spread(self, design: Floats, weights: Floats, budget: float) -> tuple[Floats, float]:
+        """`propagate` for any kernel. Each path becomes one for every count that it may reach."""
+        paths, origin, mass, work = self, np.arange(len(self)), np.ones(len(self)), 0.0
+        steps, before = list[Floats](), np.empty(0)
+        for row in design[:, None]:
+            laws, cost = self.layout.kernel.mixtures(
+                paths.laws(row)[:, 0], mass, origin, budget - work
+            )
+            if (work := work + cost) > budget:
+                return laws, math.inf
+            steps.append(weights @ laws)
+            if not row.size and laws.shape == before.shape and abs(laws - before).max() < 1e-13:
+                steps += steps[-1:] * (len(design) - len(steps))
+            if len(steps) == len(design):
+                break
+            origin, counts = np.nonzero(laws > 1e-14)
+            paths, mass, before = self.take(origin), laws[origin, counts], laws
+            paths.recent[:, 0], mass = counts, mass / np.bincount(origin, mass)[origin]
+        top = max(map(len, steps))
+        return np.array([np.pad(step, (0, top - len(step))) for step in steps]), work
 
     def _push(
         self, laws: Floats, start: Ints, weights: Floats, steps: int, budget: float
@@ -217,7 +256,13 @@ class Paths:
         for top in sorted({int(min(likely, most)), most}):
             out = np.zeros((steps, top))
             work = propagation.propagate(
-                self.layout.kernel.forms, laws, self.splits, start, weights, out, budget
+                cast(Floats, self.layout.kernel.forms),
+                laws,
+                self.splits,
+                start,
+                weights,
+                out,
+                budget,
             )
             if work < math.inf:
                 break

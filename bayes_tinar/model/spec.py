@@ -11,14 +11,14 @@ import pandas as pd
 from bayes_tinar.data.arguments import (
     MAX_COUNT,
     MAX_LAG,
-    check_choice,
     check_flag,
     check_integer,
     check_number,
 )
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.types import HolidaysLike
-from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.laws.catalogue import innovation_law, thinning_law
+from bayes_tinar.model.laws.own import Innovation, Thinning
 from bayes_tinar.model.layout import InputTables, LawNames, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
 from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
@@ -36,20 +36,20 @@ class Regime:
 
     Parameters
     ----------
-    thinning : str or None
-        "binomial", "negbinomial", or "betabinomial", which adds the parameter `concentration`.
-        With None nothing survives, and there is no phi.
-    innovation : str
+    thinning : str, Thinning or None
+        "binomial", "negbinomial", "poisson", or "betabinomial", which adds the parameter
+        `concentration`. With None nothing survives, and there is no phi.
+    innovation : str or Innovation
         Such as "poisson", "geometric", or "negbinomial" and "heavy", which add the parameter
         `size`. Every innovation law has mean `lam`. The manual's page on models lists them all.
     """
 
-    thinning: str | None = "binomial"
-    innovation: str = "poisson"
+    thinning: str | Thinning | None = "binomial"
+    innovation: str | Innovation = "poisson"
 
     def __post_init__(self) -> None:
-        check_choice("thinning", self.thinning, thinning.LAWS)
-        check_choice("innovation", self.innovation, innovation.LAWS)
+        thinning_law(self.thinning)
+        innovation_law(self.innovation)
 
 
 def _check_thresholds(r: object) -> Thresholds:
@@ -225,8 +225,8 @@ def laws_of(model: Model) -> LawNames:
     return model._form[0]  # noqa: SLF001
 
 
-def takes_moving_dispersion(innovation_name: str) -> bool:
-    return innovation.LAWS[innovation_name].has_size
+def takes_moving_dispersion(innovation: object) -> bool:
+    return innovation_law(innovation).has_size
 
 
 def layout_of(
@@ -376,8 +376,8 @@ class INAR(Model):
     Sheng, Wang and Sun (2023), arXiv:2309.01862, Section 1, reviews the family.
     """
 
-    thinning: str | None = "binomial"
-    innovation: str = "poisson"
+    thinning: str | Thinning | None = "binomial"
+    innovation: str | Innovation = "poisson"
 
     @property
     def _regimes(self) -> tuple[Regime, ...]:  # type: ignore[override]

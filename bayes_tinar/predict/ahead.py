@@ -77,7 +77,9 @@ class _Outlook:
 
     def simulate(self, most: int, rng: np.random.Generator) -> Iterator["_Outlook"]:
         """This model's share of `most` equally weighted paths, after each step in turn."""
-        count = self.weights.sum() * min(most * self.effort, _MAX_CELLS / len(self.design))
+        count = self.weights.sum() * min(
+            most * self.effort * self.paths.effort, _MAX_CELLS / len(self.design)
+        )
         moving = self.resampled(max(math.ceil(count), 100))
         for step in range(len(self.design)):
             values = moving.paths.advance(self.design[step : step + 1], rng)

@@ -45,7 +45,8 @@ def _average(mixture: Mixture, budget: float, measure: Measure, times: Ints) -> 
     out = np.zeros((2, len(mixture[0].problem.series)))
     for part in mixture:
         problem, values = part.problem, part.problem.rows.value
-        draws = part.at_most(max(int(part.share * budget / len(values)), _FEWEST_DRAWS))
+        affordable = part.share * budget * problem.layout.kernel.effort / len(values)
+        draws = part.at_most(max(int(affordable), _FEWEST_DRAWS))
         total: Floats | float = 0.0
         for chunk in (draws[which] for which in problem.chunks(len(draws))):
             laws = problem.laws(chunk.theta, chunk.splits)

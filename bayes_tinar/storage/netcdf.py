@@ -5,6 +5,7 @@ import json
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,11 @@ from bayes_tinar._version import __version__
 from bayes_tinar.bayes.arviz_groups import MAX_KEPT_ENTRIES, posterior_groups
 from bayes_tinar.bayes.sampled import Sampled
 from bayes_tinar.data.errors import InputError
+from bayes_tinar.data.types import Json
+from bayes_tinar.model.laws.own import OwnLaw
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Mixed
-from bayes_tinar.storage.records import Arrays, from_format_1, from_record, to_record
+from bayes_tinar.storage.records import Arrays, check_laws, from_format_1, from_record, to_record
 
 FORMAT = "bayes_tinar"
 FORMAT_VERSION = 2
@@ -113,7 +116,7 @@ def is_saved_result(path: str | os.PathLike[str]) -> bool:
         return file.read(len(SIGNATURE)) == SIGNATURE
 
 
-def _read(path: Path) -> Result:
+def _read(path: Path, laws: list[OwnLaw]) -> tuple[Json, Result]:
     with h5netcdf.File(path, "r") as file:
         if file.attrs.get("format") != FORMAT:
             raise InputError(f"{path} is a netCDF file, but not one that bayes_tinar saved.")
@@ -128,19 +131,28 @@ def _read(path: Path) -> Result:
     if _checksum(description, arrays) != checksum:
         raise InputError(f"{path} is damaged: its contents do not match their checksum.")
     record = json.loads(description)
-    return from_record(from_format_1(record) if version == 1 else record, arrays)
+    return record, from_record(from_format_1(record) if version == 1 else record, arrays, laws)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read the `Fit`, `Posterior` or `AutoPosterior` that `save` wrote."""
+def load(path: str | os.PathLike[str], *, laws: Iterable[OwnLaw] = ()) -> Any:
+    """Read the `Fit`, `Posterior` or `AutoPosterior` that `save` wrote.
+
+    A file holds no code. If its model has a `Thinning` or an `Innovation` of your own, pass that
+    among the `laws`. It is found by its name, and must give the likelihood that was saved.
+    """
+    given = list(laws) if isinstance(laws, Iterable) else [laws]
+    if not all(isinstance(law, OwnLaw) for law in given):
+        raise InputError("laws must list Thinning and Innovation objects.")
     source = _as_path(path)
     if not source.is_file():
         raise InputError(f"There is no file {path}.")
     if not is_saved_result(source):
         raise InputError(f"{path} is damaged, or not a saved result: it is not a netCDF-4 file.")
     try:
-        return _read(source)
+        record, result = _read(source, given)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage by many kinds of exception
         raise InputError(f"{path} is damaged and cannot be read ({error}).") from error
+    check_laws(record, result)
+    return result

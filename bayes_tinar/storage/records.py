@@ -4,7 +4,7 @@ A model is stored by the options that differ from their defaults, and an input b
 new term or option needs no new format, and a release that does not know one refuses the file.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -23,8 +23,9 @@ from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.estimation import Estimation, Options
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.model.laws.own import OwnLaw
 from bayes_tinar.model.problem import Problem, without_spare_effects
-from bayes_tinar.model.spec import INAR, Regime, ThresholdModel
+from bayes_tinar.model.spec import INAR, Regime, ThresholdModel, laws_of
 from bayes_tinar.model.splits import by_name, from_names
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.model.terms.holidays import PREFIX
@@ -43,22 +44,61 @@ _SPECS: Json = {
 def _from_spec(value: Any) -> object:
     if isinstance(value, range):
         return {"class": "range", "start": value.start, "stop": value.stop, "step": value.step}
+    if isinstance(value, OwnLaw):
+        return {"class": type(value).__name__, "name": value.name}
     if type(value) not in _SPECS.values():
         return value
     changed = (f.name for f in fields(value) if getattr(value, f.name) != f.default)
     return {"class": type(value).__name__} | {n: _from_spec(getattr(value, n)) for n in changed}
 
 
-def _to_spec(value: Any) -> Any:
+def _to_spec(value: Any, laws: Sequence[OwnLaw] = ()) -> Any:
     if not isinstance(value, dict):
         return value
     if value["class"] == "range":
         return range(value["start"], value["stop"], value["step"])
-    options = {key: _to_spec(item) for key, item in value.items() if key != "class"}
+    if value["class"] in ("Thinning", "Innovation"):
+        return _find(laws, value["class"], value["name"])
+    options = {key: _to_spec(item, laws) for key, item in value.items() if key != "class"}
     try:
         return _SPECS[value["class"]](**options)
     except (KeyError, TypeError, InputError) as error:
         raise _unknown(f"a model or an option ({error})") from None
+
+
+def _find(laws: Sequence[OwnLaw], kind: str, name: str) -> OwnLaw:
+    found = {law for law in laws if (type(law).__name__, law.name) == (kind, name)}
+    if len(found) > 1:
+        raise InputError(f"laws has {len(found)} laws of the name {name!r}. Pass one of them.")
+    if not found:
+        cause = f"The file needs the {kind.lower()} {name!r}, and a file holds no code."
+        remedy = f"In Python, make that {kind} again and pass it: load(path, laws=[...])."
+        raise InputError(Message(cause, "needs_law", remedy, name=name))
+    return found.pop()
+
+
+def _own_laws(problem: Problem) -> list[OwnLaw]:
+    every = (law for pair in laws_of(problem.model) for law in pair if isinstance(law, OwnLaw))
+    return list(dict.fromkeys(every))
+
+
+def _fingerprint(result: Result) -> list[float]:
+    """The log-likelihood of a few draws, by which a user's law is known again."""
+    draws = result.internal.mixture[0][:5]
+    return draws.problem.loglik(draws.theta, draws.splits).clip(-1e300).tolist()
+
+
+def _other_law(problem: Problem, how: str) -> InputError:
+    names = " or ".join(repr(law.name) for law in _own_laws(problem))
+    return InputError(f"The law {names} is not the one that was saved: it gives {how}.")
+
+
+def check_laws(record: Json, result: Result) -> None:
+    """Refuse a user's law that gives another likelihood than was saved."""
+    saved = record["results"][0].get("loglik") if record["results"] else None
+    if saved and not np.allclose(found := _fingerprint(result), saved, rtol=1e-9, atol=1e-6):
+        how = f"the log-likelihood {found[0]:.6f}, not {saved[0]:.6f}"
+        raise _other_law(result.internal.problem, how)
 
 
 def _unknown(what: str) -> InputError:
@@ -140,6 +180,12 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
         record["results"].append(
             common(member) | values | {"name": name, "parameters": problem.layout.names}
         )
+        if own := _own_laws(problem):
+            if len({(type(law), law.name) for law in own}) < len(own):
+                raise InputError(
+                    "Two of the model's laws have one name, so no file can tell them apart."
+                )
+            record["results"][-1]["loglik"] = _fingerprint(member)
         tables["candidates"] = problem.cells.r_values
         tables |= {} if problem.levels is None else {"levels": problem.levels}
         arrays |= {f"result{number}_{key}": table for key, table in tables.items()}
@@ -166,7 +212,7 @@ def from_format_1(record: Json) -> Json:
     return record | {"inputs": {"covariates": record["covariates"]} if record["covariates"] else {}}
 
 
-def from_record(record: Json, arrays: Arrays) -> Result:
+def from_record(record: Json, arrays: Arrays, laws: Sequence[OwnLaw] = ()) -> Result:
     index = index_from_json(record["index"])
     for name in record["inputs"].keys() - {*INPUTS, GAPS}:
         raise _unknown(f"the input {name!r}")
@@ -181,11 +227,13 @@ def from_record(record: Json, arrays: Arrays) -> Result:
         # So do the stored holidays, whatever their calendar may become.
         held = [n for n in entry["parameters"] if n.partition("_")[0] == PREFIX]
         names = tuple(name.partition("_")[2] for name in held)
-        model = _to_spec(entry["model"])
+        model = _to_spec(entry["model"], laws)
         padded = "auto" in record and bool(model.feedback)
         problem = Problem(model, series, candidates=candidates, holidays=names, padded=padded)
         problem = without_spare_effects(problem) if record.get("auto", {}).get("zeros") else problem
         if problem.layout.names != entry["parameters"]:
+            if _own_laws(problem):
+                raise _other_law(problem, f"other parameters than {', '.join(entry['parameters'])}")
             raise _unknown(f"the parameters {', '.join(entry['parameters'])}, in an order")
         members[entry["name"]] = _member(problem, entry, tables)
     if "auto" not in record:

@@ -29,7 +29,7 @@ def log_pmf(laws, previous, parameters, top):
         oracle.THINNINGS[laws[0]](k, previous, parameters),
         oracle.INNOVATIONS[laws[1]](k, parameters),
     )
-    m = k[: top if laws[0] == "negbinomial" else previous + 1]
+    m = k[: top if laws[0] in ("negbinomial", "poisson") else previous + 1]
     return logsumexp(
         np.where(k[:, None] >= m, survive[m] + arrive[k[:, None] - m], -np.inf), axis=1
     )

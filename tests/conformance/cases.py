@@ -8,7 +8,7 @@ import pandas as pd
 import bayes_tinar as bt
 from bayes_tinar.model.coordinates import to_theta
 from bayes_tinar.model.problem import make_problem
-from tests import oracle
+from tests import laws, oracle
 from tests.results import quietly, sample, target_of
 
 N, AHEAD = 80, 3
@@ -70,5 +70,9 @@ CASES = [
     Case(bt.INAR(None, "heavy", memory="trend", dispersion="moving", season=12)),
     Case(bt.INAR(None, "geometric", season=4, seasonality="moving")),
     Case(bt.TINAR(bt.Regime(), NB, R, None, False, season=4, memory=True), covariates=X),
+    Case(bt.INAR("poisson", "compoisson", season=12)),
+    Case(bt.INAR("poisson", "zinegbinomial"), gaps="exact"),
+    Case(bt.TINAR(bt.Regime(), bt.Regime(laws.DEPENDENT, laws.LINDLEY), R, None), covariates=X),
+    Case(bt.INAR(laws.BRANCHING, laws.SHIFTED, memory=True)),
     Case(bt.TINAR(bt.Regime(), LOG_LINEAR, R, shared_lam=False, feedback=[1, 3])),
 ]

@@ -12,6 +12,7 @@ from bayes_tinar.model.coordinates import pull_back, to_theta
 from bayes_tinar.model.fitting.objective import Objective
 from bayes_tinar.predict.ahead import Forecaster
 from bayes_tinar.predict.draws import Draws
+from tests import laws
 from tests.conformance.cases import AHEAD, CASES, N
 from tests.results import differences, quietly
 
@@ -19,14 +20,14 @@ pytestmark = pytest.mark.parametrize("case", CASES, ids=repr)
 
 
 def test_probabilities_sum_to_one_and_give_the_moments(case):
-    kernel, laws = case.problem.layout.kernel, case.problem.laws(*case.draws)[:, ::9]
-    counts = np.arange(4_000)
-    pmf = np.exp(kernel.logpmf(laws[:, :, None].repeat(len(counts), axis=2), counts))
+    kernel, table = case.problem.layout.kernel, case.problem.laws(*case.draws)[:, ::9]
+    counts = np.arange(4_000 if kernel.most > 10**6 else 600)
+    pmf = np.exp(kernel.logpmf(table[:, :, None].repeat(len(counts), axis=2), counts))
     np.testing.assert_allclose(pmf.sum(axis=-1), 1, atol=1e-8)
-    np.testing.assert_allclose(pmf @ counts, kernel.mean(laws), rtol=1e-5)
+    np.testing.assert_allclose(pmf @ counts, kernel.mean(table), rtol=1e-5)
     spread = pmf @ counts**2 - (pmf @ counts) ** 2
-    np.testing.assert_allclose(spread, kernel.variance(laws), rtol=1e-3)
-    np.testing.assert_allclose(pmf[..., :7].sum(axis=-1), kernel.below(laws, 7), atol=1e-10)
+    np.testing.assert_allclose(spread, kernel.variance(table), rtol=1e-3)
+    np.testing.assert_allclose(pmf[..., :7].sum(axis=-1), kernel.below(table, 7), atol=1e-10)
 
 
 def test_the_one_step_forecast_is_the_likelihood_of_the_next_count(case):
@@ -84,7 +85,7 @@ def test_both_samplers_agree(case):
 def test_saving_and_loading_change_nothing(case, verb, tmp_path):
     saved = case.fit() if verb == "fit" else case.sample(draws=40)
     bt.save(saved, tmp_path / "result.nc")
-    loaded = bt.load(tmp_path / "result.nc")
+    loaded = bt.load(tmp_path / "result.nc", laws=laws.ALL)
     assert (type(loaded), loaded.model, repr(loaded)) == (type(saved), saved.model, repr(saved))
     for answer in (
         lambda one: one.summary(),

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 import bayes_tinar as bt
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.variance import variance_terms
-from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.laws.catalogue import INNOVATIONS, THINNINGS
 from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import layout_of
 from tests.frequentist import plain
@@ -87,10 +87,8 @@ def test_the_variance_search_minimises_over_all_three_parameters(lam):
         assert np.log(row.criterion) == pytest.approx(least, abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    "thins", [n for n, law in thinning.LAWS.items() if n and not law.parameters]
-)
-@pytest.mark.parametrize("arrives", [n for n, law in innovation.LAWS.items() if not law.parameters])
+@pytest.mark.parametrize("thins", [n for n, law in THINNINGS.items() if n and not law.parameters])
+@pytest.mark.parametrize("arrives", [n for n, law in INNOVATIONS.items() if not law.parameters])
 def test_every_law_that_cls_takes_has_a_quadratic_variance(thins, arrives):
     model = bt.INAR(thins, arrives)
     variance = variance_terms(layout_of(model))[0] @ [0.7 * 9, 0.49 * 9, 6, 36]

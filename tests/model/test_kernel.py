@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_tinar as bt
-from bayes_tinar.model.laws import innovation, thinning
+from bayes_tinar.model.laws import catalogue
 from tests import oracle, reference
 
 
@@ -15,8 +15,8 @@ def process(laws, **values):
 
 
 def test_the_oracle_covers_every_law():
-    assert set(oracle.THINNINGS) == set(thinning.LAWS)
-    assert set(oracle.INNOVATIONS) == set(innovation.LAWS)
+    assert set(oracle.THINNINGS) == set(catalogue.THINNINGS)
+    assert set(oracle.INNOVATIONS) == set(catalogue.INNOVATIONS)
 
 
 @pytest.mark.parametrize("row", reference.rows("transitions.csv"))
@@ -60,7 +60,7 @@ def test_finds_both_peaks_when_the_terms_have_two(laws, values):
     np.testing.assert_allclose(process(laws, **values).logpmf(counts, 400), expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS[:18], ids=str)
+@pytest.mark.parametrize("laws", oracle.FAST[:24], ids=str)
 @settings(max_examples=10)
 @given(
     previous=st.integers(2_500, 40_000),
@@ -101,7 +101,7 @@ def test_huge_shapes_tend_to_poisson_and_binomial(huge):
         np.testing.assert_allclose(found, plain, rtol=0, atol=1e-12 + 1e4 / huge)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
+@pytest.mark.parametrize("laws", oracle.FAST, ids=str)
 @pytest.mark.parametrize(("previous", "lam"), [(0, 2.5), (7, 2.5), (900, 400)])
 @pytest.mark.slow
 def test_simulation_and_moments_match_the_pmf(laws, previous, lam):
@@ -123,7 +123,7 @@ def test_impossible_values_have_no_probability():
 
 
 def test_a_rate_of_zero_leaves_the_innovation_law():
-    for name in thinning.LAWS:
+    for name in catalogue.THINNINGS:
         found = process((name, "poisson"), phi=0).logpmf(np.arange(9), 20)
         np.testing.assert_allclose(found, stats.poisson.logpmf(np.arange(9), 2.5))
 
@@ -149,7 +149,7 @@ def exact_logs(laws, i, j, m, p):
             + log(mpmath.beta(a + m, b + i - m) / mpmath.beta(a, b))
         )
     else:
-        kept = 0
+        kept = m * log(i * phi) - i * phi - G(m + 1) if laws[0] else 0
     if laws[1] == "poisson":
         return kept + k * log(lam) - lam - G(k + 1)
     sizes = (
@@ -166,6 +166,7 @@ def exact_logs(laws, i, j, m, p):
     [
         ("binomial", "poisson"), ("negbinomial", "geometric"), ("binomial", "heavy"),
         ("negbinomial", "negbinomial"), ("betabinomial", "poisson"), (None, "heavy"),
+        ("poisson", "negbinomial"),
         (None, "poisson"),
     ],
     ids=str,

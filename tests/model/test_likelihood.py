@@ -19,7 +19,7 @@ MIXED = bt.TINAR(
     bt.Regime("betabinomial", "geometric"), bt.Regime("negbinomial", "negbinomial"),
     r=7, R=1, shared_lam=False, season=6, harmonics=3, memory=True,
 )  # fmt: skip
-CASES = [(bt.INAR(*laws), None) for laws in oracle.LAWS] + [
+CASES = [(bt.INAR(*laws), None) for laws in oracle.FAST] + [
     (bt.NBTINAR(r=7), None),
     (MIXED, X),
 ]

@@ -26,7 +26,7 @@ def test_moments_match_a_long_simulation(process):
     np.testing.assert_allclose(found, process.acf(3)[1:], atol=0.005)
 
 
-@pytest.mark.parametrize("laws", oracle.LAWS, ids=str)
+@pytest.mark.parametrize("laws", oracle.FAST, ids=str)
 def test_the_transition_matrix_holds_the_pmf_far_into_the_tails(laws):
     values = oracle.parameters_of(laws) | oracle.parameters_of(("negbinomial", "geometric"))
     phi = values.pop("phi")

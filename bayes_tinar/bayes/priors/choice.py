@@ -21,6 +21,15 @@ from bayes_tinar.model.problem import Problem
 Reader = Callable[[object], UserPrior]
 
 
+def _within(low: float, high: float) -> Family:
+    """The prior of a parameter of which only the bounds are known."""
+    if high - low < math.inf:
+        return "Uniform", {"lower": low, "upper": high}
+    if low == -math.inf and high == math.inf:
+        return "Normal", {"mu": 0, "sigma": 2.5}
+    return "LogNormal", {"mu": 0, "sigma": 1.5}
+
+
 def default_families(problem: Problem) -> list[Family]:
     """The laws' parameters go by their kind. Each term states its own."""
     layout, mean = problem.layout, problem.mean
@@ -33,7 +42,9 @@ def default_families(problem: Problem) -> list[Family]:
     }
     if not layout.lams:
         by_kind[Kind.INTENSITY] = "LogNormal", {"mu": math.log(mean), "sigma": 1.5}
-    families = {p.name: by_kind.get(p.kind) for p in layout.parameters}
+    families = {
+        p.name: _within(*p.bounds) if p.bounds else by_kind.get(p.kind) for p in layout.parameters
+    }
     for term in layout.terms:
         families |= term.priors(problem.context_of(term))
     families |= problem.learned or {}
@@ -61,20 +72,20 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
     continuous, texts, discrete = {}, {}, {}
     names = sampled_names(layout)
     for k, (name, family) in enumerate(zip(names, default_families(problem), strict=True)):
-        own, kind = layout.names[k], layout.parameters[k].kind
+        own, parameter = layout.names[k], layout.parameters[k]
         multiple = _is_multiple(layout, k)
         key = own if own in left and multiple else name
         if key in left:
             unit = (
                 1.0 if key == name or k in problem.unidentified_effects else problem.scaling[1][k]
             )
-            continuous[name] = read(left.pop(key)).continuous(key, kind, unit)
+            continuous[name] = read(left.pop(key)).continuous(key, parameter, unit)
         elif own in left:
             raise InputError(
                 f"With these terms, {own} is derived from {name}. Give the prior for that."
             )
         else:
-            continuous[name] = from_family(kind, family)
+            continuous[name] = from_family(parameter, family)
         texts[key] = continuous[name].text
     if problem.levels is not None and "r" in left:
         raise InputError(

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import betaln, expit, softmax
 
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.coordinates import EXP, IDENTITY, SIGMOID, features, unlink
-from bayes_tinar.model.parameters import Family, Kind
+from bayes_tinar.model.coordinates import EXP, IDENTITY, SIGMOID, features, link_of, unlink
+from bayes_tinar.model.parameters import Family, Parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +52,19 @@ class Prior:
 class UserPrior(Protocol):
     """A user's distribution, behind an interface that needs no PyMC."""
 
-    def continuous(self, name: str, kind: Kind, unit: float) -> Prior:
+    def continuous(self, name: str, parameter: Parameter, unit: float) -> Prior:
         """As the prior of `unit` times the parameter."""
 
     def discrete(self, name: str, candidates: Ints) -> tuple[Floats, str]:
         """Its probabilities at the candidates, up to a factor, and its words."""
 
 
-def link_of(low: float, high: float) -> tuple[int, float, float]:
-    """The link, origin and width that map the real line to (low, high), as PyMC's transforms do."""
-    if math.isfinite(low):
-        return (SIGMOID, low, high - low) if math.isfinite(high) else (EXP, low, 1.0)
-    return (EXP, high, -1.0) if math.isfinite(high) else (IDENTITY, 0.0, 1.0)
-
-
-def from_family(kind: Kind, family: Family) -> Prior:
-    """A beta, exponential, normal, log-normal or logit-normal prior."""
+def from_family(parameter: Parameter, family: Family) -> Prior:
+    """A uniform, beta, exponential, normal, log-normal or logit-normal prior. A log-normal one is
+    on the distance from the bound."""
     name, given = family
-    if name == "Beta":
-        a, b = given.values()
+    if name in ("Beta", "Uniform"):
+        a, b = given.values() if name == "Beta" else (1, 1)
         weights, constant = np.array([a, 0, a + b, 0.0]), -betaln(a, b)
     elif name == "Exponential":
         weights, constant = np.array([1, 0, 0, 1 / given["scale"]]), -math.log(given["scale"])
@@ -79,4 +73,9 @@ def from_family(kind: Kind, family: Family) -> Prior:
         weights = np.array([mu / sigma**2, 0.5 / sigma**2, 0, 0])
         constant = -0.5 * (mu / sigma) ** 2 - math.log(sigma * math.sqrt(2 * math.pi))
     text = f"{name}({', '.join(f'{key}={value:.4g}' for key, value in given.items())})"
-    return Prior(*kind.domain, weights, lambda z: features(z) @ weights + constant, family, text)
+    link, origin, width = link_of(*parameter.domain)
+    if link == EXP and (origin, width) != (0, 1):
+        text = f"{origin:g} {'+' if width > 0 else '-'} {text}"
+    return Prior(
+        *parameter.domain, weights, lambda z: features(z) @ weights + constant, family, text
+    )

@@ -17,12 +17,19 @@ from bayes_tinar.model.simulation import simulate_steps
 from bayes_tinar.model.spec import Model, layout_of
 from bayes_tinar.model.splits import regime_under
 
-_VALID = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes > 0"
+_KEYWORDS = ("size", "shape", "dims", "name", "observed", "steps", "initial", "family", "transform")
+_VALID = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes within their bounds"
 
 
 def argument_names(family: Model) -> list[str]:
-    """A model's parameters as keywords. PyMC keeps `size` for the number of draws."""
-    return ["innovation_size" if name == "size" else name for name in layout_of(family).names]
+    """A model's parameters as keywords. One that PyMC keeps, such as `size`, gets its law's role
+    in front."""
+    layout = layout_of(family)
+    own = {p.name for laws in layout.kernel.regimes for p in laws.thinning.parameters}
+    return [
+        f"{'thinning' if name in own else 'innovation'}_{name}" if name in _KEYWORDS else name
+        for name in layout.names
+    ]
 
 
 @dataclass(frozen=True)

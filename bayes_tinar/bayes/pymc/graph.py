@@ -14,6 +14,7 @@ from bayes_tinar.bayes.pymc.problem_ops import FromBox, Varying, observe_across_
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.coordinates import EXP, link_of
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import Model, without_terms
 from bayes_tinar.model.splits import by_name
@@ -127,6 +128,14 @@ def _continuous(name: str, prior: Prior) -> Tensor:
     if callable(prior.source):
         return prior.source(name)
     family, arguments = prior.source
+    link, origin, width = link_of(prior.low, prior.high)
+    if link == EXP and (origin, width) != (0, 1):
+        ends = (end if np.isfinite(end) else None for end in (prior.low, prior.high))
+        return pm.CustomDist(
+            name,
+            dist=lambda size: origin + width * getattr(pm, family).dist(**arguments, size=size),
+            default_transform=pm.distributions.transforms.Interval(*ends),
+        )
     # PyMC 6 gives this family no transform of its own.
     own = (
         {"default_transform": pm.distributions.transforms.logodds}

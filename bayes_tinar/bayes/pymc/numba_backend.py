@@ -14,6 +14,7 @@ from bayes_tinar.bayes.pymc.backend import Node, Op, Tensor, pytensor
 from bayes_tinar.bayes.pymc.variables import ThinningRV
 from bayes_tinar.data.errors import ignoring
 from bayes_tinar.model.compiled import FINGERPRINT, Floats
+from bayes_tinar.model.laws.fast import FastKernel
 
 
 @numba.njit
@@ -89,6 +90,8 @@ def register() -> None:
             return cast(Callable[..., Floats], basic.generate_fallback_impl(op, node))
 
     def elementwise(op: Op, node: Node, **_: object) -> tuple[object, str | None]:
+        if not isinstance(op.kernel, FastKernel):
+            return in_python(op, node), None
         facts = FINGERPRINT, type(op).__name__, op.event, op.kernel.forms.tolist(), op.kernel.width
         key = sha256(repr(facts).encode() + Path(__file__).read_bytes()).hexdigest()
         return basic.numba_njit(_elementwise(op)), key

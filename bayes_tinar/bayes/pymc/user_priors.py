@@ -7,14 +7,14 @@ import numpy as np
 import scipy
 from scipy.special import expit, log_expit
 
-from bayes_tinar.bayes.priors.prior import Prior, link_of
+from bayes_tinar.bayes.priors.prior import Prior
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt, pytensor
 from bayes_tinar.bayes.pymc.evaluator import evaluator, interpreted
 from bayes_tinar.bayes.pymc.prior_text import prior_text
 from bayes_tinar.data.errors import InputError, ignoring
 from bayes_tinar.model import coordinates
 from bayes_tinar.model.compiled import Floats, Ints
-from bayes_tinar.model.parameters import Kind
+from bayes_tinar.model.parameters import Parameter
 
 _PROBES = 2_000  # enough draws to meet a tail of 0.1%
 _resized = pm.distributions.shape_utils.change_dist_size
@@ -64,7 +64,7 @@ class PyMCPrior:
         weights = np.exp(logp - logp.max()) if np.isfinite(logp.max()) else np.zeros(len(logp))
         return weights, prior_text(self.dist)
 
-    def continuous(self, name: str, kind: Kind, unit: float) -> Prior:
+    def continuous(self, name: str, parameter: Parameter, unit: float) -> Prior:
         """Check that the prior is proper and stays inside its parameter's domain."""
         dist = self.dist
         logp = _log_density(name, dist, "float64", "pm.Beta.dist(2, 2)")
@@ -75,7 +75,7 @@ class PyMCPrior:
             raise InputError(
                 f"The prior for {name} must be proper, with valid parameters."
             ) from error
-        (floor, ceiling), (low, high) = kind.domain, _support(dist)
+        (floor, ceiling), (low, high) = parameter.domain, _support(dist)
         if ((draws < floor) | (draws > ceiling)).any():
             raise InputError(
                 f"The prior for {name} reaches outside {floor:g} to {ceiling:g}, where {name} is "
@@ -83,7 +83,7 @@ class PyMCPrior:
             )
         _refuse_point_masses(name, dist, logp, draws)
         low, high = unit * max(low, floor), unit * min(high, ceiling)
-        link, origin, width = link_of(low, high)
+        link, origin, width = coordinates.link_of(low, high)
 
         def log_density(z: Floats) -> Floats:
             inner, log_slope = z, 0 * z

@@ -11,11 +11,13 @@ from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.coordinates import Space, Sticks, box_to_z
 from bayes_tinar.model.fitting.newton import Optima
 from bayes_tinar.model.fitting.objective import Objective
+from bayes_tinar.model.laws.law import constrained
 from bayes_tinar.model.layout import Layout
-from bayes_tinar.model.parameters import Kind
+from bayes_tinar.model.parameters import Kind, Parameter
 from bayes_tinar.model.problem import Problem
 
 EDGE = 1e-8  # this near a bound, an estimate prints as the bound and its logarithm is still finite
+_FARTHEST_SHAPE = 1e4
 _SHORT = 60  # with fewer transitions, the likelihood often has several maxima
 _BURSTY = 15  # a variance this many times the mean shows outbreaks
 
@@ -64,12 +66,22 @@ def _box(layout: Layout, scale: float) -> Space:
         box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e6 * scale))
     elif layout.follows:  # a level multiplies lam, and can make up for any factor in it
         box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e9))
-    link, low, high = zip(*(box[p.kind] for p in layout.parameters), strict=True)
-    size = len(link)
+    rows = [(*box[p.kind], 0.0, 1.0) if p.kind in box else _within(p) for p in layout.parameters]
+    (link, low, high, origin, width), size = map(np.array, zip(*rows, strict=True)), len(rows)
     return Space(
-        np.array(link), np.zeros(size), np.ones(size), np.array(low), np.array(high),
+        link, origin, width, low, high,
         np.zeros((size, 4)), Sticks(np.full(size, -1), np.zeros(size, bool), np.empty((0, size))),
     )  # fmt: skip
+
+
+def _within(shape: Parameter) -> tuple[int, float, float, float, float]:
+    """The link, its range, its origin and its width. A user's log pmf is differentiated
+    numerically, and far out it has too few digits for that."""
+    link, origin, width = links.link_of(*shape.domain)
+    if link == links.SIGMOID:
+        return links.IDENTITY, EDGE, 1 - EDGE, origin, width
+    reach = math.log(_FARTHEST_SHAPE) if link == links.EXP else _FARTHEST_SHAPE
+    return link, -reach, reach, origin, width
 
 
 class _Start(NamedTuple):
@@ -85,6 +97,9 @@ class _Start(NamedTuple):
         layout = problem.layout
         by_kind = {Kind.RATE: 0.2, Kind.DISPERSION: self.dispersion}
         u = [by_kind.get(p.kind, 0.0) for p in layout.parameters]
+        for k, p in enumerate(layout.parameters):
+            if p.bounds:
+                u[k] = float(constrained(np.array((0.0, -1.2, 1.5, 0.0)[self.number]), *p.bounds))
         u[layout.rates] = [self.rate] * layout.rates.stop
         for term, span in layout.terms.items():
             if term.starts:

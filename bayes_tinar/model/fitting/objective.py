@@ -6,6 +6,7 @@ whose optimum has barely moved needs no pass over the data at all.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from bayes_tinar.model.fitting.newton import (
     next_trial,
     start_search,
 )
+from bayes_tinar.model.laws.fast import FastKernel
 from bayes_tinar.model.laws.quadrature import LEAST_TERMS
 from bayes_tinar.model.laws.table import expansions
 from bayes_tinar.model.native import checkpoint
@@ -119,7 +121,7 @@ class Objective:
         )
         found, with_prior = Optima.empty(len(splits), len(z)), space.has_prior
         if self._is_plain and not with_prior:
-            forms = layout.kernel.forms
+            forms = cast(FastKernel, layout.kernel).forms
             _sweep(layout.structure, forms, problem.rows, direct.work, _NONE, search, splits, found)
             return found
         theta, score, hessian = (
@@ -148,7 +150,8 @@ class Objective:
     def _is_plain(self) -> bool:
         problem, layout = self.problem, self.problem.layout
         general = self._fixed or layout.dynamics or layout.exponents or problem.runs
-        return not (general or layout.kernel.shapes or problem.rows.largest > LEAST_TERMS)
+        fast = isinstance(layout.kernel, FastKernel) and not layout.kernel.shapes
+        return fast and not general and problem.rows.largest <= LEAST_TERMS
 
 
 @compiled

@@ -13,6 +13,7 @@ from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.gaps import bounds_of, with_midpoints
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Flags, Ints
+from bayes_tinar.model.laws.law import ranges
 
 MAX_STATES = 500  # a step between two hidden counts costs the square of this
 _MOST_PAIRS = 2_000_000
@@ -85,13 +86,7 @@ class Blocks:
     def pairs(self) -> tuple[Ints, Ints]:
         """The row and the count of each transition."""
         columns, low = (self.shapes[:, k].repeat(self.shapes[:, 1]) for k in (3, 2))
-        return np.arange(len(columns)).repeat(columns), _ranges(low, columns)
-
-
-def _ranges(starts: Ints, lengths: Ints) -> Ints:
-    return np.asarray(
-        np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths)
-    )
+        return np.arange(len(columns)).repeat(columns), ranges(low, columns)
 
 
 def make_blocks(runs: Runs, constant: bool) -> Blocks:
@@ -110,7 +105,7 @@ def make_blocks(runs: Runs, constant: bool) -> Blocks:
     starts = ((rows * columns).cumsum() - rows * columns)[len(parts) - len(own) :]
     places[own, 0], places[own, 1] = starts, widths[own]
     shapes = np.column_stack([rows.cumsum() - rows, rows, least, columns])
-    return Blocks(time.repeat(rows), _ranges(first, rows), shapes, places)
+    return Blocks(time.repeat(rows), ranges(first, rows), shapes, places)
 
 
 def make_runs(series: CountSeries, hidden: Flags) -> Runs:

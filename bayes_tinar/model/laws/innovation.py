@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 from bayes_tinar.model import native
 from bayes_tinar.model.compiled import compiled, inner
-from bayes_tinar.model.laws.law import Law
 from bayes_tinar.model.laws.special import (
     LARGE,
     log1p_gap,
@@ -23,7 +22,6 @@ from bayes_tinar.model.laws.special import (
     log_rising,
     log_rising_derivatives,
 )
-from bayes_tinar.model.parameters import Kind, Parameter
 
 
 class Form(NamedTuple):
@@ -39,16 +37,6 @@ class Form(NamedTuple):
     floor: float = 0.0
 
 
-SIZE, _POISSON_LIMIT = Parameter("size", Kind.DISPERSION), ("poisson", {"size": math.inf})
-LAWS = {
-    "poisson": Law(Form()),
-    "geometric": Law(Form(excess=1)),
-    "negbinomial": Law(Form(sized=True), (SIZE,), (_POISSON_LIMIT, ("geometric", {"size": 1.0}))),
-    "zipoisson": Law(Form(inflated=True), (Parameter("inflation", Kind.RATE),), (("poisson", {}),)),
-    "heavy": Law(Form(sized=True, floor=0.1), (SIZE,), (_POISSON_LIMIT,)),
-    # At counts in the thousands a part with a small size puts a spike at 0, so this stops sooner.
-    "robust": Law(Form(sized=True, floor=0.6), (SIZE,), (_POISSON_LIMIT,)),
-}
 # The weights and overdispersion multipliers of the three-part mixture, the widest first. Real
 # series are too short to estimate either.
 _WEIGHTS, _MULTIPLIERS = (0.01, 0.09, 0.9), (50.0, 6.0, 1.0)

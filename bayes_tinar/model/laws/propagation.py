@@ -277,6 +277,11 @@ def _propagate(
 
 
 @inner
+def _adds_one(thin: Survivors) -> bool:
+    return not thin.concentration and (thin.sign != 0 or not thin.thins)
+
+
+@inner
 def _thin_one_more(thin: Survivors, row: Floats) -> None:
     """Convolve a law with the survivors of one more count: a Bernoulli or a geometric law."""
     if thin.sign < 0:
@@ -315,7 +320,7 @@ def blocks_of(
                     for j in range(columns):
                         logp = transition.log_transition(thin, arrive, i, low + j, wide)
                         out[draw, at + j] = math.exp(logp)
-                elif k > first and not thin.concentration and table.repeats_laws(laws, k, k - 1):
+                elif k > first and _adds_one(thin) and table.repeats_laws(laws, k, k - 1):
                     _thin_one_more(thin, whole)
                 else:
                     a, b = thinning_band(thin, i, _TINY, survivors)

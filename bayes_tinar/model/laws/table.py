@@ -1,8 +1,9 @@
 """Tables of one-step laws, and the compiled kernel on each of their rows.
 
 A row says all there is to say about the next count: its regime, its *local* parameters and the
-count that it thins. The local parameters are lam, phi and the laws' shapes. `forms` has a row for
-each regime, which says what its laws are.
+counts that it thins, its *sources*. The local parameters are lam, a phi for each source and the
+laws' shapes. The probabilities here are those of one source. `forms` has a row for each regime,
+which says what its laws are.
 
 An argument that may be None is a feature, such as the quadrature for `wide` sums. Numba compiles
 that part only where it is not None.
@@ -16,21 +17,30 @@ from bayes_tinar.model.laws.innovation import Arrivals
 from bayes_tinar.model.laws.thinning import Survivors
 from bayes_tinar.model.native import checkpoint
 
-# The columns of a table. The local parameters start at LAM, and the count is the last.
+# The columns of a table. The local parameters start at LAM, and the sources are the last.
 REGIME, LAM, PHI = range(3)
-# The columns of `forms`: both laws' `Form`, then the table's columns of their shapes, or 0.
-THINS, SIGN, EXCESS, SIZED, INFLATED, FLOOR, THINNING_SHAPE, INNOVATION_SHAPE = range(8)
+# The columns of `forms`: both laws' `Form`, then the table's columns of their shapes, or 0;
+# and the number of sources.
+THINS, SIGN, EXCESS, SIZED, INFLATED, FLOOR, THINNING_SHAPE, INNOVATION_SHAPE, SOURCES = range(9)
 # Draws stop growing here, far past the limit on counts, so that no generator can overflow.
 RUNAWAY = 10**12
 
 
 @inner
+def survivors_at(forms: Floats, table: Floats, row: int, source: int) -> Survivors:
+    g = int(table[row, REGIME])
+    concentration = table[row, int(forms[g, THINNING_SHAPE])] if forms[g, THINNING_SHAPE] else 0.0
+    return thinning.prepare(
+        forms[g, THINS] > 0, forms[g, SIGN], table[row, PHI + source], concentration
+    )
+
+
+@inner
 def laws_at(forms: Floats, table: Floats, row: int) -> tuple[Survivors, Arrivals]:
     g = int(table[row, REGIME])
-    one, other = int(forms[g, THINNING_SHAPE]), int(forms[g, INNOVATION_SHAPE])
-    concentration, shape = table[row, one] if one else 0.0, table[row, other] if other else 0.0
+    shape = table[row, int(forms[g, INNOVATION_SHAPE])] if forms[g, INNOVATION_SHAPE] else 0.0
     return (
-        thinning.prepare(forms[g, THINS] > 0, forms[g, SIGN], table[row, PHI], concentration),
+        survivors_at(forms, table, row, 0),
         innovation.prepare(
             forms[g, EXCESS], forms[g, SIZED] > 0, forms[g, INFLATED] > 0, forms[g, FLOOR],
             table[row, LAM], shape,
@@ -149,11 +159,15 @@ def variances(forms: Floats, table: Floats, out: Floats) -> None:
 
 @inner
 def draw(forms: Floats, table: Floats, row: int, source: int) -> int:
-    previous = previous_at(table, row)
-    if previous >= RUNAWAY or not table[row, LAM] < RUNAWAY:
-        return RUNAWAY
-    thin, arrive = laws_at(forms, table, row)
-    return min(thinning.draw(thin, previous, source) + innovation.draw(arrive, source), RUNAWAY)
+    (thin, arrive), total, sources = laws_at(forms, table, row), 0, int(forms[0, SOURCES])
+    for s in range(sources):
+        count = table[row, table.shape[1] - sources + s]
+        if count >= RUNAWAY or not table[row, LAM] < RUNAWAY:
+            return RUNAWAY
+        total += thinning.draw(
+            survivors_at(forms, table, row, s) if s else thin, int(count), source
+        )
+    return min(total + innovation.draw(arrive, source), RUNAWAY)
 
 
 @compiled

@@ -12,35 +12,25 @@ from typing import NamedTuple
 
 from bayes_tinar.model import native
 from bayes_tinar.model.compiled import compiled, inner
-from bayes_tinar.model.laws.law import Law
 from bayes_tinar.model.laws.special import (
     LARGE,
     log_binomial,
     log_factorial,
     log_negbinomial,
+    log_poisson,
     log_rising,
     log_rising_derivatives,
     times,
 )
-from bayes_tinar.model.parameters import Kind, Parameter
 
 
 class Form(NamedTuple):
-    """`sign` is +1 where survivors may multiply. A law's parameter, if it has one, is c."""
+    """`sign` is -1 for binomial, 0 for Poisson and +1 for negative binomial thinning. A law's
+    parameter, if it has one, is c."""
 
     thins: bool
     sign: float
 
-
-_CONCENTRATION = Parameter("concentration", Kind.DISPERSION)
-LAWS: dict[str | None, Law] = {
-    "binomial": Law(Form(True, -1), limits=((None, {}),)),
-    "negbinomial": Law(Form(True, 1), limits=((None, {}),)),
-    "betabinomial": Law(
-        Form(True, -1), (_CONCENTRATION,), (("binomial", {"concentration": math.inf}),)
-    ),
-    None: Law(Form(False, 0)),
-}
 
 Derivatives = tuple[float, float, float, float, float]
 
@@ -76,13 +66,15 @@ def most(law: Survivors, i: int, cap: int) -> int:
     """The largest possible m, up to `cap`. Survivors 0 gives 0 under every law."""
     if not law.thins:
         return 0
-    return cap if law.sign > 0 and i > 0 else min(i, cap)
+    return cap if law.sign >= 0 and i > 0 else min(i, cap)
 
 
 @compiled
 def real_logpmf(law: Survivors, m: float, i: float) -> float:
     if law.sign > 0:
         return log_negbinomial(m, i, i * law.phi)
+    if law.sign == 0:
+        return log_poisson(m, i * law.phi)
     if not law.concentration:
         return log_binomial(m, i - m, law.phi / max(1 - law.phi, 1e-250))
     # By Bayes' rule at any rate, this is the likelihood times the prior over the posterior.
@@ -103,6 +95,8 @@ def logpmf(law: Survivors, m: int, i: int) -> float:
     shared = times(m, law.log_phi) - log_factorial(m)
     if law.sign > 0:
         return shared + (log_factorial(i + m - 1) - log_factorial(i - 1)) - (i + m) * law.log_rest
+    if law.sign == 0:
+        return shared + m * math.log(i) - i * law.phi
     shared += (log_factorial(i) - log_factorial(i - m)) + times(i - m, law.log_rest)
     if law.concentration:
         c = law.concentration
@@ -162,7 +156,7 @@ def ratio_derivatives(law: Survivors, m: int, i: int) -> Derivatives:
         return (
             law.per_phi - law.sign * law.per_rest,
             0.0,
-            law.per_rest**2 - law.per_phi**2,
+            (law.sign * law.per_rest) ** 2 - law.per_phi**2,
             0.0,
             0.0,
         )
@@ -187,8 +181,9 @@ def variance(law: Survivors, i: int) -> float:
 def draw(law: Survivors, i: int, source: int) -> int:
     if i == 0 or not law.thins:
         return 0
-    if law.sign > 0:
-        return native.poisson(source, (law.phi * native.gamma(source, (float(i),)),))
+    if law.sign >= 0:
+        mean = native.gamma(source, (float(i),)) if law.sign else float(i)
+        return native.poisson(source, (law.phi * mean,))
     rate, c = law.phi, law.concentration
     if law.concentration:
         rate = native.beta(source, (rate * c, (1 - rate) * c))

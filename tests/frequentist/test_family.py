@@ -1,0 +1,28 @@
+"""The fits of the field's other models, against direct sums in SciPy."""
+
+import pandas as pd
+import pytest
+
+import bayes_tinar as bt
+from tests import reference
+from tests.laws import DEPENDENT, LINDLEY
+from tests.results import quietly
+
+MODELS = {
+    "lindley": bt.INAR("binomial", LINDLEY),
+    "data/downloads": bt.INAR("binomial", LINDLEY),
+    "own_regimes": bt.TINAR(bt.Regime(), bt.Regime(DEPENDENT, LINDLEY), r=range(3, 9)),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_reference_fit(name):
+    table, simulated = reference.table("family_fits.csv"), reference.table("family_series.csv")
+    known = table[table["series"] == name].set_index("quantity")["value"]
+    y = simulated[name] if name in simulated else reference.series(f"{name[5:]}.csv")
+    fit = quietly(
+        bt.fit, MODELS[name], y, covariates=simulated[["x"]] if name == "phi_on" else None
+    )
+    thresholds = dict(zip(("r1", "r2"), fit.r, strict=True)) if "r1" in known else {"r": fit.r}
+    found = pd.Series({"loglik": fit.loglik, **fit.params, **thresholds})
+    assert found[known.index].to_dict() == pytest.approx(known.to_dict(), abs=0.002)
