@@ -17,6 +17,8 @@ from .frequentist.threshold import threshold_test as threshold_test
 from .frequentist.wald import wald_mean as wald_mean
 from .frequentist.wald import wald_two_step as wald_two_step
 from .frequentist.wald import wald_variance as wald_variance
+from .model.bounded import BAR as BAR
+from .model.bounded import SETBAR as SETBAR
 from .model.laws.own import Innovation as Innovation
 from .model.laws.own import Thinning as Thinning
 from .model.process import Process as Process

@@ -64,7 +64,7 @@ class Target:
         rates, means = link == SIGMOID, np.isin(np.arange(len(link)), layout.lams) & (link == EXP)
         for term, at in layout.terms.items():
             rates[at] &= not term.follows  # their priors are bell-shaped as they are
-        warps = [Roots(rates, means), Plain(rates, means, layout.rates.stop, tuple(layout.shares))]
+        warps = [Roots(rates, means), Plain(rates, means, tuple(layout.parents.tolist()))]
         if layout.follows and not layout.has_thinning:
             warps = [Roots(rates, np.zeros_like(means))]
         for warp in reversed(warps) if self._has_ridge else warps:

@@ -11,6 +11,7 @@ from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.series import CountSeries
+from bayes_tinar.model.bounded import BAR, SETBAR
 from bayes_tinar.model.spec import INAR, NBTINAR, RCTINAR, SETINAR, BiNB, Model
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.result import Result
@@ -18,7 +19,8 @@ from bayes_tinar.selection.auto import Auto
 from bayes_tinar.selection.estimator import Estimator
 
 CLASSES: dict[str, type[Model | Auto]] = {
-    kind.__name__.lower(): kind for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, Auto)
+    kind.__name__.lower(): kind
+    for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, BAR, SETBAR, Auto)
 }
 SETTINGS = (*{field.name: None for kind in CLASSES.values() for field in fields(kind)}, "trend")
 
@@ -56,6 +58,8 @@ def build(name: str, options: Options, indexes: Sequence[pd.Index]) -> Model | A
         given["memory"] = "trend"
     if given.get("thinning") == "none":
         given["thinning"] = None
+    if "n" in _takes(name) and "n" not in given:
+        raise InputError(f"--model {name} needs its ceiling, such as --n 20.")
     given["season"] = _season(name, options, indexes)
     if given["season"] is None and options["harmonics"] != 1:
         raise InputError("--harmonics needs a season, such as --season 12.")

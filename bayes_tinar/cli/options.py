@@ -11,7 +11,7 @@ import click
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
 
-MODELS = ("binb", "setinar", "nbtinar", "rctinar", "inar", "auto")
+MODELS = ("binb", "setinar", "nbtinar", "rctinar", "inar", "bar", "setbar", "auto")
 READING = "column date dayfirst decimal repeated skip sheet encoding"
 READING += " where missing blank weeks cumulative events absent"
 HORIZON = 12  # a year of months
@@ -190,8 +190,20 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
         click.option(
             "--model", type=click.Choice(choices, case_sensitive=False), metavar="NAME", **how
         ),
-        click.option("--thinning", metavar="LAW", help="For inar. A wrong name lists the laws."),
+        click.option(
+            "--thinning",
+            metavar="LAW",
+            help="For inar, bar and setbar. A wrong name lists the laws.",
+        ),
         click.option("--innovation", metavar="LAW", help="For inar, likewise."),
+        whole("--order", 1, "How many past counts are thinned."),
+        whole("--n", 1, "For bar and setbar: the ceiling."),
+        parsed(
+            "--phi-on",
+            by=_names,
+            metavar="NAMES",
+            help="Those of --covariates that act on the survival rate, and not on lam.",
+        ),
         parsed(
             "--r",
             by=_thresholds,
@@ -211,7 +223,7 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
             "--lags",
             by=lambda text: [click.INT(lag) for lag in text.split(",")],
             metavar="N,N",
-            help="Earlier counts that add to lam.",
+            help="Earlier counts that add to lam, and are not thinned. 2 is lag 2 alone.",
         ),
         parsed(
             "--feedback",

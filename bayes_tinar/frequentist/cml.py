@@ -77,7 +77,7 @@ def search(problem: Problem, space: Space, known: dict[object, Peak] | None = No
     else:
         peak = _best_cell(problem, space, found := maximise(problem, space, ROUGH))
     known, layout = {} if known is None else known, problem.layout
-    plain = not layout.lams or len(layout.names) == layout.rates.stop + 1
+    plain = layout.tied or len(layout.names) == layout.rates.stop + bool(layout.lams)
     for nested in () if plain else nested_in(problem):
         if _is_ruled_out(problem, space, peak, nested):
             continue
@@ -138,7 +138,7 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
     free = [k for k in range(size) if not bounded[k] and (k not in reasons or k in layout.lams)]
     covariance, flat = _covariance(-peak.hessian, peak.z, free)
     reasons |= dict.fromkeys(flat, "the likelihood is flat in its direction")
-    if layout.terms or any(space.link.tolist()):
+    if layout.terms or layout.has_sticks or any(space.link.tolist()):
         jacobian = pull_back(space, peak.z, np.zeros(size), np.zeros((size, size)))[2]
         covariance = jacobian @ covariance @ jacobian.T
     doubts: list[Message] = []
@@ -157,7 +157,9 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
             doubts.append(flag.unidentified(parameter.name, reasons[k]))
         elif bounded[k] or pressed[k]:
             flags[k] = flag.BOUNDARY
-            doubts.append(flag.on_boundary(parameter, theta[k], bool(layout.shares or pressed[k])))
+            doubts.append(
+                flag.on_boundary(parameter, theta[k], bool(layout.has_sticks or pressed[k]))
+            )
     return Estimate(theta, covariance, flags, doubts, split, peak.loglik)
 
 

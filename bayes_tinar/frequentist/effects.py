@@ -11,10 +11,11 @@ _HIGH_LEVERAGE = 0.05  # an effect then rests on fewer than twenty counts
 
 
 def _free_effects(problem: Problem) -> list[int]:
-    """Those that no penalty or region holds, and whose columns are not 0."""
+    """Those on lam that no penalty or region holds, and whose columns are not 0."""
     layout = problem.layout
     held = {*layout.penalised, *layout.exponents, *problem.unidentified_effects}
-    return [k for k in range(layout.effects, len(layout.names)) if k not in held]
+    on_lam = layout.targets[:, layout.lams].any(axis=1)
+    return [k for k in np.flatnonzero(on_lam).tolist() if k not in held]
 
 
 def _columns(problem: Problem, effects: list[int], times: Ints) -> Floats:

@@ -8,7 +8,7 @@ from bayes_tinar.data.arguments import check_choice, check_number
 from bayes_tinar.data.errors import InputError, Message, warn_about
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, TableLike
 from bayes_tinar.frequentist.estimation import Options
-from bayes_tinar.frequentist.least_squares import check_linear, shares_lam
+from bayes_tinar.frequentist.least_squares import check_linear, is_first_order, shares_lam
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
@@ -44,9 +44,9 @@ def fit(
         whose only parameters are rates and lams.
     search : {"cml", "cls-variance", "cls-mean", "d-ness"}, optional
         The criterion for r and R. CML uses the likelihood. CLS by default uses least squares on
-        the variance where the regimes have different laws, and on the mean otherwise. The mean
-        and D-NeSS say nothing of R, so they take the R with the higher likelihood at the CLS
-        estimates. Of tied thresholds, the smallest is taken.
+        the variance where first-order regimes have different laws, and on the mean otherwise.
+        The mean and D-NeSS say nothing of R, so they take the R with the higher likelihood at the
+        CLS estimates. Of tied thresholds, the smallest is taken.
     covariates : DataFrame, optional
         Columns that act on log lam, aligned with `y` by index.
     exposure : Series or array, optional
@@ -95,10 +95,15 @@ def fit_problem(
             cause = "Least squares needs the count before each value, so it cannot sum over gaps."
             raise InputError(Message(cause, "needs_counts", "Use method='cml', or gaps='drop'."))
         check_linear(problem)
-        if search is None and len(set(laws_of(problem.model))) == 1:
+        if search is None and not (is_first_order(problem) and len({*laws_of(problem.model)}) > 1):
             search = "cls-mean"
     search = _option("search", search, method, _SEARCHES)
     errors = _option("errors", errors, method, _ERRORS)
+    if search in ("d-ness", "cls-variance") and not is_first_order(problem):
+        raise InputError(
+            f"search={search!r} rests on one line in the previous count on each side of r, unlike "
+            f"{problem.model!r}. Use search='cls-mean'."
+        )
     if search == "d-ness" and not (problem.layout.has_threshold and shares_lam(problem)):
         raise InputError(
             f"search='d-ness' needs a threshold and one lam for both regimes, unlike "

@@ -39,7 +39,7 @@ def on_boundary(parameter: Parameter, value: float, shares: bool) -> Message:
     elif kind is Kind.RATE and value > 1 - 1e-6:
         what = f"{name} is on its boundary at 1"
     elif kind is Kind.RATE and shares:
-        what = f"{name} is on the boundary of stationarity, where phi + beta is 1"
+        what = f"{name} is on the boundary of stationarity, where the rates sum to 1"
     elif name.startswith("feedback") and shares:
         what = f"{name} is on the boundary of stationarity, beyond which forecasts would explode"
     else:

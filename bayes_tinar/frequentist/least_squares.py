@@ -7,17 +7,16 @@ from bayes_tinar.frequentist import flags as flag
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.linear import Regression, regress
 from bayes_tinar.frequentist.variance import variance_criterion
-from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.maximise import EDGE
 from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.regimes import sides
 
 _GRID_POINTS = 5  # as many as the paper's grid has
 
 
 def check_linear(problem: Problem) -> None:
-    """Refuse a model that is more than a rate and a mean in each regime."""
+    """Refuse a model that is more than rates and a mean in each regime."""
     layout = problem.layout
     others = [
         n for k, n in enumerate(layout.names) if k >= layout.rates.stop and k not in layout.lams
@@ -27,7 +26,7 @@ def check_linear(problem: Problem) -> None:
         for term in layout.terms
         if not term.parameters and getattr(term, "acting", True)
     ]
-    if layout.rates.stop < 1 + layout.has_threshold:
+    if not all(layout.phis):
         raise InputError("method='cls' needs a phi in each regime. Use method='cml'.")
     if others:
         raise InputError(
@@ -36,14 +35,29 @@ def check_linear(problem: Problem) -> None:
         )
 
 
-def regress_mean(problem: Problem, cut: int, R: int) -> Regression:
+def is_first_order(problem: Problem) -> bool:
+    """Whether each regime has one straight line in the previous count, as the paper's searches
+    need."""
+    return problem.layout.kernel.sources == 1
+
+
+def mean_design(problem: Problem, split: Ints) -> Floats:
+    """(parameter, row): what each multiplies in the conditional mean."""
+    rows, layout = problem.rows, problem.layout
+    design, at = np.zeros((len(layout.names), len(rows.value))), np.arange(len(rows.value))
+    slots = layout.structure.slots[problem.regimes(split)]
+    counts = [rows.previous, *(rows.values[rows.time - k] for k in range(2, 1 + layout.order))]
+    counts += [layout.ceiling - rows.previous] if layout.ceiling else []
+    for column, count in enumerate(counts, PHI):
+        design[slots[:, column], at] = count
+    if layout.lams:
+        design[slots[:, LAM], at] = 1.0
+    return design
+
+
+def regress_mean(problem: Problem, split: Ints) -> Regression:
     """The CLS estimate of theta as it comes, perhaps outside the domain."""
-    rows, slots = problem.rows, problem.layout.structure.slots.tolist()
-    design = np.zeros((len(problem.layout.parameters), len(rows.value)))
-    for regime, side in sides(cut, R)[: len(slots)]:
-        design[slots[regime][PHI], side] = rows.previous[side]
-        design[slots[regime][LAM], side] = 1.0
-    return regress(design, rows.value, rows.weight)
+    return regress(mean_design(problem, split), problem.rows.value, problem.rows.weight)
 
 
 def _side_sums(problem: Problem) -> Floats:
@@ -79,6 +93,9 @@ def shares_lam(problem: Problem) -> bool:
 
 def mean_criterion(problem: Problem) -> Floats:
     """The least Q of Section 3.1 at each cut."""
+    if not is_first_order(problem):
+        lines = (regress_mean(problem, split) for split in problem.cells.chains[0])
+        return np.array([problem.rows.weight @ line.residuals**2 for line in lines])
     sums = _side_sums(problem)
     return np.maximum(_squares(sums, _best_lam(sums, shares_lam(problem))).sum(axis=0), 0)
 
@@ -100,11 +117,13 @@ def _clip(problem: Problem, theta: Floats) -> Floats:
     inside = np.maximum(theta, EDGE)
     rates = problem.layout.rates
     inside[rates] = np.minimum(inside[rates], 1 - EDGE)
+    for row in problem.layout.phis if problem.layout.has_sticks else ():
+        inside[row] *= min((1 - EDGE) / inside[row].sum(), 1)
     return inside
 
 
 def _loglik(problem: Problem, cell: int) -> float:
-    theta = _clip(problem, regress_mean(problem, *problem.cells.locate(cell)).coefficients)
+    theta = _clip(problem, regress_mean(problem, problem.cells.examples[cell]).coefficients)
     return float(problem.loglik(theta[None], problem.cells.examples[[cell]])[0])
 
 
@@ -130,7 +149,7 @@ def search_cells(problem: Problem, search: str, grid: Floats) -> tuple[int, Floa
 def estimate(problem: Problem, search: str, grid: Floats) -> Estimate:
     """The CLS estimate, clipped to the domain, with the sandwich of Theorem 3.1."""
     cell, criterion = search_cells(problem, search, grid)
-    line = regress_mean(problem, *problem.cells.locate(cell))
+    line = regress_mean(problem, problem.cells.examples[cell])
     theta = _clip(problem, line.coefficients)
     flags, doubts = [""] * len(theta), []
     for k, name in enumerate(problem.layout.names):
@@ -140,9 +159,9 @@ def estimate(problem: Problem, search: str, grid: Floats) -> Estimate:
         elif theta[k] != line.coefficients[k]:
             flags[k] = flag.BOUNDARY
             cause = (
-                f"{name} is clipped to its boundary at {theta[k]:.0f}, from the least squares "
-                f"value {line.coefficients[k]:.4g}. It has no standard error, and the other "
-                "estimates are not adjusted."
+                f"{name} is clipped to its boundary at {round(theta[k], 4):g}, from the least "
+                f"squares value {line.coefficients[k]:.4g}. It has no standard error, and the "
+                "other estimates are not adjusted."
             )
             doubts.append(Message(cause, "boundary", parameter=name))
     return Estimate(theta, line.covariance, flags, doubts, problem.cells.examples[cell], criterion)

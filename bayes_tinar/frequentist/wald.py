@@ -10,12 +10,13 @@ from bayes_tinar.data.arguments import check_level
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.types import CountsLike
 from bayes_tinar.frequentist.estimate import fit_problem
-from bayes_tinar.frequentist.least_squares import regress_mean
+from bayes_tinar.frequentist.least_squares import mean_design, regress_mean
 from bayes_tinar.frequentist.linear import Regression, regress
-from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.regimes import cut_at, sides
+from bayes_tinar.model.regimes import cut_at
 from bayes_tinar.model.spec import BiNB, Thresholds
+from bayes_tinar.model.splits import from_names
 from bayes_tinar.predict.display import Shown
 
 _SEARCHED = Message(
@@ -29,8 +30,6 @@ _NOT_JOINT = Message(
     "not_joint",
     "joint=True holds the level.",
 )
-_VARIANCE_NAMES = ["sigma2_1", "sigma2_2", "b1", "b2"]
-_DIFFERENCES = np.array([[1.0, -1, 0, 0], [0, 0, 1, -1]])
 _FEW_IN_REGIME = 10  # with fewer, a slope's sandwich error is far from its limit
 
 
@@ -104,13 +103,11 @@ class WaldTwoStep(Shown):
         return (self.variance or self.mean).warnings
 
 
-def regress_variance(problem: Problem, cut: int, R: int, mean: Regression) -> Regression:
+def regress_variance(problem: Problem, split: Ints, mean: Regression) -> Regression:
     """Theorem 3.3: the squared residuals on a line of their own in each regime."""
-    rows = problem.rows
-    design = np.zeros((4, len(rows.value)))
-    for regime, side in sides(cut, R):
-        design[regime, side], design[2 + regime, side] = rows.previous[side], 1.0
-    return regress(design, mean.residuals**2, rows.weight)
+    intercepts = problem.regimes(split) == np.arange(2)[:, None]
+    design = np.vstack([mean_design(problem, split)[:-1], intercepts])
+    return regress(design, mean.residuals**2, problem.rows.weight)
 
 
 def _check(line: Regression, spread: Floats, what: str) -> None:
@@ -123,30 +120,38 @@ def _check(line: Regression, spread: Floats, what: str) -> None:
         raise InputError(f"The {what} test cannot be made: its regression fits the data exactly.")
 
 
+def _differences(slopes: int, intercepts: int) -> Floats:
+    """The first regime's coefficients less the second's. Each has its `slopes`; then come the
+    `intercepts`, one for both or one for each."""
+    found = np.pad(np.hstack([np.eye(slopes), -np.eye(slopes)]), [(0, 0), (0, intercepts)])
+    return np.vstack([found, [*[0] * 2 * slopes, 1, -1]]) if intercepts > 1 else found
+
+
+def _quadratic_form(line: Regression, contrasts: Floats, joint: bool, what: str) -> float:
+    covariance = contrasts @ line.covariance @ contrasts.T
+    _check(line, spread := covariance.diagonal(), what)
+    z = contrasts @ line.coefficients / np.sqrt(spread)
+    correlation = covariance / np.sqrt(np.outer(spread, spread)) if joint else np.eye(len(z))
+    _check(line, spread * (np.linalg.eigvalsh(correlation)[0] > 1e-12), what)
+    return float(z @ np.linalg.solve(correlation, z))
+
+
 def mean_statistic(line: Regression) -> float:
     """The paper's T(Wald-E)."""
-    contrast = _DIFFERENCES[0, :3]
-    spread = contrast @ line.covariance @ contrast
-    _check(line, spread, "mean")
-    return float((contrast @ line.coefficients) ** 2 / spread)
+    return _quadratic_form(line, _differences(len(line.coefficients) // 2, 1), True, "mean")
 
 
 def variance_statistic(line: Regression, joint: bool) -> float:
-    """The quadratic form in the two differences, or the paper's sum of their squares."""
-    covariance = _DIFFERENCES @ line.covariance @ _DIFFERENCES.T
-    spread = covariance.diagonal()
-    _check(line, spread, "variance")
-    slope, intercept = (_DIFFERENCES @ line.coefficients / np.sqrt(spread)).tolist()
-    rho = covariance[0, 1] / np.sqrt(spread.prod()) if joint else 0.0
-    _check(line, np.where(abs(rho) < 1 - 1e-12, spread, 0), "variance")
-    return float((slope**2 - 2 * rho * slope * intercept + intercept**2) / (1 - rho**2))
+    """The quadratic form in the differences, or the paper's sum of their squares."""
+    contrasts = _differences(len(line.coefficients) // 2 - 1, 2)
+    return _quadratic_form(line, contrasts, joint, "variance")
 
 
 class _Split:
     """A series at one threshold, with its CLS line."""
 
-    def __init__(self, y: CountsLike, r: Thresholds, R: int | None) -> None:
-        self.problem = problem = make_problem(BiNB(r, R), y)
+    def __init__(self, y: CountsLike, r: Thresholds, R: int | None, order: int) -> None:
+        self.problem = problem = make_problem(BiNB(r, R, order=order), y)
         cells, self.warnings = problem.cells, problem.doubts()
         self.r, self.R = int(cells.r_values[0]), int(cells.R_values[0])
         if len(cells.splits) > 1:
@@ -154,12 +159,12 @@ class _Split:
             self.r, self.R = best.r or 0, best.R or 0  # type: ignore[assignment]
         if len(cells.cuts) > 1:
             self.warnings.append(_SEARCHED)
-        self.cut = int(cut_at(problem.rows.driver, self.r))
-        low = int(problem.rows.weight[: self.cut].sum())
+        self.split = from_names({"r": self.r, "R": self.R})
+        low = int(problem.rows.weight[: cut_at(problem.rows.driver, self.r)].sum())
         if (fewest := min(low, problem.n_transitions - low)) < _FEW_IN_REGIME:
             cause = f"One regime has {fewest} transitions, too few for a Wald p-value."
             self.warnings.append(Message(cause, "small_regime", count=fewest))
-        self.line = regress_mean(problem, self.cut, self.R)
+        self.line = regress_mean(problem, self.split)
         for note in self.warnings:
             warn(note)
 
@@ -173,18 +178,24 @@ class _Split:
 
     def mean(self) -> WaldTest:
         statistic, names = mean_statistic(self.line), self.problem.layout.names
-        return self._result(statistic, 1, self.line, names, "phi1 = phi2")
+        order = self.problem.model.order
+        hypothesis = "phi1 = phi2" + " at each lag" * (order > 1)
+        return self._result(statistic, order, self.line, names, hypothesis)
 
     def variance(self, joint: bool) -> WaldTest:
-        line = regress_variance(self.problem, self.cut, self.R, self.line)
+        line = regress_variance(self.problem, self.split, self.line)
         hypothesis = "sigma2_1 = sigma2_2 and b1 = b2"
         if not joint:
             self.warnings.append(_NOT_JOINT)
             warn(_NOT_JOINT)
-        return self._result(variance_statistic(line, joint), 2, line, _VARIANCE_NAMES, hypothesis)
+        names = [name.replace("phi", "sigma2_") for name in self.problem.layout.names[:-1]]
+        statistic, df = variance_statistic(line, joint), 1 + self.problem.model.order
+        return self._result(statistic, df, line, [*names, "b1", "b2"], hypothesis)
 
 
-def wald_mean(y: CountsLike, r: Thresholds = None, R: int | None = None) -> WaldTest:
+def wald_mean(
+    y: CountsLike, r: Thresholds = None, R: int | None = None, *, order: int = 1
+) -> WaldTest:
     """Test phi1 = phi2 from the CLS estimates of `BiNB` and their sandwich covariance.
 
     Parameters
@@ -195,6 +206,8 @@ def wald_mean(y: CountsLike, r: Thresholds = None, R: int | None = None) -> Wald
         the CML estimate, and warns.
     R : 0, 1 or None
         It only names the regimes. None takes the CML estimate.
+    order : int
+        The number of thinned lags. Each adds a degree of freedom.
 
     Examples
     --------
@@ -202,17 +215,17 @@ def wald_mean(y: CountsLike, r: Thresholds = None, R: int | None = None) -> Wald
     >>> bt.wald_mean(bt.datasets.load("strikes"), r=4, R=0).df
     1
     """
-    return _Split(y, r, R).mean()
+    return _Split(y, r, R, order).mean()
 
 
 def wald_variance(
-    y: CountsLike, r: Thresholds = None, R: int | None = None, *, joint: bool = True
+    y: CountsLike, r: Thresholds = None, R: int | None = None, *, joint: bool = True, order: int = 1
 ) -> WaldTest:
     """Test that Var(count | previous) = sigma2 * previous + b is the same line in both regimes.
 
     Parameters
     ----------
-    y, r, R
+    y, r, R, order
         See `wald_mean`.
     joint : bool
         True gives the quadratic form in both differences. False gives the paper's sum of two
@@ -224,7 +237,7 @@ def wald_variance(
     >>> bt.wald_variance(bt.datasets.load("strikes"), r=4, R=0).params.index.tolist()
     ['sigma2_1', 'sigma2_2', 'b1', 'b2']
     """
-    return _Split(y, r, R).variance(joint)
+    return _Split(y, r, R, order).variance(joint)
 
 
 def wald_two_step(
@@ -234,6 +247,7 @@ def wald_two_step(
     *,
     level: float = 0.05,
     joint: bool = True,
+    order: int = 1,
 ) -> WaldTwoStep:
     """Run `wald_mean`, and then `wald_variance` if the first does not reject at `level`.
 
@@ -244,7 +258,7 @@ def wald_two_step(
     >>> bt.wald_two_step(y, r=6, R=0).reject
     True
     """
-    level, split = check_level(level), _Split(y, r, R)
+    level, split = check_level(level), _Split(y, r, R, order)
     mean = split.mean()
     variance = None if mean.pvalue <= level else split.variance(joint)
     return WaldTwoStep((variance or mean).pvalue <= level, level, mean, variance)

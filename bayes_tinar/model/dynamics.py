@@ -7,20 +7,20 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.structure import (
-    ABSENT,
     ADDED,
     LAM_GAIN,
     NO_SCALE,
     SIZE_GAIN,
     Moves,
     Structure,
+    rate_at,
     scale_at,
 )
 from bayes_tinar.model.terms import recursions
 
-# Where a recursion follows errors, the state begins with the last count: its mean at a gap, and
-# below 0 before the first.
-LAST, FOLLOWED = 0, 1
+# Where a recursion follows errors, the state begins with the counts that are thinned, the last one
+# first. That is its mean at a gap, and below 0 before the first.
+LAST = 0
 
 
 class Dynamics(NamedTuple):
@@ -64,12 +64,11 @@ def begin(
 
 
 @inner
-def _mean_of(structure: Structure, theta: Floats, column: int) -> float:
-    """A local parameter's mean over the regimes; 0 in one that lacks it."""
+def _mean_lam(structure: Structure, theta: Floats) -> float:
+    """The parameter lam's mean over the regimes."""
     total = 0.0
     for regime in range(len(structure.slots)):
-        slot = structure.slots[regime, column]
-        total += theta[slot] if slot != ABSENT else 0.0
+        total += theta[structure.slots[regime, LAM]]
     return total / len(structure.slots)
 
 
@@ -89,7 +88,7 @@ def look_ahead(
             size = theta[structure.slots[regime, structure.sizes[regime]]]
     factor = math.exp(predictor / len(structure.slots)) if predictor else 1.0
     factor, gain = factor * scale_at(design, t), recursions.gain_on_lam(dynamics.recursions, state)
-    lam = (_mean_of(structure, theta, LAM) + added) * (factor * gain)
+    lam = (_mean_lam(structure, theta) + added) * (factor * gain)
     on_size, known = recursions.gain_on_size(dynamics.recursions, theta, state, lam, size)
     return Outlook((added, gain, on_size), lam, size, known, factor)
 
@@ -110,12 +109,18 @@ def observe(
             sized = structure.sizes[regime]
             excess += 1 / (ahead.size * ahead.known) if sized else dynamics.excess[regime]
         extra = ahead.lam**2 * excess / len(structure.slots)
-        mean = _mean_of(structure, theta, PHI) * (value if first else state[LAST]) + ahead.lam
+        mean = ahead.lam
+        for back in range(structure.order - 1, -1, -1):
+            count, rates = value if first else state[LAST + back], 0.0
+            for regime in range(len(structure.slots)):
+                rates += rate_at(structure, theta, regime, design, t, PHI + back)
+            mean += rates / len(structure.slots) * count
+            state[LAST + back] = state[LAST + back - 1] if back and not first else value
         state[LAST] = value if value >= 0 else mean
         if value >= 0 and ahead.factor > NO_SCALE**0.5:
             recursions.follow(
                 dynamics.recursions, theta, state, value - mean, ahead.lam, mean, extra, first,
-                _mean_of(structure, theta, LAM),
+                _mean_lam(structure, theta),
             )  # fmt: skip
     scale = scale_at(design, t)
     count = value / scale if value >= 0 and scale > NO_SCALE else -1.0

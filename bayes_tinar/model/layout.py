@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ import pandas as pd
 
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Flags, Floats, Ints
-from bayes_tinar.model.dynamics import FOLLOWED, Dynamics, follow
+from bayes_tinar.model.dynamics import Dynamics, follow
 from bayes_tinar.model.laws.catalogue import INNOVATIONS, SIZE, innovation_law, thinning_law
-from bayes_tinar.model.laws.fast import make_kernel
+from bayes_tinar.model.laws.fast import NO_INNOVATION, make_kernel
 from bayes_tinar.model.laws.kernel import Kernel, Laws
 from bayes_tinar.model.laws.law import Law
 from bayes_tinar.model.laws.own import Innovation, Thinning
@@ -21,7 +22,7 @@ from bayes_tinar.model.parameters import Kind, Parameter
 from bayes_tinar.model.regimes import CODE_COLUMN, SWITCH
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.splits import from_names
-from bayes_tinar.model.structure import ABSENT, NO_SCALE, Structure, write_tables
+from bayes_tinar.model.structure import ABSENT, NO_SCALE, Structure, predictor_of, write_tables
 from bayes_tinar.model.terms import Input, Term
 from bayes_tinar.model.terms.feedback import Columns, Region
 from bayes_tinar.model.terms.recursions import STATE, TABLE
@@ -54,6 +55,20 @@ class Layout:
         return self.rates.stop > 0
 
     @property
+    def order(self) -> int:
+        """The number of past counts that are thinned."""
+        return self.structure.order
+
+    @property
+    def ceiling(self) -> int | None:
+        return self.structure.ceiling or None
+
+    @property
+    def tied(self) -> bool:
+        """Whether the innovations' mean is their size times phi."""
+        return self.structure.tied
+
+    @property
     def follows(self) -> bool:
         """Whether a recursion follows the model's errors."""
         return self.structure.follows
@@ -74,12 +89,47 @@ class Layout:
 
     @cached_property
     def rates(self) -> slice:
-        """Where the phi lie in theta."""
-        return slice(0, int(self.structure.slots[:, PHI].max()) + 1)
+        """Where the sources' rates lie in theta."""
+        return slice(0, int(self.structure.slots[:, PHI : PHI + self.kernel.sources].max()) + 1)
 
     @cached_property
     def lams(self) -> list[int]:
-        return [] if self.structure.tied else sorted(set(self.structure.slots[:, LAM].tolist()))
+        return [] if self.tied else sorted({*self.structure.slots[:, LAM].tolist()} - {ABSENT})
+
+    @cached_property
+    def phis(self) -> list[list[int]]:
+        """For each regime, where the rate of each lag lies."""
+        own = self.structure.slots[:, PHI : PHI + self.order].tolist()
+        return [[k for k in row if k != ABSENT] for row in own]
+
+    @cached_property
+    def carriers(self) -> list[list[int]]:
+        """Lists of the parameters that carry past counts on. Each must sum to less than 1."""
+        return [self.shares + row for row in self.phis]
+
+    @cached_property
+    def parents(self) -> Ints:
+        """For each of the `carriers`, the one before it; and -1 for any other parameter."""
+        parent = np.full(len(self.names), -1)
+        for before, k in (pair for row in self.carriers for pair in pairwise(row)):
+            parent[k] = before
+        return parent
+
+    @cached_property
+    def has_sticks(self) -> bool:
+        """Whether theta differs from the box of `coordinates.py`."""
+        return bool(self.shares or self.parents.max() >= 0)
+
+    @cached_property
+    def targets(self) -> Flags:
+        """[j, k]: whether the effect j, in theta, shifts the link of the parameter k."""
+        structure, found = self.structure, np.zeros((len(self.names),) * 2, bool)
+        for slots, acts in zip(structure.slots.tolist(), structure.acts, strict=True):
+            for column, k in enumerate(slots):
+                if k != ABSENT:
+                    found[self.effects :, k] |= acts == predictor_of(structure, column)
+        found[self.effects :, self.shares] = (structure.acts == LAM).any(axis=0)[:, None]
+        return found
 
     def _spans(self, flag: str) -> list[int]:
         spans = (at for term, at in self.terms.items() if getattr(term, flag))
@@ -139,7 +189,7 @@ class Layout:
     @cached_property
     def dynamics(self) -> Dynamics | None:
         own = [(at.start, one) for term, at in self.terms.items() for one in term.recursions]
-        state, rows = FOLLOWED * self.follows, []
+        state, rows = self.order * self.follows, []
         table = state + sum(one.states for _, one in own)
         for first, one in own:
             ends = table, table + one.table
@@ -166,10 +216,10 @@ class Layout:
         """The entries of the state that are 0 in a forecast."""
         return [at + k for _, one, at in self.places for k in one.data_only]
 
-    def order(self, lags: int) -> int:
-        """How many autoregressive terms shape the autocorrelations up to `lags`."""
+    def autoregressive_terms(self, lags: int) -> int:
+        """How many shape the autocorrelations up to `lags`."""
         own = {lag for term in self.terms for lag in term.lags if lag <= lags}
-        own |= {1} if self.has_thinning else set()
+        own |= {*range(1, 1 + min(self.order, lags) * self.has_thinning)}
         return len(own) + sum(term.smoothers for term in self.terms)
 
     def design(self, time: Ints | Floats, inputs: InputTables, clock: int = 0) -> Floats:
@@ -262,6 +312,7 @@ class Layout:
         """Where the laws' parameters lie that the terms make change with time."""
         slots, sizes = self.structure.slots, self.structure.sizes
         moved = {int(slots[regime, column]) for regime, column in enumerate(sizes) if column}
+        moved |= {*np.flatnonzero(self.targets[:, self.rates].any(axis=0)).tolist()}
         return sorted({*self.lams, *moved}) if self.terms else []
 
     def place_of(self, k: int) -> tuple[int, int]:
@@ -282,13 +333,14 @@ class Layout:
         slots, found = self.structure.slots.tolist(), {}
         sums = np.bincount(regimes, previous, len(slots)).tolist()
         for regime, (own, total) in enumerate(zip(slots, sums, strict=True)):
-            if not total and regime in regimes and self.lams and own[PHI] != ABSENT:
+            if not total and regime in regimes and not self.tied and own[PHI] != ABSENT:
                 found[own[PHI]] = "every previous count in its regime is 0, so nothing is thinned"
         for shape, bounded in {
             p: a.bounded for a, _ in self.kernel.regimes for p in a.parameters
         }.items():
             column = self.kernel.column_of(shape)
-            rates = [own[PHI] for own in slots if own[column] != ABSENT]
+            thinning = (own for own in slots if own[column] != ABSENT)
+            rates = [k for own in thinning for k in own[PHI : PHI + self.kernel.sources]]
             if all(k in found or not 1e-6 < theta[k] < 1 - 1e-6 * bounded for k in rates):
                 found[self.names.index(shape.name)] = "its thinning keeps nothing or everything"
         return found
@@ -304,17 +356,20 @@ def with_floor(design: Floats, codes: Ints | Flags | None = None) -> Floats:
     return np.ascontiguousarray(np.nan_to_num(design))
 
 
-def _locals(kernel: Kernel, lam: str) -> list[dict[int, Parameter]]:
+def _locals(kernel: Kernel, lam: str, order: int) -> list[dict[int, Parameter]]:
     """For each regime, the parameter in each column of a table."""
     found = []
     for number, laws in enumerate(kernel.regimes, 1):
         columns = (kernel.column_of(p) for law in laws for p in law.parameters)
         own = {column: kernel.shapes[column - PHI - kernel.sources] for column in columns}
-        own[LAM] = Parameter(f"lam{number}" if lam == "separate" else "lam", Kind.INTENSITY)
-        if laws.thinning.name:
-            own[PHI] = Parameter(f"phi{number}" if kernel.regimes[1:] else "phi", Kind.RATE)
+        suffix = str(number) if kernel.regimes[1:] else ""
+        rates = [f"phi{suffix}", *(f"phi{suffix}_lag{k}" for k in range(2, order + 1))]
+        rates = [*rates, f"entry{suffix}"][: kernel.sources * bool(laws.thinning.name)]
+        own |= {column: Parameter(name, Kind.RATE) for column, name in enumerate(rates, PHI)}
         if lam == "tied":
             own[LAM] = own[kernel.column_of(SIZE)] = Parameter("v", Kind.INTENSITY)
+        elif laws.innovation.name:
+            own[LAM] = Parameter(f"lam{number}" if lam == "separate" else "lam", Kind.INTENSITY)
         found.append(own)
     return found
 
@@ -332,34 +387,48 @@ def _check_names(kernel: Kernel, parameters: list[Parameter]) -> None:
 
 
 @lru_cache(maxsize=256)
-def make_layout(names: LawNames, lam: str, terms: tuple[Term, ...]) -> Layout:
-    """Lay out regimes whose lam is "shared", "separate", or "tied" to size and rate."""
+def make_layout(
+    names: LawNames, lam: str, terms: tuple[Term, ...], order: int = 1, ceiling: int = 0
+) -> Layout:
+    """Lay out regimes whose lam is "shared", "separate", or "tied" to size and rate. Under a
+    `ceiling` there is no innovation: the arrivals are thinned from the room below it."""
     if lam == "tied" and any(term.parameters or term.driver is None for term in terms):
         raise InputError(
             f"NBTINAR has no lam, so it takes no {terms[0].name}. TINAR with two "
             "Regime('negbinomial', 'negbinomial') does."
         )
-    kernel = make_kernel(tuple(Laws(thinning_law(a), innovation_law(b)) for a, b in names), 1)
+    if ceiling and (other := [t.name for t in terms if t.recursions or t.exponents or t.scales]):
+        raise InputError(
+            f"A model with a ceiling has no lam, so it takes no {other[0]}. Seasons, holidays and "
+            "covariates act on its entry rate."
+        )
+    pairs = ((thinning_law(a), NO_INNOVATION if ceiling else innovation_law(b)) for a, b in names)
+    kernel = make_kernel(tuple(map(Laws._make, pairs)), order + bool(ceiling))
     has_size = np.array([laws.innovation.has_size for laws in kernel.regimes])
     if any(term.needs_size for term in terms) and not has_size.any():
         sized = [repr(name) for name, law in INNOVATIONS.items() if law.has_size]
         raise InputError(
             f"dispersion='moving' needs the innovation {', '.join(sized[:-1])} or {sized[-1]}."
         )
-    local, columns = _locals(kernel, lam), range(1 + kernel.size)
-    found = (own.get(column) for column in (PHI, LAM, *columns[PHI + 1 :]) for own in local)
+    local, columns = _locals(kernel, lam, order), range(1 + kernel.size)
+    rates, shapes = columns[PHI : PHI + kernel.sources], columns[PHI + kernel.sources :]
+    found = [own.get(column) for own in local for column in rates]
+    found += [own.get(column) for column in (LAM, *shapes) for own in local]
     parameters, spans = list(dict.fromkeys(p for p in found if p is not None)), {}
     slots = [[parameters.index(own[k]) if k in own else ABSENT for k in columns] for own in local]
     for term in terms:
         spans[term] = slice(len(parameters), len(parameters) + len(term.parameters))
         parameters += term.parameters
     within = [regime for term in terms if not term.recursions for regime in term.regimes]
-    acts = [[LAM * (one in (None, g)) for one in within] for g in range(len(names))]
+    arrivals = rates[-1] if ceiling else LAM
+    on = [PHI if x else arrivals for term in terms if not term.recursions for x in term.on_phi]
+    acts = np.array([[one in (None, g) for one in within] for g in range(len(names))]) * on
     follows = any(term.follows for term in terms)
     sizes = has_size * (kernel.column_of(SIZE) if has_size.any() and follows else 0)
     _check_names(kernel, parameters)
     effects = len(parameters) - len(within)
+    tied, logits = lam == "tied", bool({*on} - {LAM})
     structure = Structure(
-        np.array(slots), np.array(acts, int), sizes, effects, lam == "tied", follows
+        np.array(slots), acts.astype(int), sizes, effects, tied, follows, logits, order, ceiling
     )
     return Layout(tuple(parameters), kernel, structure, spans)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_tinar.model.bounded import BAR, SETBAR
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.laws.catalogue import innovation_law, thinning_law
 from bayes_tinar.model.problem import Problem
@@ -37,10 +38,14 @@ class Nested(NamedTuple):
 
 def _shared(name: str) -> str:
     """The name of a regime's parameter where the regimes share it."""
-    return re.sub(r"^(phi|lam)\d|^(feedback\d+)_\d", r"\1\2", name)
+    return re.sub(r"^(phi|lam|entry)\d|^(feedback\d+)_\d", r"\1\2", name)
 
 
 def _with_laws(model: Model, laws: list[Any]) -> Model:
+    if isinstance(model, BAR | SETBAR):
+        if not laws[1:]:
+            return BAR(model.n, thinning=laws[0][0], **term_options(model))
+        return replace(model, thinning=laws[0][0])
     if not laws[1:]:
         return INAR(*laws[0], **term_options(model))
     options: dict[str, Any] = {"R": 0} | vars(model)
@@ -58,20 +63,23 @@ def _simpler_laws(model: Model) -> Iterator[tuple[Model, Mapping[str, float]]]:
                 simpler = [
                     (*p[:place], limit, *p[place + 1 :]) if p[place] == name else p for p in laws
                 ]
-                if model.dispersion == "fixed" or place == 0:
+                needed = model.order > 1 or model.phi_on or hasattr(model, "n")
+                if (limit or not needed) and (model.dispersion == "fixed" or place == 0):
                     alike = len(set(simpler)) == 1
                     base = replace(model, R=0) if alike and hasattr(model, "R") else model  # type: ignore[call-arg]
                     yield _with_laws(base, simpler), fixed  # type: ignore[arg-type]
 
 
 def nested_in(problem: Problem) -> Iterator[Nested]:
-    """With no threshold, with one lam, with a simpler law, or with less of a term."""
+    """With no threshold, one lam, a lower order, a simpler law, or less of a term."""
     model, laws = problem.model, laws_of(problem.model)
     same = replace(problem, extra_lags=problem.lags)
     if laws[1:] and len(set(laws)) == 1 and problem.levels is None:
         yield Nested(replace(same, model=_with_laws(model, [laws[0]]), candidates=None), {})
     if not getattr(model, "shared_lam", True):
         yield Nested(replace(same, model=replace(model, shared_lam=True)), {})  # type: ignore[call-arg]
+    if model.order > 1:
+        yield Nested(replace(same, model=replace(model, order=model.order - 1)), {})
     for simpler, fixed in _simpler_laws(model):
         yield Nested(replace(same, model=simpler), fixed)
     for term in problem.layout.terms:

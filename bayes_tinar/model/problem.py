@@ -11,8 +11,9 @@ import pandas as pd
 
 from bayes_tinar.data.calendar import label
 from bayes_tinar.data.calendar.public_holidays import Calendar
+from bayes_tinar.data.categories import sources_of
 from bayes_tinar.data.errors import InputError, Message
-from bayes_tinar.data.gaps import GAPS, informed_end, with_midpoints
+from bayes_tinar.data.gaps import GAPS, bounds_of, informed_end, with_midpoints
 from bayes_tinar.data.inputs import Inputs, align
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
@@ -107,7 +108,8 @@ class Problem:
     def lags(self) -> tuple[int, ...]:
         """How far back the counts lie that a transition needs."""
         own = (lag for term in self.layout.terms for lag in term.lags)
-        return tuple(sorted({1, *self.extra_lags, *delays_of(self.model), *own} - {0}))
+        thinned = range(1, 1 + self.model.order)
+        return tuple(sorted({*thinned, *self.extra_lags, *delays_of(self.model), *own} - {0}))
 
     @property
     def needed_lags(self) -> tuple[int, ...]:
@@ -169,6 +171,7 @@ class Problem:
         if not self.first_order:
             used = (t.name for t in self.layout.terms if t.recursions or set(t.lags) - {1})
             options = [*used, *["delay"] * (delays_of(self.model)[-1] > 1)]
+            options += ["order"] * (self.model.order > 1)
             cause = (
                 f"{purpose} needs a first-order model. With its {' and '.join(options) or 'lags'}, "
                 f"the state of {self.model!r} depends on the hidden counts."
@@ -188,7 +191,7 @@ class Problem:
         if not (hidden := hidden & ~np.isin(closing, self.omitted)).any():
             return None
         self.require_first_order("The exact likelihood across gaps")
-        return make_runs(self.series, hidden)
+        return make_runs(self.series, hidden, self.layout.ceiling)
 
     @cached_property
     def direct_times(self) -> Ints:
@@ -278,15 +281,25 @@ class Problem:
 
     @cached_property
     def sticks(self) -> Sticks:
-        """The shares break the stick in turn, and each phi takes its part of the rest."""
+        """The layout's carriers break the stick in turn."""
         layout, size = self.layout, len(self.layout.names)
-        parent, divided, cycle = np.full(size, -1), np.zeros(size, bool), np.empty((0, size))
+        divided, cycle = np.zeros(size, bool), np.zeros((int(layout.has_sticks), size))
         if layout.shares:
-            parent[layout.shares], divided[layout.shares] = [-1, *layout.shares[:-1]], True
-            parent[layout.rates] = layout.shares[-1]
+            divided[layout.shares] = True
             dated = layout.standardised or self.model.holidays
             cycle = layout.by_parameter(self.rows.design[self.times] if dated else layout.cycle())
-        return Sticks(parent, divided, cycle)
+        return Sticks(layout.parents, divided, cycle)
+
+    @cached_property
+    def _alike(self) -> tuple[Ints, Ints] | None:
+        """Where the thinned counts are all that matters: one of each kind among the
+        `direct_times`, and the kind of each."""
+        lags, base, times = (0, *self.lags), self.highest + 1, self.direct_times
+        if self.model.order == 1 or self.layout.terms or base ** len(lags) > 2**62:
+            return None
+        keys = self.series.values[times[:, None] - lags] @ base ** np.arange(len(lags))
+        _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+        return times[first], kind
 
     @cached_property
     def rows(self) -> Rows:
@@ -294,11 +307,13 @@ class Problem:
         if self.timeless:
             rows = timeless_rows(*count_pairs(values, self.highest + 1), self.highest)
         else:
-            design, times = self.design(self.series), self.direct_times
+            design, times, weight = self.design(self.series), self.direct_times, None
+            if self._alike:
+                times, weight = self._alike[0], np.bincount(self._alike[1]).astype(float)
             driver = values[np.maximum(times - delay, 0)]
             driver = np.where(driver < 0, values[times - 1], driver)
             driver = driver if delay else design[times, CODE_COLUMN].astype(int)
-            rows = timed_rows(values, times, design, driver)
+            rows = timed_rows(values, times, design, driver, weight)
         if runs is None:
             return rows
         drivers = runs.states[~np.isin(runs.node_of_state, runs.ends)]
@@ -310,6 +325,9 @@ class Problem:
     def row_of_time(self) -> Ints:
         """For each of `direct_times`, its row in `rows`."""
         rows, values, times = self.rows, self.series.values, self.direct_times
+        if self._alike:
+            order = np.argsort(rows.time)
+            return order[rows.time[order].searchsorted(self._alike[0])][self._alike[1]]
         if not self.timeless:
             return np.argsort(np.where(rows.weight > 0, rows.time, len(values)))[: len(times)]
         base = self.highest + 1
@@ -394,19 +412,22 @@ class Problem:
 
     @cached_property
     def _shifts(self) -> Floats:
-        """[j, k]: how far effect j moves log theta[k] from the inputs' means to their zeros."""
+        """[j, k]: how far effect j moves the link of theta[k] from its column's mean to its 0."""
         centre, unit = self.scaling
-        scaled = np.isin(np.arange(len(unit)), self.layout.lams + self.layout.shares)
-        shifts, lams = np.outer(-centre / unit, scaled), self.layout.lams
-        regimes = (regime for term in self.layout.terms for _, regime in term.exponents)
-        for k, regime in zip(self.layout.exponents, regimes, strict=True):
-            shifts[k, lams if regime is None else lams[regime]] = -self.layout.feedback.centre
-        return shifts
+        distance = centre / unit
+        distance[self.layout.exponents] = self.layout.feedback.centre
+        return np.asarray(-distance[:, None] * self.layout.targets)
+
+    def _odds_scale(self, theta: Floats, factor: Floats) -> Floats:
+        """A rate whose odds are multiplied by a factor is the rate times the factor over this."""
+        is_rate = np.arange(len(self.layout.names)) < self.layout.rates.stop
+        return 1 + is_rate * theta * (factor - 1)
 
     def in_units(self, theta: Floats, exp: Callable[[Floats], Floats] = np.exp) -> Floats:
-        """theta in the user's units: an effect per unit, lam per unit of the scale, and lam and the
-        shares where the inputs' columns are 0. It takes PyTensor's symbols too."""
-        return theta / self.scaling[1] * exp(theta @ self._shifts)
+        """theta in the user's units: an effect per unit, lam per unit of the scale, and what the
+        effects act on where the inputs' columns are 0. It takes PyTensor's symbols too."""
+        found = theta / self.scaling[1] * (factor := exp(theta @ self._shifts))
+        return found / self._odds_scale(theta, factor) if self.layout.structure.logits else found
 
     def reported(self, theta: Floats) -> Floats:
         """`in_units`, checked."""
@@ -416,15 +437,28 @@ class Problem:
         if (np.abs(theta[..., at]) @ np.abs(self._shifts[at])).max() > 300:
             name = self._label(at[np.abs(self._shifts[at]).sum(axis=1).argmax()])
             raise InputError(
-                f"The covariate {name!r} lies so far from 0 that lam at {name} = 0 is beyond "
-                "floating point. Subtract a typical value from it."
+                f"The covariate {name!r} lies so far from 0 that the parameters at {name} = 0 are "
+                "beyond floating point. Subtract a typical value from it."
             )
         return self.in_units(theta)
 
     def reported_jacobian(self, theta: Floats) -> Floats:
         """The derivative of `reported` at one theta."""
-        jacobian = np.eye(len(theta)) + theta[:, None] * self._shifts.T
-        return jacobian * (np.exp(theta @ self._shifts) / self.scaling[1])[:, None]
+        factor, by_link = np.exp(theta @ self._shifts), theta.copy()
+        by_link[self.layout.rates] *= 1 - theta[self.layout.rates]
+        jacobian = np.eye(len(theta)) + by_link[:, None] * self._shifts.T
+        return jacobian * (factor / self.scaling[1] / self._odds_scale(theta, factor) ** 2)[:, None]
+
+    def check_ceiling(self, series: CountSeries) -> None:
+        if ceiling := self.layout.ceiling:
+            least = np.where(series.observed, series.values, bounds_of(series, len(series))[:, 0])
+            if (above := least > ceiling).any():
+                at = int(above.argmax())
+                raise InputError(
+                    f"The count at {label(series.index, at)} is {least[at]:,.0f}"
+                    f"{'' if series.observed[at] else ' or more'}, above the ceiling of "
+                    f"{self.model!r}."
+                )
 
     def _label(self, k: int) -> str:
         spans = ((term, self.layout.terms[term]) for term in self.layout.inputs)
@@ -457,13 +491,21 @@ class Problem:
             if unit[k] <= 1e-12 * abs(centre[k]):
                 why = "is constant over the fitted values, so its effect cannot be told from lam"
                 return k, f"The covariate {self._label(k)!r} {why}."
-        design = self.rows.design[self.times][:, [k - first for k in active]]
-        pivots = np.abs(np.diag(np.linalg.qr(design - design.mean(axis=0), mode="r")))
-        for k, pivot in zip_longest(active, pivots, fillvalue=0):
-            if k in self.layout.standardised and pivot < 1e-7 * np.sqrt(len(design)):
-                why = "is a linear combination of the season and the covariates before it"
-                return k, f"The covariate {self._label(k)!r} {why}."
+        for group in _by_target(self.layout, active):
+            design = self.rows.design[self.times][:, [k - first for k in group]]
+            pivots = np.abs(np.diag(np.linalg.qr(design - design.mean(axis=0), mode="r")))
+            for k, pivot in zip_longest(group, pivots, fillvalue=0):
+                if k in self.layout.standardised and pivot < 1e-7 * np.sqrt(len(design)):
+                    why = "is a linear combination of the season and the covariates before it"
+                    return k, f"The covariate {self._label(k)!r} {why}."
         return None
+
+
+def _by_target(layout: Layout, effects: list[int]) -> list[list[int]]:
+    """Those on the arrivals, then those on phi."""
+    phis = [k for row in layout.phis for k in row]
+    groups = [[k for k in effects if layout.targets[k, phis].any() == on] for on in (False, True)]
+    return [group for group in groups if group]
 
 
 def make_problem(
@@ -481,11 +523,15 @@ def make_problem(
     """
     model, series = check_model(model), align(y, given)
     inputs = series.inputs
-    if (driver := driver_of(model)) is not None and driver not in (
-        names := list(inputs.get("covariates", ()))
+    labels = list(inputs.get("covariates", ()))
+    for option, wanted, names in (
+        ("threshold_on", filter(None, [driver_of(model)]), labels),
+        ("phi_on", model.phi_on, [*dict.fromkeys([*sources_of(labels), *labels])]),
     ):
-        listed = f"The covariates are {', '.join(map(repr, names))}" if names else "There are none"
-        raise InputError(f"threshold_on={driver!r} names no covariate. {listed}.")
+        for name in (name for name in wanted if name not in names):
+            listed = f"The covariates are {', '.join(map(repr, names))}"
+            listed = listed if names else "There are none"
+            raise InputError(f"{option}={name!r} names no covariate. {listed}.")
     problem = Problem(model, series, extra_lags=extra_lags, padded=padded)
     _check_series(problem)
     if inputs:
@@ -503,6 +549,7 @@ def without_spare_effects(problem: Problem) -> Problem:
 
 def _check_series(problem: Problem) -> None:
     series, needed = problem.series, problem.layout.unshrunk + 2
+    problem.check_ceiling(series)
     if problem.highest > (kernel := problem.layout.kernel).most:
         at = int(problem.counts.argmax())
         kernel.check_count(problem.highest, f" at {label(series.index, at)}")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,15 +21,12 @@ from bayes_tinar.data.inputs import ALIGNERS
 from bayes_tinar.data.series import as_counts
 from bayes_tinar.data.types import ExposureLike, TableLike
 from bayes_tinar.model.compiled import Flags, Floats, Ints
-from bayes_tinar.model.laws import propagation
 from bayes_tinar.model.layout import InputTables, Layout, with_floor
+from bayes_tinar.model.moments import MAX_STATES, Chain, Linear, matrix_on
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
-from bayes_tinar.model.rows import timeless_rows
 from bayes_tinar.model.simulation import RUNAWAY, Paths
 from bayes_tinar.model.terms import INPUTS
 
-_MAX_STATES = 6_000  # the matrix then takes 290 MB
-_LOST_MASS = 1e-13  # a tenth of the 1e-12 that `stationary` promises
 _MAX_BURN_IN = 1_000_000  # enough for a persistence of 0.99996, and still under a second
 
 
@@ -70,25 +67,29 @@ def make_process(
 
 def _persistence(layout: Layout, theta: Floats, design: Floats) -> float:
     """The slowest rate at which a process forgets its start; refuses 1 and above."""
-    rate = float(theta[layout.rates].max(initial=0))
+    weighted = theta.copy()
     if layout.shares:
-        factor = np.exp(design[:, :-1] @ theta[layout.effects :]).mean()
-        rate += theta[layout.shares].sum() * factor
-    if rate >= 1:
-        shares = " + ".join(layout.names[k] for k in layout.shares)
+        weighted[layout.shares] *= np.exp(layout.by_parameter(design) @ theta).mean()
+    slowest = max(layout.carriers, key=lambda row: weighted[row].sum())
+    if (rate := float(weighted[slowest].sum())) >= 1:
+        total = " + ".join(layout.names[k] for k in sorted(slowest))
+        total += " (times the mean factor of any season and covariates)" * bool(layout.shares)
         raise InputError(
-            f"The process is not stationary: phi + {shares} (times the mean factor of any season "
-            f"and covariates) is {rate:.3g}, and must be below 1."
+            f"The process is not stationary: {total} is {rate:.3g}, and must be below 1."
         )
-    return 1 - (1 - rate) / math.prod(term.inertia(theta[at]) for term, at in layout.terms.items())
+    if layout.ceiling:  # the autocorrelation is phi - entry, which may be near -1
+        rate = float(theta[layout.rates].max())
+    inertia = math.prod(term.inertia(theta[at]) for term, at in layout.terms.items())
+    return 1 - (1 - rate) / (inertia * layout.order)
 
 
 class Process:
     """A model with known parameters. Make one with `Model.process`.
 
-    Marginal moments come from the stationary law, not from the paper's Proposition 2.3 (iii) to
-    (vi). A process with season, memory or covariates can only be simulated: it has no single
-    transition law.
+    Marginal moments come from a closed form or the stationary law, not from the paper's Proposition
+    2.3 (iii) to (vi). A process with season, memory or covariates can only be simulated: it has
+    no single transition law. With an order or a delay above 1, `previous` has the counts that many
+    steps back along its last axis, the latest first.
 
     Examples
     --------
@@ -110,24 +111,23 @@ class Process:
 
     def logpmf(self, value: ArrayLike, previous: ArrayLike) -> Floats:
         """log P(X[t] = value | X[t-1] = previous), broadcast; -inf outside the support."""
-        values, before = _numbers("value", value), _counts("previous", previous)
+        values, laws = _numbers("value", value), self._laws("logpmf", previous)
         try:
-            values, before = np.broadcast_arrays(values, before)
+            shape = np.broadcast_shapes(values.shape, laws.shape[:-1])
         except ValueError:
-            shapes = f"value has shape {values.shape} and previous {before.shape}"
+            shapes = f"value has shape {values.shape} and previous {np.shape(previous)}"
             raise InputError(f"{shapes}, which do not broadcast.") from None
-        logp = self._layout.kernel.logpmf(self._laws("logpmf", before), values)
-        return logp[()]
+        return self._layout.kernel.logpmf(np.broadcast_to(laws, (*shape, laws.shape[-1])), values)[
+            ()
+        ]
 
     def conditional_mean(self, previous: ArrayLike) -> Floats:
         """E(X[t] | X[t-1] = previous)."""
-        before = _counts("previous", previous)
-        return self._layout.kernel.mean(self._laws("conditional_mean", before))[()]
+        return self._layout.kernel.mean(self._laws("conditional_mean", previous))[()]
 
     def conditional_var(self, previous: ArrayLike) -> Floats:
         """Var(X[t] | X[t-1] = previous)."""
-        before = _counts("previous", previous)
-        return self._layout.kernel.variance(self._laws("conditional_var", before))[()]
+        return self._layout.kernel.variance(self._laws("conditional_var", previous))[()]
 
     def simulate(
         self,
@@ -147,7 +147,7 @@ class Process:
         initial : int, optional
             The value before the first. By default a burn-in gives a stationary start.
         covariates : DataFrame, optional
-            `n` rows, with a column x for each parameter `gamma_x`.
+            `n` rows, with a column x for each parameter `gamma_x` or `phi_gamma_x`.
         exposure : array, optional
             `n` numbers that multiply lam.
         """
@@ -158,7 +158,7 @@ class Process:
         persistence = _persistence(layout, self._theta[0], cycle)
         if initial is None and layout.follows:  # a level that wanders has no stationary start
             initial = min(round(self._theta[0, layout.lams[0]] / (1 - persistence)), MAX_COUNT)
-        start = 0 if initial is None else check_integer("initial", initial, 0, MAX_COUNT)
+        start = 0 if initial is None else check_integer("initial", initial, 0, self._most)
         paths = Paths.start(layout, self._theta, self._split, np.array([start]), design)
         if initial is None:
             burn = min(
@@ -178,34 +178,31 @@ class Process:
         By default it spans the stationary law. Rows are not rescaled, so those near the end sum to
         less than 1.
         """
+        if self._depth > 1:
+            raise InputError(
+                f"{self!r} has no transition matrix: more than one count is its state."
+            )
         if max_count is None:
-            return self._chain[0].copy()
-        return self._matrix(check_integer("max_count", max_count, 0, _MAX_STATES - 1) + 1)
+            return self._chain.matrix.copy()
+        states = check_integer("max_count", max_count, 0, min(MAX_STATES - 1, self._most)) + 1
+        return matrix_on(self._layout.kernel, self._laws("transition_matrix", np.arange(states)))
 
     def stationary(self) -> Floats:
         """The stationary probabilities of 0, 1, 2, ..., up to where less than 1e-12 is left."""
-        return self._chain[1].copy()
+        return self._chain.marginal
 
     def mean(self) -> float:
         """The stationary mean."""
-        law = self._chain[1]
-        return float(law @ np.arange(len(law)))
+        return self._moments.mean
 
     def var(self) -> float:
         """The stationary variance."""
-        law = self._chain[1]
-        return float(law @ (np.arange(len(law)) - self.mean()) ** 2)
+        return float(self._moments.covariances(0)[0])
 
     def acf(self, lags: int = 10) -> Floats:
         """The autocorrelations at lags 0 to `lags`."""
-        lags = check_integer("lags", lags, 0, MAX_STEPS)
-        matrix, law = self._chain
-        centred = np.arange(len(law)) - self.mean()
-        ahead, covariances = centred, np.empty(lags + 1)
-        for lag in range(lags + 1):
-            covariances[lag] = (law * centred) @ ahead
-            ahead = matrix @ ahead
-        return covariances / covariances[0]
+        covariances = self._moments.covariances(check_integer("lags", lags, 0, MAX_STEPS))
+        return np.asarray(covariances / covariances[0])
 
     def _design(self, layout: Layout, time: Ints, inputs: InputTables) -> Floats:
         driver = layout.driver(inputs)
@@ -213,46 +210,51 @@ class Process:
             layout.design(time, inputs), None if driver is None else driver[time] > self._r
         )
 
-    def _laws(self, asked: str, previous: Ints) -> Floats:
-        if self._layout.terms or self._split[0, DELAY] != 1:
-            raise InputError(
-                f"{asked} has no meaning for {self!r}: with terms or a delay, the "
-                "transition law changes with time. Use simulate, or fit the model and forecast."
-            )
-        flat = previous.flatten()
-        rows = timeless_rows(flat, flat, np.empty(0), 0)
-        return self._layout.laws(self._theta, self._split, rows).reshape(
-            *previous.shape, self._layout.kernel.width
-        )
+    @property
+    def _depth(self) -> int:
+        return max(self._layout.order, int(self._split[0, DELAY]))
 
-    def _matrix(self, states: int) -> Floats:
-        laws = self._laws("A transition matrix or stationary law", np.arange(states))
-        whole = np.array([[0, states, 0, states]])
-        return self._layout.kernel.pmf(laws[None], whole).reshape(states, states)
+    @property
+    def _most(self) -> int:
+        return self._layout.ceiling or MAX_COUNT
+
+    def _paths(self, asked: str, recent: Ints) -> Paths:
+        if self._layout.terms:
+            raise InputError(
+                f"{asked} has no meaning for {self!r}: with terms, the transition law changes with "
+                "time. Use simulate, or fit the model and forecast."
+            )
+        theta, splits = self._theta.repeat(len(recent), 0), self._split.repeat(len(recent), 0)
+        return Paths.after(self._layout, theta, splits, recent)
+
+    def _laws(self, asked: str, previous: ArrayLike) -> Floats:
+        recent = _counts("previous", previous, self._most)
+        recent = recent if self._depth > 1 else recent[..., None]
+        if recent.shape[-1:] != (self._depth,):
+            raise InputError(
+                f"{self!r} looks {self._depth} steps back, so previous needs that many counts "
+                "along its last axis, the latest first."
+            )
+        laws = self._paths(asked, recent.reshape(-1, self._depth)).laws(np.empty((1, 0)))
+        return laws.reshape(*recent.shape[:-1], self._layout.kernel.width)
 
     @cached_property
-    def _chain(self) -> tuple[Floats, Floats]:
-        """The transition matrix on enough states, and its stationary law."""
-        self._laws("A transition matrix or stationary law", np.zeros(1, np.int64))
+    def _moments(self) -> Linear | Chain:
+        return Linear.of(self._layout, self._theta[0]) or self._chain
+
+    @cached_property
+    def _chain(self) -> Chain:
+        paths = partial(self._paths, "A transition matrix or stationary law")
+        paths(np.zeros((1, self._depth), np.int64))
         # A simulation shows at once how far the law reaches at the least.
-        states = (
-            int(
-                self.simulate(
-                    2_000 if self._layout.kernel.forms is None else 20_000, random_seed=0
-                ).max()
+        length = 2_000 if self._layout.kernel.forms is None else 20_000
+        least = int(self.simulate(length, random_seed=0).max()) + 16
+        if (chain := Chain.reaching(paths, self._depth, least, self._most + 1)) is None:
+            raise InputError(
+                f"The stationary law of {self!r} reaches past {MAX_STATES:,} states, or as many "
+                "transitions as they have, which is too large for a matrix. Use simulate."
             )
-            + 16
-        )
-        while states < _MAX_STATES:
-            states = min(states * 3 // 2, _MAX_STATES)
-            matrix = self._matrix(states)
-            law = propagation.stationary_law(matrix)
-            if law @ (1 - matrix.sum(axis=1)) < _LOST_MASS * max(1, states / 500):
-                return matrix, law
-        raise InputError(
-            f"The stationary law of {self!r} reaches past {_MAX_STATES:,}, which is too large "
-            "for a matrix. Use simulate."
-        )
+        return chain
 
     def _with_inputs(self, given: Mapping[str, object], n: int) -> tuple[Layout, InputTables]:
         """An input with no parameter of its own joins the layout here."""
@@ -286,10 +288,10 @@ def _numbers(name: str, given: ArrayLike) -> Floats:
     return values
 
 
-def _counts(name: str, given: ArrayLike) -> Ints:
+def _counts(name: str, given: ArrayLike, most: int) -> Ints:
     values = _numbers(name, given)
-    bad = (values < 0) | (values > MAX_COUNT) | (values != np.floor(values))
-    _refuse(name, values, bad, f"a count from 0 to {MAX_COUNT:,}")
+    bad = (values < 0) | (values > most) | (values != np.floor(values))
+    _refuse(name, values, bad, f"a count from 0 to {most:,}")
     return values.astype(np.int64)
 
 

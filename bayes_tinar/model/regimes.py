@@ -56,8 +56,3 @@ def regimes_of(rows: Rows, split: Ints) -> Ints:
 def cut_at(drivers: Ints, r: Ints | int) -> Ints:
     """The number of sorted `drivers` that are not above r."""
     return np.asarray(drivers.searchsorted(r, side="right"))
-
-
-def sides(cut: int, R: int) -> list[tuple[int, slice]]:
-    """Each regime with its rows, which are sorted by their driver."""
-    return [(int(regime_on(False, R)), slice(cut)), (int(regime_on(True, R)), slice(cut, None))]

@@ -13,8 +13,8 @@ class Rows(NamedTuple):
     """The transitions in the likelihood, sorted by their driver: a threshold is a cut in them.
 
     Where only the last count matters, a row is a distinct (previous, value) pair with its number as
-    `weight`. Otherwise a row is one time point: `time` is its position in `values`, the whole
-    series, and in its `design`. No value is above the `largest`.
+    `weight`. Otherwise a row is a time point, which may stand for others like it: `time` is its
+    position in `values`, the whole series, and in its `design`. No value is above the `largest`.
     """
 
     driver: Ints
@@ -41,10 +41,12 @@ def timeless_rows(previous: Ints, value: Ints, weight: Floats, largest: int) -> 
     return Rows(previous, previous, value, weight, 0 * value, np.empty((1, 0)), value[:0], largest)
 
 
-def timed_rows(values: Ints, times: Ints, design: Floats, driver: Ints) -> Rows:
+def timed_rows(
+    values: Ints, times: Ints, design: Floats, driver: Ints, weight: Floats | None = None
+) -> Rows:
     order = np.argsort(driver, kind="stable")
-    time = times[order]
-    columns = driver[order], values[time - 1], values[time], np.ones(len(time)), time
+    time, weight = times[order], np.ones(len(times)) if weight is None else weight[order]
+    columns = driver[order], values[time - 1], values[time], weight, time
     return Rows(*columns, design, values, int(values.max()))
 
 

@@ -17,7 +17,7 @@ from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.native import checkpoint, source_of
 from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, NO_THRESHOLD, regime_of
 from bayes_tinar.model.splits import from_names, regime_under
-from bayes_tinar.model.structure import UNMOVED, Structure, write_locals
+from bayes_tinar.model.structure import UNMOVED, Structure, write_locals, write_source
 from bayes_tinar.model.terms.feedback import Columns, feed_back
 
 __all__ = ["RUNAWAY", "Paths", "simulate_steps"]
@@ -59,7 +59,9 @@ def _step(
                 ahead = recursive.look_ahead(structure, dynamics, one, state, design, step)
                 moves = ahead.moves
             write_locals(structure, one, regime_of(driver, split), design, step, moves, own, row)
-            own[row, own.shape[1] - 1], work = past[0], checkpoint(work + 1)
+            for back in range(structure.order):
+                write_source(structure, 1 + back, past[back], own, row)
+            work = checkpoint(work + 1)
             if forms is not None:
                 values[path, step] = table.draw(forms, own, row, source)
             if source != _ONLY_LAWS:
@@ -92,12 +94,18 @@ class Paths:
     ) -> Self:
         """Paths that all stand at the last of the `known` values, which is no gap. They remember
         what the model needs, and at least `depth` values."""
-        count, size = len(theta), layout.dynamics.states if layout.dynamics else 0
-        depth = max(depth, int(splits[..., DELAY].max(initial=1)), *layout.feedback.lags.tolist())
-        recent, latest = np.empty((count, depth), np.int64), np.empty((count, layout.kernel.width))
-        paths = cls(layout, theta, splits, recent, np.empty((count, size)), latest)
+        delay = int(splits[..., DELAY].max(initial=1))
+        depth = max(depth, delay, layout.order, *layout.feedback.lags.tolist())
+        paths = cls.after(layout, theta, splits, np.empty((len(theta), depth), np.int64))
         paths.follow(known, design, 0)
         return paths
+
+    @classmethod
+    def after(cls, layout: Layout, theta: Floats, splits: Ints, recent: Ints) -> Self:
+        """Paths with these `recent` values, and no state of a recursion yet."""
+        count, size = len(recent), layout.dynamics.states if layout.dynamics else 0
+        latest = np.empty((count, layout.kernel.width))
+        return cls(layout, theta, splits, recent, np.empty((count, size)), latest)
 
     def __len__(self) -> int:
         return len(self.recent)
@@ -190,7 +198,7 @@ class Paths:
     @property
     def is_markov(self) -> bool:
         """Whether the last count is the whole state."""
-        remembers = self.layout.dynamics or self.layout.exponents
+        remembers = self.layout.dynamics or self.layout.exponents or self.layout.order > 1
         return not (remembers or (self.splits[:, DELAY] != 1).any())
 
     def _by_regime(self, design: Floats) -> Floats:
@@ -270,7 +278,7 @@ class Paths:
 
 
 def simulate_steps(
-    layout: Layout, initial: Ints, theta: Floats, split: Mapping[str, Floats],
+    layout: Layout, recent: Ints, theta: Floats, split: Mapping[str, Floats],
     rng: np.random.Generator,
 ) -> Ints:  # fmt: skip
     """(path, step) values of a model with no terms, whose theta and `split` may change at each
@@ -280,6 +288,4 @@ def simulate_steps(
     else:
         whole = {name: np.floor(x).clip(-1, NO_THRESHOLD).astype(int) for name, x in split.items()}
         splits = from_names({"R": np.zeros(theta.shape[:2], int)} | whole)
-    latest, states = np.empty((len(initial), layout.kernel.width)), np.empty((len(initial), 0))
-    paths = Paths(layout, theta, splits, initial[:, None].copy(), states, latest)
-    return paths.advance(np.empty((theta.shape[1], 0)), rng)
+    return Paths.after(layout, theta, splits, recent).advance(np.empty((theta.shape[1], 0)), rng)

@@ -22,12 +22,13 @@ from bayes_tinar.model.laws.own import Innovation, Thinning
 from bayes_tinar.model.layout import InputTables, LawNames, Layout, make_layout
 from bayes_tinar.model.process import Process, make_process
 from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
-from bayes_tinar.model.terms.covariates import PREFIX, Covariates
+from bayes_tinar.model.terms.covariates import PHI_PREFIX, PREFIX, Covariates
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.model.terms.term import Setting
 
 Thresholds = float | Sequence[float] | None
 Delays = int | Sequence[int]
+MAX_ORDER = 52  # a year of weeks
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,13 @@ def check_delay(delay: object) -> Delays:
     return steps[0] if len(steps) == 1 else whole if len(whole) == len(steps) else steps
 
 
+def _check_names(given: object) -> tuple[str, ...]:
+    names = [] if given is None else [given] if isinstance(given, str) else given
+    if not isinstance(names, Iterable) or not all(isinstance(x, str) for x in list(names)):
+        raise InputError(f"phi_on must list names of covariates, such as ['rule'], not {given!r}.")
+    return tuple(dict.fromkeys(names))
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model:
     """What every model shares: a lam that may follow a season and the series' recent level.
@@ -110,13 +118,19 @@ class Model:
     dispersion : "fixed" or "moving"
         "moving" lets the innovations' `size` follow lam[t], and recent errors by `omega`.
     lags : sequence of int
-        Earlier counts that add to lam, each times a parameter such as `lag7`.
+        Earlier counts that add to lam, each times a parameter such as `lag7`. They are not thinned:
+        for INAR(p), see `order`. `lags=2` means lag 2 alone.
     feedback : int or sequence of int
         Multiplies lam by (1 + X[t-k]) ** `feedback<k>`, of either sign. 2 means the lags 1 and 2,
         and a list names them. With no thinning, this is the log-linear autoregression.
     holidays : str or sequence of dates, optional
         A country such as "US", a subdivision such as "DE-BY", or dates. It adds the effect
         `holiday` on log lam, and a shrunk one for each, such as `holiday_christmas_day`.
+    order : int
+        How many past counts are thinned, each independently (Du and Li, 1991). Their rates are
+        `phi`, `phi_lag2` and so on, in each regime, and sum to less than 1.
+    phi_on : sequence of str
+        The covariates that act on the logit of every phi, and not on lam: `phi_gamma_x` for x.
     """
 
     season: Periods = None
@@ -127,6 +141,8 @@ class Model:
     feedback: int | Sequence[int] = 0
     holidays: HolidaysLike = None
     seasonality: str = "fixed"
+    order: int = 1
+    phi_on: Sequence[str] = ()
 
     _regimes: ClassVar[tuple[Regime, ...]]
     _lam: ClassVar[str] = "shared"
@@ -144,7 +160,15 @@ class Model:
             "r": (_check_thresholds if driver_of(self) is None else _check_levels)(r),
             "R": R if R is None else check_integer("R", R, 0, 1),
             "delay": check_delay(getattr(self, "delay", 1)),
+            "order": check_integer("order", self.order, 1, MAX_ORDER),
+            "phi_on": _check_names(self.phi_on),
         }
+        if not any(regime.thinning for regime in self._regimes):
+            for name in ["order"] * (checked["order"] > 1) + ["phi_on"] * bool(checked["phi_on"]):
+                raise InputError(
+                    f"{name} concerns the thinning, and this model has none. Earlier counts enter "
+                    "its mean by lags=, or by INGARCH's past_obs=."
+                )
         if driver_of(self) is not None and not isinstance(driver_of(self), str):
             raise InputError(f"threshold_on must be a covariate's name, not {driver_of(self)!r}.")
         if driver_of(self) is not None and checked["delay"] != 1:
@@ -167,7 +191,7 @@ class Model:
     def process(self, **parameters: float) -> Process:
         """Give every parameter a value. The model's r and R must be fixed.
 
-        A covariate x enters through a parameter named `gamma_x`.
+        A covariate x enters through a parameter named `gamma_x`, or `phi_gamma_x`.
 
         Examples
         --------
@@ -178,7 +202,8 @@ class Model:
         if self.holidays:
             raise InputError("A process has no dates, so it takes no holidays. Use a covariate.")
         labels = [name.removeprefix(PREFIX) for name in parameters if name.startswith(PREFIX)]
-        labels += [] if (driver := driver_of(self)) is None else [driver]
+        labels += [name.removeprefix(PHI_PREFIX) for name in parameters if PHI_PREFIX in name]
+        labels = [*dict.fromkeys([*labels, *self.phi_on, *filter(None, [driver_of(self)])])]
         inputs = {Covariates.name: pd.DataFrame(columns=labels)} if labels else {}
         split = *thresholds_of(self), delays_of(self)
         return make_process(repr(self), layout_of(self, inputs), split, parameters)
@@ -209,9 +234,10 @@ def term_options(model: Model) -> dict[str, Any]:
 
 
 def without_terms(model: Model) -> Model:
-    """The model's laws alone."""
+    """The model's laws and sources alone."""
     own = fields(ThresholdModel if isinstance(model, ThresholdModel) else Model)
     plain: dict[str, Any] = {field.name: cast(Any, field.default) for field in own}
+    plain["order"] = model.order
     plain |= {} if driver_of(model) is None else {"r": None}
     return replace(model, **plain)
 
@@ -239,8 +265,10 @@ def layout_of(
     laws, lam, terms = model._form  # noqa: SLF001
     if inputs:
         terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)
-    setting = Setting(driver_of(model), len(laws) * (lam == "separate"), centre, holidays)
-    return make_layout(laws, lam, tuple(term.placed(setting) for term in terms))
+    own_lams, ceiling = len(laws) * (lam == "separate"), getattr(model, "n", 0)
+    setting = Setting(driver_of(model), own_lams, centre, holidays, tuple(model.phi_on))
+    placed = tuple(term.placed(setting) for term in terms)
+    return make_layout(laws, lam, placed, model.order, ceiling)
 
 
 @dataclass(frozen=True, repr=False)
@@ -265,7 +293,7 @@ class BiNB(ThresholdModel):
     threshold_on : str, optional
         The covariate that picks the regime instead. `r` is then in its units, and by default has up
         to 100 candidates. That covariate does not act on lam.
-    season, harmonics, seasonality, memory, dispersion, lags, feedback, holidays
+    season, harmonics, seasonality, memory, dispersion, lags, feedback, holidays, order, phi_on
         See `Model`.
 
     Examples
@@ -361,7 +389,7 @@ class RCTINAR(ThresholdModel):
 
 @dataclass(frozen=True, repr=False)
 class INAR(Model):
-    """The INAR(1) model, which has no threshold. For the laws, see `Regime`.
+    """The INAR model, which has no threshold. For the laws, see `Regime`; for INAR(p), `Model`.
 
         X[t] = survivors of X[t-1], with mean phi X[t-1]  +  arrivals, with mean lam
 

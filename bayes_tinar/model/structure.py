@@ -29,8 +29,11 @@ class Structure(NamedTuple):
 
     `slots[regime, column]` is the position in theta of a table's local parameter. Where lam is
     `tied`, it is that entry times phi. The effects run from `effects` to the end, and
-    `acts[regime, effect]` is the column on which one acts, or 0. `sizes[regime]` is the column of
-    a size that recursions move, or 0. `follows` says whether any recursion follows errors.
+    `acts[regime, effect]` is the column on which one acts, or 0; PHI stands for every lag's rate,
+    and `logits` says whether any is a rate's. `sizes[regime]` is the column of a size that
+    recursions move, or 0. `follows` says whether any recursion follows errors.
+
+    The sources are the last `order` counts, and then any room that is left below a `ceiling`.
     """
 
     slots: Ints
@@ -39,6 +42,20 @@ class Structure(NamedTuple):
     effects: int
     tied: bool
     follows: bool
+    logits: bool
+    order: int
+    ceiling: int
+
+
+@inner
+def sources_of(structure: Structure) -> int:
+    return structure.order + (structure.ceiling > 0)
+
+
+@inner
+def predictor_of(structure: Structure, column: int) -> int:
+    """What `acts` calls a column."""
+    return PHI if PHI < column < PHI + structure.order else column
 
 
 @inner
@@ -47,7 +64,7 @@ def scale_at(design: Floats, t: int) -> float:
 
 
 @inner
-def _factor(
+def factor_of(
     structure: Structure, theta: Floats, regime: int, design: Floats, t: int, column: int
 ) -> float:
     """The exponential of a column's linear predictor."""
@@ -59,11 +76,24 @@ def _factor(
 
 
 @inner
+def rate_at(
+    structure: Structure, theta: Floats, regime: int, design: Floats, t: int, column: int
+) -> float:
+    """A source's rate, with its odds multiplied by its factor."""
+    slot = structure.slots[regime, column]
+    if slot == ABSENT or not structure.logits:
+        return theta[slot] if slot != ABSENT else 0.0
+    factor = factor_of(structure, theta, regime, design, t, predictor_of(structure, column))
+    rate = theta[slot] / (theta[slot] + (1 - theta[slot]) / factor)
+    return min(max(rate, 1e-100), 1 - 1e-15)
+
+
+@inner
 def write_locals(
     structure: Structure, theta: Floats, regime: int, design: Floats, t: int, moves: Moves,
     table: Floats, row: int,
 ) -> None:  # fmt: skip
-    """Fill a row of a table, but for its count."""
+    """Fill a row of a table, but for its sources."""
     table[row, REGIME] = regime
     for column in range(LAM, structure.slots.shape[1]):
         slot = structure.slots[regime, column]
@@ -71,10 +101,19 @@ def write_locals(
     if structure.tied:
         table[row, LAM] = max(table[row, LAM] * table[row, PHI], 1e-300)
     if design.shape[1]:
-        factor = _factor(structure, theta, regime, design, t, LAM) * scale_at(design, t)
+        factor = factor_of(structure, theta, regime, design, t, LAM) * scale_at(design, t)
         table[row, LAM] = (table[row, LAM] + moves[ADDED]) * (factor * moves[LAM_GAIN])
         if structure.sizes[regime]:
             table[row, structure.sizes[regime]] *= moves[SIZE_GAIN]
+        for column in range(PHI, PHI + sources_of(structure) * structure.logits):
+            table[row, column] = rate_at(structure, theta, regime, design, t, column)
+
+
+@inner
+def write_source(structure: Structure, lag: int, count: int, table: Floats, row: int) -> None:
+    table[row, structure.slots.shape[1] + lag - 1] = count
+    if structure.ceiling:
+        table[row, table.shape[1] - 1] = structure.ceiling - count
 
 
 @inner
@@ -86,7 +125,9 @@ def write_row(
     t = rows.time[row]
     moved = (moves[t, ADDED], moves[t, LAM_GAIN], moves[t, SIZE_GAIN]) if len(moves) else UNMOVED
     write_locals(structure, theta, regime, rows.design, t, moved, table, at)
-    table[at, table.shape[1] - 1] = rows.previous[row]
+    write_source(structure, 1, rows.previous[row], table, at)
+    for lag in range(2, 1 + structure.order):
+        write_source(structure, lag, rows.values[t - lag], table, at)
 
 
 @compiled
@@ -135,7 +176,7 @@ def chain(
         lam[slot], lam[rate] = theta[rate], theta[slot]
         hessian[slot, rate] += expansion[LAM]
         hessian[rate, slot] += expansion[LAM]
-    elif design.shape[1]:
+    elif design.shape[1] and slot != ABSENT:
         base = theta[slot] + (moves[t, ADDED] if len(moves) else 0.0)
         factor = local[LAM] / base
         for k in range(len(theta) if len(slopes) else 0):
@@ -157,6 +198,18 @@ def chain(
                 jacobian[moved, k] *= moves[t, SIZE_GAIN]
                 jacobian[moved, k] += local[moved] * slopes[t, SIZE_GAIN, k]
             expansion[moved * size + moved] += 2 * expansion[moved] / local[moved]
+    for column in range(PHI, PHI + sources_of(structure) * structure.logits):
+        slot, spread = structure.slots[regime, column], local[column] * (1 - local[column])
+        if slot != ABSENT:
+            per_base = 1 / (theta[slot] * (1 - theta[slot]))
+            jacobian[column, slot] = spread * per_base
+            for k in range(structure.acts.shape[1]):
+                if structure.acts[regime, k] == predictor_of(structure, column):
+                    jacobian[column, structure.effects + k] = spread * design[t, k]
+            expansion[column * size + column] += (
+                expansion[column] * (1 - 2 * local[column]) / spread
+            )
+            hessian[slot, slot] -= expansion[column] * spread * (1 - 2 * theta[slot]) * per_base**2
     for column in range(LAM, 1 + size):
         if structure.slots[regime, column] != ABSENT:
             for k in range(len(theta)):

@@ -73,11 +73,6 @@ class Cells:
         """The `examples`, in runs along which only r changes."""
         return list(self.examples.reshape(len(self.R_values), -1, 3))
 
-    def locate(self, cell: int) -> tuple[int, int]:
-        """A cell's cut and R."""
-        side, place = divmod(cell, len(self.cuts))
-        return int(self.cuts[place]), int(self.R_values[side])
-
     def log_prior(self, probabilities: Mapping[str, Floats]) -> Floats:
         """That of each state, from those of the candidates for r, R and the delay."""
         with np.errstate(divide="ignore"):

@@ -27,7 +27,7 @@ from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.tables.timeline import DateOption
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, Json, PriorsLike, TableLike
-from bayes_tinar.model.spec import Model
+from bayes_tinar.model.spec import Model, layout_of
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.panel.forecasts import PanelForecast
 from bayes_tinar.panel.growth import shared_growth
@@ -62,7 +62,8 @@ def _pooled(job: Job, tasks: Iterator[Task], total: int, workers: Json) -> Job:
     model = job.estimator.model
     model = for_dates(model, panel[0].index) if isinstance(model, Auto) and panel else model
     season = cast(Periods, model.season)
-    shape = Shape.of(panel, season) if (isinstance(model, Auto) or season) and panel else None
+    shaped = isinstance(model, Auto) or (season and layout_of(model).lams)  # it multiplies lam
+    shape = Shape.of(panel, season) if shaped and panel else None
     few = panel[:: -(-len(panel) // _FOR_PRIORS) or 1]
     few = [shape.applied(series, 0) if shape else series for series in few]
     if isinstance(model, Auto):

@@ -31,7 +31,7 @@ def impute(mixture: Mixture, series: CountSeries, level: float) -> pd.DataFrame:
     if not series.observed.all():
         for part in mixture:
             part.problem.require_first_order("impute")
-        runs = make_runs(series, ~series.observed)
+        runs = make_runs(series, ~series.observed, mixture[0].problem.layout.ceiling)
         mass, states = np.zeros(runs.offset[-1]), runs.states
         for part in mixture:
             filters = Filters(part.problem.layout, part.problem.design(series), runs)
@@ -51,7 +51,7 @@ def filtered_paths(
     """Move paths from the last count to the bounded gap before `end`. Each becomes one for every
     state there, weighted by the filtered law."""
     time = np.arange(len(history))
-    runs = make_runs(history, (time >= history.end) & (time < end))
+    runs = make_runs(history, (time >= history.end) & (time < end), part.problem.layout.ceiling)
     filters, last = Filters(part.problem.layout, design, runs), runs.offset[-2]
     laws = (filters(x.theta, x.splits, "filtered")[:, last:] for x in in_chunks(part, runs))
     filtered = np.vstack(list(laws))

@@ -221,7 +221,9 @@ class Result(Shown):
         n, mixture = self.n_transitions, self.internal.mixture
 
         def order(lags: int) -> int:
-            return round(sum(part.share * part.problem.layout.order(lags) for part in mixture))
+            return round(
+                sum(part.share * part.problem.layout.autoregressive_terms(lags) for part in mixture)
+            )
 
         if lags is None:
             lags = min(max(min(n // 5, 20), order(n) + 3), n - 1)

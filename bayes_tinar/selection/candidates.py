@@ -112,4 +112,5 @@ def simpler_models(model: Model) -> list[Model]:
     laws += [(thinning, "negbinomial") for thinning, _ in laws]
     if model.dispersion == "moving":
         laws = [pair for pair in laws if takes_moving_dispersion(pair[1])]
+    laws = [pair for pair in laws if pair[0] or not (model.order > 1 or model.phi_on)]
     return [INAR(*pair, **term_options(model)) for pair in dict.fromkeys(laws)]

@@ -23,6 +23,7 @@ from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.estimation import Estimation, Options
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.model.bounded import BAR
 from bayes_tinar.model.laws.own import OwnLaw
 from bayes_tinar.model.problem import Problem, without_spare_effects
 from bayes_tinar.model.spec import INAR, Regime, ThresholdModel, laws_of
@@ -37,7 +38,7 @@ Arrays = dict[str, np.ndarray]
 
 _SPLIT_KEYS = {"r": "threshold", "R": "switch", "delay": "delay"}
 _SPECS: Json = {
-    kind.__name__: kind for kind in (*ThresholdModel.__subclasses__(), INAR, Regime, Auto)
+    kind.__name__: kind for kind in (*ThresholdModel.__subclasses__(), INAR, BAR, Regime, Auto)
 }
 
 

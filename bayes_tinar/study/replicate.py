@@ -82,9 +82,8 @@ def _statistics(design: Design, series: CountSeries) -> Floats:
     r = design.r if design.has_threshold else int(np.median(series.values))
     problem, out = make_problem(BiNB(r, design.R), series), np.full(len(TESTS), np.nan)
     with suppress(InputError):
-        cut = int(problem.cells.cuts[0])
-        mean = regress_mean(problem, cut, design.R)
+        mean = regress_mean(problem, problem.cells.splits[0])
         out[0] = wald.mean_statistic(mean)
-        variance = wald.regress_variance(problem, cut, design.R, mean)
+        variance = wald.regress_variance(problem, problem.cells.splits[0], mean)
         out[1:] = [wald.variance_statistic(variance, joint) for joint in (False, True)]
     return out

@@ -9,7 +9,7 @@ from bayes_tinar.bayes.proposal.transforms import Plain, Roots
 MASKS = np.array([1, 1, 0, 1, 0], bool), np.array([0, 0, 1, 0, 0], bool)
 
 
-@pytest.mark.parametrize("warp", [Roots(*MASKS), Plain(*MASKS), Plain(*MASKS, 2, (3,))])
+@pytest.mark.parametrize("warp", [Roots(*MASKS), Plain(*MASKS), Plain(*MASKS, (3, 0, -1, -1))])
 @given(z=st.lists(st.floats(-4, 4), min_size=5, max_size=5).map(np.array))
 def test_a_warp_has_its_inverse_and_its_jacobian(warp, z):
     np.testing.assert_allclose(warp.backward(warp.forward(z)), z, atol=1e-9)

@@ -74,5 +74,12 @@ CASES = [
     Case(bt.INAR("poisson", "zinegbinomial"), gaps="exact"),
     Case(bt.TINAR(bt.Regime(), bt.Regime(laws.DEPENDENT, laws.LINDLEY), R, None), covariates=X),
     Case(bt.INAR(laws.BRANCHING, laws.SHIFTED, memory=True)),
+    Case(bt.BiNB(r=R, order=2, delay=[1, 3])),
+    Case(bt.INAR(laws.DEPENDENT, "negbinomial", order=3, lags=[5])),
+    Case(bt.INAR(order=2, phi_on=["x"], memory="trend"), covariates=X),
+    Case(bt.NBTINAR(r=R, order=2)),
+    Case(bt.BAR(40, season=6, phi_on=["x"]), covariates=X),
+    Case(bt.SETBAR(40, R, thinning="betabinomial"), gaps="exact"),
+    Case(bt.BiNB(r=R, R=0, phi_on=["km/h"], memory=True), covariates=X),
     Case(bt.TINAR(bt.Regime(), LOG_LINEAR, R, shared_lam=False, feedback=[1, 3])),
 ]

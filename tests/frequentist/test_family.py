@@ -9,6 +9,12 @@ from tests.laws import DEPENDENT, LINDLEY
 from tests.results import quietly
 
 MODELS = {
+    "inar2": bt.INAR(order=2),
+    "data/goldparticle": bt.INAR(order=2),
+    "binb2": bt.BiNB(r=range(3, 9), R=0, order=2),
+    "bar": bt.BAR(20),
+    "setbar": bt.SETBAR(20, r=range(3, 11)),
+    "phi_on": bt.INAR(phi_on=["x"]),
     "lindley": bt.INAR("binomial", LINDLEY),
     "data/downloads": bt.INAR("binomial", LINDLEY),
     "own_regimes": bt.TINAR(bt.Regime(), bt.Regime(DEPENDENT, LINDLEY), r=range(3, 9)),

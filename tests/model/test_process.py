@@ -141,7 +141,7 @@ def test_season_memory_and_covariates_simulate_their_conditional_mean():
             lambda: bt.INAR(season=4).process(phi=0.6, lam=1, sin1=0, cos1=1).stationary(),
             "no meaning",
         ),
-        (lambda: bt.INAR().process(phi=0.5, lam=1e5).mean(), "too large for a matrix"),
+        (lambda: bt.INAR().process(phi=0.5, lam=1e5).stationary(), "too large for a matrix"),
         (lambda: oracle.A1.logpmf(1, [2, -1]), "previous is -1 at position 1"),
         (lambda: oracle.A1.logpmf(np.nan, 1), "value is nan"),
         (lambda: oracle.A1.simulate(10_000_001), "10,000,000"),

@@ -40,11 +40,14 @@ def default_families(problem: Problem) -> list[Family]:
         Kind.INTENSITY: ("Exponential", {"scale": mean * left}),
         Kind.DISPERSION: ("LogNormal", {"mu": 2, "sigma": 2}),
     }
-    if not layout.lams:
+    if layout.tied:
         by_kind[Kind.INTENSITY] = "LogNormal", {"mu": math.log(mean), "sigma": 1.5}
     families = {
         p.name: _within(*p.bounds) if p.bounds else by_kind.get(p.kind) for p in layout.parameters
     }
+    for row in layout.phis:  # uniform over the rates that sum to less than 1
+        for place, k in enumerate(row):
+            families[layout.names[k]] = "Beta", {"alpha": 1, "beta": len(row) - place}
     for term in layout.terms:
         families |= term.priors(problem.context_of(term))
     families |= problem.learned or {}
@@ -109,7 +112,7 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
 
 
 def _is_multiple(layout: Layout, k: int) -> bool:
-    shifted = layout.standardised or layout.exponents
+    shifted = layout.targets[layout.standardised + layout.exponents, k].any()
     return k in layout.standardised or (k in layout.lams and not shifted)
 
 

@@ -15,10 +15,12 @@ def _unused(name: str, taken: Collection[str]) -> str:
 def sampled_names(layout: Layout) -> list[str]:
     """The name of each u. It differs from its parameter's where u is not that parameter."""
     names, has_effects = list(layout.names), layout.effects < len(layout.names)
+    rates = range(layout.rates.stop)
     for ending, changed in (
         ("centred", layout.lams if layout.inputs or layout.exponents else []),
+        ("centred", [k for k in rates if layout.targets[layout.standardised, k].any()]),
         ("scaled", layout.standardised + layout.shares[0 if has_effects else 1 :]),
-        ("share", range(layout.rates.stop if layout.shares else 0)),
+        ("share", [k for k in rates if layout.parents[k] >= 0]),
     ):
         for k in changed:
             names[k] = _unused(f"{names[k]}_{ending}", layout.names + names)

@@ -5,6 +5,7 @@ Both are bounded. A proposal that falls outside has NaN for z, and is rejected.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
@@ -68,12 +69,23 @@ class Plain(Warp):
     """Rates and means themselves.
 
     Large counts pin down lam + (phi + beta) * mean far better than its parts. That thin ridge is
-    straight only on these scales. The first `phis` rates are multiplied by what the `shares`
-    leave, which makes them the phi.
+    straight only on these scales. A rate with one of the `parents` is multiplied by what its
+    ancestors leave of the stick.
     """
 
-    phis: int = 0
-    shares: tuple[int, ...] = ()
+    parents: tuple[int, ...] = ()
+
+    @cached_property
+    def _ancestors(self) -> Floats:
+        """[a, k] is 1 where a comes before k on a stick."""
+        found = np.zeros((len(self.rates),) * 2)
+        for k, parent in enumerate(self.parents):
+            while parent >= 0 and self.rates[k] and self.rates[parent]:
+                found[parent, k], parent = 1, self.parents[parent]
+        return found
+
+    def _log_rest(self, z: Floats) -> Floats:
+        return np.asarray(log_expit(-z) @ self._ancestors)
 
     def forward(self, z: Floats) -> Floats:
         w = z.copy()
@@ -81,23 +93,18 @@ class Plain(Warp):
             expit(z[..., self.rates]),
             np.exp(z[..., self.means]),
         )
-        w[..., : self.phis] *= (1 - w[..., self.shares]).prod(axis=-1, keepdims=True)
-        return w
+        return np.asarray(w * np.exp(self._log_rest(z)))
 
     def backward(self, w: Floats) -> Floats:
-        z = w.copy()
-        z[..., : self.phis] /= (1 - _within(w[..., self.shares], 1)).prod(axis=-1, keepdims=True)
+        z = w / _within(1 - w @ self._ancestors, np.inf)
         z[..., self.rates] = logit(_within(z[..., self.rates], 1))
         z[..., self.means] = np.log(_within(w[..., self.means], np.inf))
         return z
 
     def log_slopes(self, z: Floats) -> Floats:
-        out = np.where(self.rates, log_expit(z) + log_expit(-z), np.where(self.means, z, 0.0))
-        out[..., : self.phis] += log_expit(-z[..., self.shares]).sum(axis=-1, keepdims=True)
-        return out
+        own = np.where(self.rates, log_expit(z) + log_expit(-z), np.where(self.means, z, 0.0))
+        return np.asarray(own + self._log_rest(z))
 
     def jacobian(self, z: Floats) -> Floats:
-        out = super().jacobian(z)
-        for k in self.shares:
-            out[..., : self.phis, k] = -self.forward(z)[..., : self.phis] * expit(z[..., [k]])
-        return out
+        broken = self.forward(z)[..., None] * self._ancestors.T * expit(z)[..., None, :]
+        return np.asarray(super().jacobian(z) - broken)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt, pytensor
-from bayes_tinar.bayes.pymc.form import Form, argument_names
+from bayes_tinar.bayes.pymc.form import Form, argument_names, lag_names
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.frames import to_pandas
 from bayes_tinar.data.values import as_floats, at_position, count_values
@@ -37,7 +37,7 @@ def _numbers(name: str, given: object) -> np.ndarray:
             nullable = not all(isinstance(t, np.dtype) for t in pd.DataFrame(given).dtypes)
             given = given.to_numpy(object if nullable else None)
         values = np.asanyarray(given)
-        if name in _COUNTS:
+        if name.startswith(_COUNTS):
             counts = count_values(values.ravel())
             flat = counts if counts.min(initial=0) >= 0 else np.where(counts < 0, np.nan, counts)
         else:
@@ -86,12 +86,14 @@ def _named(options: dict[str, Tensor]) -> tuple[Form, dict[str, Tensor]]:
     """Take the family's arguments out of `options`."""
     family = BiNB() if (family := options.pop("family", None)) is None else check_model(family)
     layout = layout_of(family)
-    if layout.terms:
-        raise InputError("family takes no season or memory here: build them into a vector lam.")
+    if layout.terms or family.phi_on:
+        raise InputError(
+            "family takes no season, memory or phi_on here: build them into a vector lam or phi."
+        )
     r, R, driver = (options.pop(name, None) for name in ("r", "R", "driver"))
     if driver is None and delays_of(family) != (1,):
         raise InputError(f"For {family!r}, pass the values that pick the regime as driver=.")
-    named = {name: options.pop(name, None) for name in argument_names(family)}
+    named = {name: options.pop(name, None) for name in argument_names(family) + lag_names(family)}
     if layout.has_threshold:
         fixed_r, fixed_R = thresholds_of(family)
         named["r"] = fixed_r if r is None and isinstance(fixed_r, int | float) else r

@@ -48,7 +48,8 @@ class MixtureThinning(StepHooks, pm.distributions.Discrete):
         What is compared with r in the place of `previous`: a covariate, or the counts some steps
         back. It may depend on a discrete variable, such as a delay.
     family : Model, optional
-        Whose laws to use, such as `SETINAR()` or `INAR()`. The default is `BiNB()`.
+        Whose laws to use, such as `SETINAR()` or `BAR(20)`. The default is `BiNB()`. With an
+        `order`, pass the earlier counts as `previous_lag2` and so on.
 
     Examples
     --------
@@ -128,9 +129,10 @@ class MixtureThinningPath(PathHooks, pm.distributions.Discrete):
         **kwargs: object,
     ) -> Tensor:
         """The distribution outside a model."""
-        if family is not None and delays_of(check_model(family))[-1] > 1:
+        if family is not None and max(*delays_of(check_model(family)), family.order) > 1:
             raise InputError(
-                "A path knows only its last count, so it takes no delay. Use MixtureThinning."
+                "A path knows only its last count, so it takes no delay or order. Use "
+                "MixtureThinning."
             )
         random_start = is_distribution(initial)
         if random_start and (initial.owner.op.ndim_supp or not initial.dtype.startswith("int")):

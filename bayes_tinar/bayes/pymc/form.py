@@ -18,7 +18,7 @@ from bayes_tinar.model.spec import Model, layout_of
 from bayes_tinar.model.splits import regime_under
 
 _KEYWORDS = ("size", "shape", "dims", "name", "observed", "steps", "initial", "family", "transform")
-_VALID = "previous is a count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes within their bounds"
+_VALID = "previous is a possible count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes within bounds"
 
 
 def argument_names(family: Model) -> list[str]:
@@ -32,10 +32,15 @@ def argument_names(family: Model) -> list[str]:
     ]
 
 
+def lag_names(family: Model) -> list[str]:
+    """The keywords of the counts before the previous one."""
+    return [f"previous_lag{k}" for k in range(2, 1 + family.order)]
+
+
 @dataclass(frozen=True)
 class Form:
     """The `names` of a distribution's arguments after the previous count: the parameters of the
-    `family`, then any that pick the regime."""
+    `family`, then any earlier counts, and any that pick the regime."""
 
     family: Model
     names: tuple[str, ...]
@@ -48,6 +53,9 @@ class Form:
         size = len(self.layout.names)
         return arguments[:size], dict(zip(self.names[size:], arguments[size:], strict=True))
 
+    def _recent(self, previous: Any, arguments: Sequence[Any]) -> list[Any]:
+        return [previous, *map(self._sorted(arguments)[1].get, lag_names(self.family))]
+
     def _row(self, previous: Tensor, arguments: Sequence[Tensor]) -> list[Tensor]:
         """The columns of the kernel's table."""
         theta, split = self._sorted(arguments)
@@ -59,13 +67,16 @@ class Form:
             local = [
                 a if a is b else pt.switch(here, b, a) for a, b in zip(local, other, strict=True)
             ]
-        return [regime, *local, previous]
+        room = [self.layout.ceiling - previous] if self.layout.ceiling else []
+        return [regime, *local, *self._recent(previous, arguments), *room]
 
     def _conditions(self, previous: Any, arguments: Sequence[Any]) -> list[Any]:
         theta, split = self._sorted(arguments)
         R = split.get("R", np.zeros(()))
         within = (p.holds(x) for p, x in zip(self.layout.parameters, theta, strict=True))
-        return [previous >= 0, previous % 1 <= 0, abs(R * (R - 1)) <= 0, *within]
+        counts = (c for x in self._recent(previous, arguments) for c in (x >= 0, x % 1 <= 0))
+        below = [previous <= self.layout.ceiling] if self.layout.ceiling else []
+        return [*counts, *below, abs(R * (R - 1)) <= 0, *within]
 
     def log_probability(
         self, value: Tensor, previous: Tensor, *arguments: Tensor, event: int = PMF
@@ -94,7 +105,9 @@ class Form:
                 "A draw needs previous >= 0, phi from 0 to 1, lam > 0 and valid shapes."
             )
         theta, split = self._sorted(arguments)
-        return simulate_steps(self.layout, initial, np.stack(theta, -1, dtype=float), split, rng)
+        earlier = (split.pop(name)[:, 0] for name in lag_names(self.family))
+        recent = np.column_stack([initial, *earlier]).astype(np.int64)
+        return simulate_steps(self.layout, recent, np.stack(theta, -1, dtype=float), split, rng)
 
 
 def _constant(x: Tensor) -> Tensor:

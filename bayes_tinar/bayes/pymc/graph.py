@@ -9,7 +9,7 @@ from bayes_tinar.bayes.priors.names import variable_names
 from bayes_tinar.bayes.priors.prior import Prior
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
 from bayes_tinar.bayes.pymc.distributions import MixtureThinning
-from bayes_tinar.bayes.pymc.form import argument_names
+from bayes_tinar.bayes.pymc.form import argument_names, lag_names
 from bayes_tinar.bayes.pymc.problem_ops import FromBox, Varying, observe_across_gaps
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
@@ -53,7 +53,7 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
         u = [_continuous(safe[name], prior) for name, prior in priors.continuous.items()]
         places = _places(problem, priors) if layout.has_threshold else {}
         split, theta = _split(problem, places), pt.stack(u)
-        theta = FromBox(problem)(theta, problem.cells.splits[0]) if layout.shares else theta
+        theta = FromBox(problem)(theta, problem.cells.splits[0]) if layout.has_sticks else theta
         reported = problem.in_units(theta, pt.exp)
         for k, (name, sampled) in enumerate(zip(layout.names, priors.continuous, strict=True)):
             if name != sampled:
@@ -64,7 +64,7 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
         if problem.runs is not None:
             observe_across_gaps("y", problem, theta, split)
             return model
-        local = [theta[k] for k in range(len(u))] if layout.shares else u
+        local = [theta[k] for k in range(len(u))] if layout.has_sticks else u
         if layout.varying:
             in_time = Varying(problem)(theta, problem.cells.splits[0])
             local = [
@@ -73,6 +73,7 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
             ]
         family = without_terms(problem.model)
         arguments = dict(zip(argument_names(family), local, strict=False))
+        arguments |= {name: values[times - k] for k, name in enumerate(lag_names(family), 2)}
         MixtureThinning(
             "y", values[times - 1], family=family, observed=values[times], dims="time",
             **_thresholds(problem, places), **arguments,

@@ -39,7 +39,7 @@ def run(options: Options) -> Output:
     parameters = dict(options["parameter"])
     if len(parameters) < len(options["parameter"]):
         raise InputError("A parameter is given twice.")
-    if any(name.startswith("gamma_") for name in parameters):
+    if any("gamma_" in name for name in parameters):
         raise InputError("Covariates are simulated in Python, with Process.simulate.")
     process = model.process(**parameters)
     files.check_file(options["out"], options)

@@ -5,6 +5,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_toeplitz
 
 from bayes_tinar.model import coordinates as links
 from bayes_tinar.model.compiled import Floats
@@ -36,7 +37,11 @@ def likelihood_space(problem: Problem) -> Space:
             priors = term.priors(problem.context_of(term)).values()
             sds = np.array([given["sigma"] for _, given in priors])
             space.penalty[at, links.SQUARE] = 0.5 / sds**2
-    return space._replace(sticks=_anchored(problem)) if problem.layout.terms else space
+    return (
+        space._replace(sticks=_anchored(problem))
+        if problem.layout.terms or problem.layout.has_sticks
+        else space
+    )
 
 
 def _anchored(problem: Problem) -> Sticks:
@@ -60,8 +65,8 @@ def _box(layout: Layout, scale: float) -> Space:
         Kind.DISPERSION: (links.RECIPROCAL, 1e-6 / scale, 1e4),
         Kind.EFFECT: (links.IDENTITY, -30.0, 30.0),
     }
-    if not layout.lams:
-        # With no lam the mean is v * phi: a ridge that is straight on the log scale.
+    if layout.tied:
+        # The mean is v * phi: a ridge that is straight on the log scale.
         box[Kind.RATE] = (links.SIGMOID, math.log(EDGE), -math.log(EDGE))
         box[Kind.INTENSITY] = (links.EXP, math.log(EDGE), math.log(1e6 * scale))
     elif layout.follows:  # a level multiplies lam, and can make up for any factor in it
@@ -101,16 +106,36 @@ class _Start(NamedTuple):
             if p.bounds:
                 u[k] = float(constrained(np.array((0.0, -1.2, 1.5, 0.0)[self.number]), *p.bounds))
         u[layout.rates] = [self.rate] * layout.rates.stop
+        if layout.order > 1:
+            later = [self.rate / layout.order] * (layout.order - 1)
+            parts = _yule_walker(problem).tolist() if self == _Start() else [self.rate, *later]
+            for row in filter(None, layout.phis):
+                u[row[0] : row[-1] + 1] = parts
         for term, span in layout.terms.items():
             if term.starts:
                 u[span] = term.starts[self.number % len(term.starts)]
             elif estimates := term.estimates(partial(problem.context_of, term)):
                 u[span] = estimates
-        carried = ([0] if layout.has_thinning else []) + layout.shares
+        carried = max(layout.carriers, key=len)
         lam = self.scale * _start_level(problem) * math.prod(1 - u[k] for k in carried)
-        for k in layout.lams or [len(u) - 1]:  # with no lam, the mean is v * phi
-            u[k] = lam if layout.lams else lam / self.rate
+        for k in layout.lams:
+            u[k] = lam
+        if layout.tied:
+            u[layout.names.index("v")] = lam / self.rate
+        elif layout.ceiling:
+            u[1 : layout.rates.stop : 2] = [lam / (lam + layout.ceiling - problem.mean)] * len(
+                layout.phis
+            )
         return np.array(u)
+
+
+def _yule_walker(problem: Problem) -> Floats:
+    """The rates of the linear autoregression, as their parts of the stick."""
+    centred = np.where(problem.counts >= 0, problem.counts - problem.mean, 0.0)
+    products = [centred[k:] @ centred[: len(centred) - k] for k in range(1 + problem.model.order)]
+    rates = np.maximum(solve_toeplitz(products[:-1], products[1:]), 0.1 / problem.model.order)
+    rates *= min(0.95 / rates.sum(), 1)
+    return np.asarray(rates / (1 - rates.cumsum() + rates))
 
 
 def _start_level(problem: Problem) -> float:

@@ -108,7 +108,7 @@ def make_blocks(runs: Runs, constant: bool) -> Blocks:
     return Blocks(time.repeat(rows), ranges(first, rows), shapes, places)
 
 
-def make_runs(series: CountSeries, hidden: Flags) -> Runs:
+def make_runs(series: CountSeries, hidden: Flags, ceiling: int | None) -> Runs:
     """The runs over some whole stretches of gaps. One that opens the series starts from the
     median, at time -1."""
     edges = np.flatnonzero(np.diff(hidden, prepend=False, append=False))
@@ -118,7 +118,8 @@ def make_runs(series: CountSeries, hidden: Flags) -> Runs:
     time = np.arange(first[-1]) + np.repeat(before - first[:-1], np.diff(first))
     bounds, known = bounds_of(series, len(series)), with_midpoints(series)
     known = known[known >= 0]
-    top = known.max() + math.ceil(_REACH_SDS * known.std()) + _REACH
+    top = ceiling or math.inf
+    top = min(top, known.max() + math.ceil(_REACH_SDS * known.std()) + _REACH)
     values = np.append(series.values, int(np.median(known)))[time]
     low, high = np.where(values >= 0, values, np.minimum(bounds[time].T, top)).astype(np.int64)
     if (widths := high - low + 1).max() > MAX_STATES:

@@ -17,8 +17,10 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws.propagation import add_scaled
 from bayes_tinar.model.native import checkpoint
 
-# Terms below the first are dropped, which is safe for a sum above the second.
-_NEGLIGIBLE, _SAFE, _TINY = 1e-60, 1e-25, 1e-150
+# Terms below the first are dropped, which is safe for a sum above the second. Beside a bound, a
+# tiny term can have huge derivatives.
+_FOR_VALUES, _FOR_DERIVATIVES, _TINY = (1e-21, 1e-6), (1e-60, 1e-25), 1e-150
+_SHORT = 12  # vector instructions do not pay for fewer terms
 # The columns of `Room.bands`: where a factor's terms start, and their number; then the counts that
 # matter of the factor, and of the sum of those before it.
 START, SIZE, LOW, HIGH, FROM, TO = range(6)
@@ -60,6 +62,13 @@ def convolve(
     high: int,
 ) -> None:  # fmt: skip
     """out[y] = sum of a[x] b[y - x], for y from `low` to `high`."""
+    if min(high - low, b_high - b_low) < _SHORT:
+        for y in range(low, high):
+            total = 0.0
+            for x in range(max(a_low, y - b_high + 1), min(a_high, y - b_low + 1)):
+                total += a[np.uint64(x)] * b[np.uint64(y - x)]
+            out[np.uint64(y)] = total
+        return
     for y in range(np.uint64(low), np.uint64(max(high, low))):
         out[y] = 0.0
     for x in range(a_low, a_high):
@@ -73,6 +82,13 @@ def _correlate(
     high: int,
 ) -> None:  # fmt: skip
     """out[x] = sum of a[m] b[x + m], for x from `low` to `high`."""
+    if min(high - low, b_high - b_low) < _SHORT:
+        for x in range(low, high):
+            total = 0.0
+            for m in range(max(a_low, b_low - x), min(a_high, b_high - x)):
+                total += a[np.uint64(m)] * b[np.uint64(x + m)]
+            out[np.uint64(x)] = total
+        return
     for x in range(np.uint64(low), np.uint64(high)):
         out[x] = 0.0
     for m in range(a_low, a_high):
@@ -91,7 +107,7 @@ def _trim(own: Floats, band: Ints, cutoff: float) -> None:
 
 
 @compiled
-def _load(terms: Terms, row: int, j: int, room: Room) -> float:
+def _load(terms: Terms, row: int, j: int, room: Room, negligible: float) -> float:
     """Copy the factors' weights up to j, and return the log of their scale."""
     scale = 0.0
     for f in range(len(room.own)):
@@ -102,7 +118,7 @@ def _load(terms: Terms, row: int, j: int, room: Room) -> float:
             band[START], band[SIZE] = start, min(terms.starts[key + 1] - start, j + 1)
             for m in range(band[SIZE]):
                 own[m] = terms.weights[start + m]
-        _trim(own, band, _NEGLIGIBLE)
+        _trim(own, band, negligible)
     return scale
 
 
@@ -217,14 +233,14 @@ def _forward(terms: Terms, regime: int, room: Room, total: float, out: Floats) -
 @compiled
 def log_sums(terms: Terms, table: Floats, values: Ints, room: Room, out: Floats) -> None:
     """Write log P(value) for each row, and as many derivatives as `out` has columns for."""
-    work = 0
+    (negligible, safe), work = _FOR_DERIVATIVES if out.shape[1] > 1 else _FOR_VALUES, 0
     for row in range(len(values)):
         j, total, scale = values[row], 0.0, 0.0
         for k in range(out.shape[1]):
             out[row, k] = 0.0
         if j >= 0:
-            scale, total = _load(terms, row, j, room), _backward(j, room)
-            if not total > _SAFE:
+            scale, total = _load(terms, row, j, room, negligible), _backward(j, room)
+            if not total > safe:
                 scale, total = _tilt(terms, j, room), _backward(j, room)
         out[row, 0], work = scale + math.log(total), checkpoint(work + 2 + j // 4)
         if total > 0 and out.shape[1] > 1:
@@ -238,7 +254,11 @@ def bands_of(terms: Terms, lows: Ints, values: Ints, ends: Ints, room: Room, out
     for row in range(len(values)):
         top, now, later = values[row] + 1, room.spare[0], room.spare[1]
         if top > 0:
-            now[0], low, high = math.exp(_load(terms, row, top - 1, room)), 0, 1
+            now[0], low, high = (
+                math.exp(_load(terms, row, top - 1, room, _FOR_DERIVATIVES[0])),
+                0,
+                1,
+            )
             for f in range(len(room.own)):
                 a, b = room.bands[f, LOW], room.bands[f, HIGH]
                 least, most = min(low + a, top), min(high + b - 1, top)

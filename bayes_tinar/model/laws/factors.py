@@ -88,7 +88,7 @@ class Factors:
             np.empty(len(rows), np.int64), np.empty((len(rows), self.plan.shape[1]), np.int64),
             np.empty((most, width)), np.empty(most, np.int64), np.empty(len(self.laws), np.int64),
         )  # fmt: skip
-        slots, key_bits = np.full(2 << most.bit_length(), -1), found.keys.view(np.int64)
+        slots, key_bits = np.full(2 << most.bit_length(), -1, np.int32), found.keys.view(np.int64)
         _gather(rows, rows.view(np.int64), values, self.plan, self._domains, found, key_bits, slots)
         return found
 

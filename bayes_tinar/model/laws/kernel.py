@@ -132,13 +132,14 @@ class Kernel:
 
     def _pieces(self, values: Floats, width: int) -> Iterator[tuple[slice, Room]]:
         """Rows whose factors' tables fit in memory together."""
-        sizes, factors = np.where(values < 2.0**53, np.maximum(values, 0), 0), self._factors
-        top, count = int(sizes.max(initial=0)) + 1, factors.plan.shape[1]
+        counts, count = values < 2.0**53, self._factors.plan.shape[1]
+        top = int(values.max(initial=0, where=counts)) + 1
         if top > 100 * self.most:
             self.check_count(top - 1)
         room, cuts = Room.of(count, self.size, top), [0, len(values)]
         if top * len(values) * count * width > _AT_ONCE:
-            pieces = (sizes + 1).cumsum() * (count * width) // _AT_ONCE
+            pieces = np.where(counts & (values > 0), values + 1, 1).cumsum() * (count * width)
+            pieces //= _AT_ONCE
             cuts[1:1] = (np.flatnonzero(np.diff(pieces)) + 1).tolist()
         return ((slice(*ends), room) for ends in pairwise(cuts))
 

@@ -331,13 +331,3 @@ def blocks_of(
                         add_scaled(whole, m + least, survivors[m], arrivals, least, count)
                 add_scaled(out[draw], at, 1.0, whole, low, columns * dense)
                 at, work = at + columns, checkpoint(work + 1 + columns // 8)
-
-
-def stationary_law(matrix: Floats) -> Floats:
-    """The stationary law of a truncated chain in which lost mass moves to the last state."""
-    system = matrix.T - np.eye(len(matrix))
-    system[-1] = 1.0
-    total = np.zeros(len(matrix))
-    total[-1] = 1.0
-    law = np.maximum(np.linalg.solve(system, total), 0.0)
-    return law / law.sum()

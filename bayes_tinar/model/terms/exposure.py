@@ -10,7 +10,7 @@ from bayes_tinar.model.terms.term import Input, Term
 
 
 class Exposure(Input):
-    name = "exposure"
+    name, scales = "exposure", True
 
     def feeds(self, term: Term) -> bool:
         return bool(term.recursions)

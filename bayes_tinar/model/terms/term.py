@@ -52,13 +52,14 @@ class Setting(NamedTuple):
     """What a term may need to know of its model and its series.
 
     The covariate that is the `driver`; the number of regimes with a lam of their own, or 0; the
-    mean of log(1 + count); and the `holidays` that get an effect.
+    mean of log(1 + count); the `holidays` that get an effect; and the covariates that act on phi.
     """
 
     driver: str | None
     own_lams: int
     centre: float
     holidays: tuple[str, ...] | None
+    phi_on: tuple[str, ...] = ()
 
 
 class Term:
@@ -67,6 +68,7 @@ class Term:
     name: ClassVar[str]
     follows: ClassVar[bool] = False
     needs_size: ClassVar[bool] = False
+    scales: ClassVar[bool] = False
     smoothers: ClassVar[int] = 0  # its parameters that fit the counts' autocorrelation at all lags
     penalised: ClassVar[bool] = False  # whether maximum likelihood keeps its normal priors
 
@@ -92,6 +94,11 @@ class Term:
     def regimes(self) -> list[int | None]:
         """The regime in which each of its effects acts, or None for all."""
         return [None] * len(self.parameters)
+
+    @property
+    def on_phi(self) -> list[bool]:
+        """Whether each of its effects acts on the survival rates, and not on the arrivals."""
+        return [False] * len(self.parameters)
 
     @property
     def exponents(self) -> list[tuple[int, int | None]]:
@@ -185,7 +192,7 @@ class Input(Term):
 
     @property
     def acting(self) -> tuple[str, ...]:
-        """The labels that act on lam."""
+        """The labels that have an effect."""
         return self.labels
 
     def feeds(self, term: Term) -> bool:
