@@ -19,6 +19,8 @@ from .frequentist.wald import wald_two_step as wald_two_step
 from .frequentist.wald import wald_variance as wald_variance
 from .model.bounded import BAR as BAR
 from .model.bounded import SETBAR as SETBAR
+from .model.ingarch import INGARCH as INGARCH
+from .model.ingarch import SETPAR as SETPAR
 from .model.laws.own import Innovation as Innovation
 from .model.laws.own import Thinning as Thinning
 from .model.process import Process as Process

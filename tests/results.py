@@ -11,7 +11,7 @@ from bayes_tinar.bayes.priors.choice import make_priors
 from bayes_tinar.bayes.reading import read_prior
 from bayes_tinar.bayes.target import Target
 from bayes_tinar.model.problem import make_problem
-from bayes_tinar.model.splits import SPLIT_NAMES, from_names
+from bayes_tinar.model.splits import from_names
 from bayes_tinar.predict.draws import Draws
 
 
@@ -43,7 +43,7 @@ class Known(bt.Result):
     warnings = ()
 
     def __init__(self, model, y, theta, *values, **split):
-        split |= zip(SPLIT_NAMES, values, strict=False)
+        split |= zip(("r", "R", "delay"), values, strict=False)
         problem, theta = make_problem(model, y), np.atleast_2d(theta).astype(float)
         splits = from_names(split) + np.zeros((len(theta), 1), int)
         mixture = [Draws.distinct(problem, theta, splits)]

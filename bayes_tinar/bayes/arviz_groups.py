@@ -130,8 +130,9 @@ def all_groups(drawn: Sampled, priors: Priors, rng: np.random.Generator) -> dict
     }
     states = problem.cells.state_of(drawn.flat[1])
     for name, places in problem.cells.places.items():
-        if name in posterior and name not in fixed:
-            logs[name] = np.log(priors.discrete[name][places[states]])
+        shown = name if name in posterior else f"{name}1"  # r1 gets that of its pair
+        if shown in posterior and name not in fixed:
+            logs[shown] = np.log(priors.discrete[name][places[states]])
     return groups | {
         "posterior": posterior.drop_vars(fixed),
         "constant_data": groups["constant_data"].assign(

@@ -78,6 +78,8 @@ def pile_up(drawn: Sampled, target: Target) -> list[Message]:
     worse, r is simply certain and happens to lie at the end."""
     if target.problem.levels is not None:
         return []  # the remedy below is in counts
+    if target.problem.cells.pairs is not None:
+        return _pair_at_an_end(drawn)
     candidates = target.problem.cells.r_values[target.priors.discrete["r"] > 0]
     drivers = target.problem.rows.driver
     cuts = np.unique(drivers.searchsorted(candidates, "right"))
@@ -97,6 +99,24 @@ def pile_up(drawn: Sampled, target: Target) -> list[Message]:
                     f"Widen the range, to r=range({low}, {high}) at most, or compare with INAR()."
                 )
                 found.append(Message(cause, "pile_up", remedy, lowest=low, highest=high - 1))
+    return found
+
+
+def _pair_at_an_end(drawn: Sampled) -> list[Message]:
+    cells, drivers, found = drawn.problem.cells, drawn.problem.rows.driver, []
+    low, high = drivers[[0, -1]].tolist()
+    for name, end, room in (
+        ("r1", cells.r_values[0], cells.r_values[0] > low),
+        ("r2", cells.r_values[-1], cells.r_values[-1] < high - 1),
+    ):
+        share = (drawn.variables[name] == end).mean()
+        if room and len(cells.r_values) > 2 and share > 2 * _PILE:
+            cause = (
+                f"{name} piles up at an end of its range: {share:.0%} of the posterior is at "
+                f"{name} = {end}. The threshold may lie beyond it."
+            )
+            remedy = f"Widen the range, to r=range({low}, {high}) at most."
+            found.append(Message(cause, "pile_up", remedy, lowest=low, highest=high - 1))
     return found
 
 

@@ -92,7 +92,7 @@ class Posterior(Result):
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
     def threshold_probabilities(self) -> pd.DataFrame:
-        """The share of draws at every candidate (R, r) and any delay, most likely first."""
+        """The share of draws at each R, r (or r1 and r2) and any delay, most likely first."""
         if not self.internal.problem.layout.has_threshold:
             raise InputError(f"{self.model!r} has no threshold.")
         cells = self.internal.problem.cells

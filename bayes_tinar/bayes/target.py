@@ -13,6 +13,7 @@ from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.coordinates import EXP, IDENTITY, SIGMOID, Space, link_of, to_theta
 from bayes_tinar.model.fitting.maximise import local_maxima
 from bayes_tinar.model.fitting.newton import Optima
+from bayes_tinar.model.parameters import Kind
 from bayes_tinar.model.problem import Problem
 
 TOLERANCE = 1e-2  # a mode need be no closer, in log density, to centre a proposal
@@ -56,12 +57,13 @@ class Target:
     @property
     def _has_ridge(self) -> bool:
         layout = self.problem.layout
-        return self.problem.mean > _LARGE_MEAN and bool(layout.has_thinning or layout.shares)
+        return self.problem.mean > _LARGE_MEAN and bool(layout.has_thinning or layout.adds)
 
     def proposals(self) -> Iterator[Proposal]:
         """Laplace approximations under each warp, the more promising first."""
         layout, link, maxima = self.problem.layout, self.space.link, self.maxima()
-        rates, means = link == SIGMOID, np.isin(np.arange(len(link)), layout.lams) & (link == EXP)
+        rates, means = link == SIGMOID, link == EXP
+        means &= [k in layout.lams or p.kind is Kind.SLOPE for k, p in enumerate(layout.parameters)]
         for term, at in layout.terms.items():
             rates[at] &= not term.follows  # their priors are bell-shaped as they are
         warps = [Roots(rates, means), Plain(rates, means, tuple(layout.parents.tolist()))]

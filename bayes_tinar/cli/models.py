@@ -12,6 +12,7 @@ from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.errors import InputError, warn
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.bounded import BAR, SETBAR
+from bayes_tinar.model.ingarch import INGARCH, SETPAR
 from bayes_tinar.model.spec import INAR, NBTINAR, RCTINAR, SETINAR, BiNB, Model
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.result import Result
@@ -20,7 +21,7 @@ from bayes_tinar.selection.estimator import Estimator
 
 CLASSES: dict[str, type[Model | Auto]] = {
     kind.__name__.lower(): kind
-    for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, BAR, SETBAR, Auto)
+    for kind in (BiNB, SETINAR, NBTINAR, RCTINAR, INAR, BAR, SETBAR, INGARCH, SETPAR, Auto)
 }
 SETTINGS = (*{field.name: None for kind in CLASSES.values() for field in fields(kind)}, "trend")
 

@@ -11,7 +11,9 @@ import click
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
 
-MODELS = ("binb", "setinar", "nbtinar", "rctinar", "inar", "bar", "setbar", "auto")
+MODELS = (
+    "binb", "setinar", "nbtinar", "rctinar", "inar", "bar", "setbar", "ingarch", "setpar", "auto"
+)  # fmt: skip
 READING = "column date dayfirst decimal repeated skip sheet encoding"
 READING += " where missing blank weeks cumulative events absent"
 HORIZON = 12  # a year of months
@@ -195,7 +197,15 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
             metavar="LAW",
             help="For inar, bar and setbar. A wrong name lists the laws.",
         ),
-        click.option("--innovation", metavar="LAW", help="For inar, likewise."),
+        click.option("--innovation", metavar="LAW", help="For inar, ingarch and setpar."),
+        parsed(
+            "--past-obs", by=_feedback, metavar="N|N,N", help="For ingarch: an order, or the lags."
+        ),
+        parsed("--past-mean", by=_feedback, metavar="N|N,N", help="Likewise for the past means."),
+        whole("--regimes", 2, "For setinar: 2 or 3."),
+        click.option(
+            "--hysteresis", is_flag=True, help="The regime goes up above r2, and down at r1."
+        ),
         whole("--order", 1, "How many past counts are thinned."),
         whole("--n", 1, "For bar and setbar: the ceiling."),
         parsed(
@@ -206,8 +216,8 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
         ),
         parsed(
             "--r",
-            by=_thresholds,
-            metavar="N|LOW:HIGH",
+            by=lambda text: _feedback(text) if "," in text else _thresholds(text),
+            metavar="N|LOW:HIGH|N,N",
             help="The threshold, or its candidates with both ends included.",
         ),
         parsed(

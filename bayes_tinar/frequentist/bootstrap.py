@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -95,8 +95,8 @@ class Bootstrap(Shown):
         tail = (1 - check_level(level)) / 2
         return self._parameters.quantile([tail, 1 - tail]).set_axis(["lower", "upper"]).T
 
-    def r_set(self, level: float = 0.95) -> list[int]:
-        """A confidence set for r, which need not be an interval.
+    def r_set(self, level: float = 0.95) -> list[Any]:
+        """A confidence set for r, or for the pair, which need not be an interval.
 
         It holds each candidate whose criterion, at either R, falls short of the best by no more
         than the true (r, R) does in a share `level` of the simulated series.
@@ -106,8 +106,12 @@ class Bootstrap(Shown):
             raise InputError(f"{problem.model!r} has no threshold.")
         allowed = np.quantile(self._shortfalls, check_level(level), method="higher")
         usable = problem.cells.usable
-        gain, r = self._run.gains[usable], problem.shown(problem.cells.splits[usable])["r"]
-        return sorted(set(r[gain >= gain.max() - allowed - 1e-9 * abs(gain.max())].tolist()))
+        gain = self._run.gains[usable]
+        near = gain >= gain.max() - allowed - 1e-9 * abs(gain.max())
+        shown = problem.shown(problem.cells.splits[usable][near])
+        if "r" in shown:
+            return sorted(set(shown["r"].tolist()))
+        return sorted(set(zip(shown["r1"].tolist(), shown["r2"].tolist(), strict=True)))
 
     def summary(self) -> pd.DataFrame:
         """The fit's `estimate` and `flag`, with the bootstrap's `se` and 95% interval."""
@@ -119,7 +123,10 @@ class Bootstrap(Shown):
         problem = self._run.problem
         lines = [f"Parametric bootstrap of {problem.model!r}: {len(self.estimates):,} series."]
         if problem.layout.has_threshold:
-            lines.append(f"95% confidence set for r: {_as_runs(self.r_set(), problem.levels)}.")
+            each = np.reshape(found := self.r_set(), (len(found), -1)).T
+            for name, own in zip(("r1", "r2") if each[1:].size else "r", each, strict=True):
+                runs = _as_runs(np.unique(own).tolist(), problem.levels)
+                lines.append(f"95% confidence set for {name}: {runs}.")
         return lines, self.summary()
 
 
@@ -136,9 +143,8 @@ def run_bootstrap(
     if NOT_CONVERGED in run.found.flags:
         raise InputError("The fit did not converge, so there is no model to simulate from.")
     problem, whole = run.problem, {}
-    true = problem.cells.state_of(run.found.split)
     if shown := problem.shown(problem.cells.splits):
-        model = replace(problem.model, r=np.unique(shown["r"]).tolist())  # type: ignore[call-arg]
+        model = replace(problem.model, r=problem.choices["r"].tolist())  # type: ignore[call-arg]
         problem, whole = replace(problem, model=model), {k: v.dtype for k, v in shown.items()}
 
     def measure(series: CountSeries) -> list[float]:
@@ -147,7 +153,10 @@ def run_bootstrap(
             raise InputError(again.found.doubts[0])
         values = np.where(np.array(again.found.flags) == UNIDENTIFIED, np.nan, again.values)
         gains, split = again.gains, again.found.split
-        shortfall = gains[again.problem.cells.state_of(split)] - gains[true]
+        true = np.flatnonzero((again.problem.cells.splits == run.found.split).all(axis=1))
+        if not len(true):
+            raise InputError("The fitted thresholds leave one of its regimes empty.")
+        shortfall = gains[again.problem.cells.state_of(split)] - gains[true[0]]
         return [*values, *map(float, problem.shown(split).values()), max(float(shortfall), 0.0)]
 
     answers, doubts = over_replicates(run, measure, replications, random_seed, progressbar)

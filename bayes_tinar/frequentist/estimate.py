@@ -8,7 +8,7 @@ from bayes_tinar.data.arguments import check_choice, check_number
 from bayes_tinar.data.errors import InputError, Message, warn_about
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, TableLike
 from bayes_tinar.frequentist.estimation import Options
-from bayes_tinar.frequentist.least_squares import check_linear, is_first_order, shares_lam
+from bayes_tinar.frequentist.least_squares import check_linear, has_two_lines, shares_lam
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
@@ -95,11 +95,11 @@ def fit_problem(
             cause = "Least squares needs the count before each value, so it cannot sum over gaps."
             raise InputError(Message(cause, "needs_counts", "Use method='cml', or gaps='drop'."))
         check_linear(problem)
-        if search is None and not (is_first_order(problem) and len({*laws_of(problem.model)}) > 1):
+        if search is None and not (has_two_lines(problem) and len({*laws_of(problem.model)}) > 1):
             search = "cls-mean"
     search = _option("search", search, method, _SEARCHES)
     errors = _option("errors", errors, method, _ERRORS)
-    if search in ("d-ness", "cls-variance") and not is_first_order(problem):
+    if search in ("d-ness", "cls-variance") and not has_two_lines(problem):
         raise InputError(
             f"search={search!r} rests on one line in the previous count on each side of r, unlike "
             f"{problem.model!r}. Use search='cls-mean'."

@@ -11,6 +11,7 @@ from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.fitting.maximise import EDGE
 from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.spec import has_pair
 
 _GRID_POINTS = 5  # as many as the paper's grid has
 
@@ -35,10 +36,10 @@ def check_linear(problem: Problem) -> None:
         )
 
 
-def is_first_order(problem: Problem) -> bool:
-    """Whether each regime has one straight line in the previous count, as the paper's searches
-    need."""
-    return problem.layout.kernel.sources == 1
+def has_two_lines(problem: Problem) -> bool:
+    """Whether each side of one cut has a straight line in the previous count, as the paper's
+    searches need."""
+    return problem.layout.kernel.sources == 1 and not has_pair(problem.model)
 
 
 def mean_design(problem: Problem, split: Ints) -> Floats:
@@ -93,7 +94,7 @@ def shares_lam(problem: Problem) -> bool:
 
 def mean_criterion(problem: Problem) -> Floats:
     """The least Q of Section 3.1 at each cut."""
-    if not is_first_order(problem):
+    if not has_two_lines(problem):
         lines = (regress_mean(problem, split) for split in problem.cells.chains[0])
         return np.array([problem.rows.weight @ line.residuals**2 for line in lines])
     sums = _side_sums(problem)

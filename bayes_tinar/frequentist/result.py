@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,8 @@ class Fit(Result):
     Attributes
     ----------
     r, R : int or None
-        The threshold and the order of the regimes; None for a model with no threshold.
+        The threshold and the order of the regimes; None for a model with no threshold. With three
+        regimes or hysteresis, r is the pair (r1, r2).
     method, search, errors : str
         The options of `fit`, with their defaults filled in.
     warnings : tuple of str
@@ -58,8 +60,9 @@ class Fit(Result):
         return {name: value.item() for name, value in shown.items()}
 
     @property
-    def r(self) -> float | None:
-        return self._split.get("r")
+    def r(self) -> Any:
+        split = self._split
+        return (split["r1"], split["r2"]) if "r2" in split else split.get("r")
 
     @property
     def R(self) -> int | None:
@@ -119,13 +122,14 @@ class Fit(Result):
 
     @property
     def profile(self) -> pd.DataFrame:
-        """The search's `criterion` at each `R`, `r` and any `delay`; no rows without a threshold.
+        """The search's `criterion` at each `R`, `r` (or `r1` and `r2`) and any `delay`.
 
         The searches "cml" (the log-likelihood) and "d-ness" take its largest value; "cls-mean"
-        and "cls-variance" take its smallest. Candidates that leave a regime empty are left out.
+        and "cls-variance" take its smallest. Candidates that leave a regime empty are left out, so
+        a model with no threshold has no rows.
         """
         cells, criterion = self.internal.problem.cells, self.internal.found.criterion
-        columns = {"R": 0, "r": 0} | self.internal.problem.shown(cells.splits)
+        columns = {"R": 0} | (self.internal.problem.shown(cells.splits) or {"r": cells.r_values})
         frame = pd.DataFrame(columns | {"criterion": criterion[cells.cell]})
         return frame[cells.usable].reset_index(drop=True)
 
@@ -177,13 +181,14 @@ class Fit(Result):
     def _about_threshold(self) -> list[str]:
         if self.r is None:
             return []
-        profile, pair = self.profile, f"r = {self.r:,} and R = {self.R}"
+        profile, names = self.profile, [name for name in self._split if name.startswith("r")]
+        pair = ", ".join(f"{name} = {self._split[name]:,}" for name in names) + f" and R = {self.R}"
         pair += f" at delay {self.delay}" if "delay" in self._split else ""
         if len(profile) == 1:
             return [f"{pair}."]
-        low, high = profile.r.min(), profile.r.max()
+        low, high = profile[names[0]].min(), profile[names[-1]].max()
         over = f"r from {low:,} to {high:,}" if low < high else "R"
         found = [f"{pair}, by the {self.search} search over {over}. The errors take them as known."]
-        if low < high and self.r in (low, high):
+        if low < high and any(self._split[name] in (low, high) for name in names):
             found.append("r is at an end of its range; a wider range may fit better.")
         return found

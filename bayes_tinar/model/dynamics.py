@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.native import checkpoint
+from bayes_tinar.model.regimes import regime_at
 from bayes_tinar.model.structure import (
     ADDED,
     LAM_GAIN,
@@ -13,6 +14,7 @@ from bayes_tinar.model.structure import (
     SIZE_GAIN,
     Moves,
     Structure,
+    factor_of,
     rate_at,
     scale_at,
 )
@@ -28,12 +30,14 @@ class Dynamics(NamedTuple):
 
     `excess[regime]` is the innovations' variance beyond Poisson's, over lam squared, where no size
     sets it. Gains are nearly linear in the reciprocals of the parameters at `dispersions`.
+    Only an `ingarch` recursion sees the effects and the regime.
     """
 
     recursions: Ints
     states: int
     excess: Floats
     dispersions: Ints
+    ingarch: bool
 
 
 class Outlook(NamedTuple):
@@ -74,9 +78,11 @@ def _mean_lam(structure: Structure, theta: Floats) -> float:
 
 @inner
 def look_ahead(
-    structure: Structure, dynamics: Dynamics, theta: Floats, state: Floats, design: Floats, t: int
-) -> Outlook:
-    added = recursions.added(dynamics.recursions, theta, state)
+    structure: Structure, dynamics: Dynamics, theta: Floats, state: Floats, design: Floats, t: int,
+    current: int,
+) -> Outlook:  # fmt: skip
+    """For a step in the `current` regime."""
+    added = recursions.added(dynamics.recursions, theta, state, current)
     if not structure.follows:
         return Outlook((added, 1.0, 1.0), 0.0, 0.0, 0.0, 0.0)
     predictor, size = 0.0, 1.0
@@ -96,11 +102,11 @@ def look_ahead(
 @inner
 def observe(
     structure: Structure, dynamics: Dynamics, theta: Floats, state: Floats, design: Floats, t: int,
-    ahead: Outlook, value: int,
+    current: int, ahead: Outlook, value: int,
 ) -> None:  # fmt: skip
     """Move the state past time t. A scale of 0 is a gap to the recursions.
 
-    The errors are those of the mean over the regimes, so that no state depends on the threshold.
+    The errors are those of the mean over the regimes, so that they do not depend on the threshold.
     """
     first = state[LAST] < 0
     if structure.follows and not (first and value < 0):
@@ -124,41 +130,34 @@ def observe(
             )  # fmt: skip
     scale = scale_at(design, t)
     count = value / scale if value >= 0 and scale > NO_SCALE else -1.0
-    recursions.update(dynamics.recursions, theta, state, count)
+    mean = 0.0
+    if dynamics.ingarch:
+        mean = theta[structure.slots[current, LAM]] + ahead.moves[ADDED]
+        count /= factor_of(structure, theta, current, design, t, LAM) if count > 0 else 1.0
+    recursions.update(dynamics.recursions, theta, state, count, mean)
 
 
 @compiled
 def follow(
-    structure: Structure, dynamics: Dynamics, theta: Floats, design: Floats, values: Ints,
-    start: int, states: Floats, moves: Floats, kept: Floats,
+    structure: Structure, dynamics: Dynamics, theta: Floats, splits: Ints, design: Floats,
+    values: Ints, start: int, states: Floats, moves: Floats, kept: Floats,
 ) -> None:  # fmt: skip
     """Take each draw's state along the `values` from time `start` on. For as many times as they
     have room, write its `moves`, and keep the first entries of the state that made them."""
     work = 0
     for draw in range(len(theta)):
-        one, state = theta[draw], states[draw]
+        one, state, split = theta[draw], states[draw], splits[min(draw, len(splits) - 1)]
         if start == 0:
             begin(structure, dynamics, one, state, design, values)
         for t in range(start, len(values)):
-            ahead = look_ahead(structure, dynamics, one, state, design, t)
+            regime = 0
+            if dynamics.ingarch:
+                regime = regime_at(values, design, t, split, len(structure.slots))
+            ahead = look_ahead(structure, dynamics, one, state, design, t, regime)
             if moves.shape[1]:
-                moves[draw, t, ADDED], moves[draw, t, LAM_GAIN], moves[draw, t, SIZE_GAIN] = ahead[
-                    0
-                ]
+                own = moves[draw, t]
+                own[ADDED], own[LAM_GAIN], own[SIZE_GAIN] = ahead.moves
             for k in range(kept.shape[2]):
                 kept[draw, t, k] = state[k]
-            observe(structure, dynamics, one, state, design, t, ahead, values[t])
+            observe(structure, dynamics, one, state, design, t, regime, ahead, values[t])
             work = checkpoint(work + 1)
-
-
-@compiled
-def differentiate(
-    dynamics: Dynamics, theta: Floats, states: Floats, weights: Floats, slopes: Floats,
-    hessian: Floats,
-) -> None:  # fmt: skip
-    """At each time, write the `slopes` of what the recursions add, and add its second derivatives
-    times the `weights` to the Hessian."""
-    for t in range(len(states)):
-        recursions.differentiate(
-            dynamics.recursions, theta, states[t], weights[t], slopes[t, ADDED], hessian
-        )

@@ -19,7 +19,7 @@ from bayes_tinar.model.laws.law import Law
 from bayes_tinar.model.laws.own import Innovation, Thinning
 from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.parameters import Kind, Parameter
-from bayes_tinar.model.regimes import CODE_COLUMN, SWITCH
+from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SWITCH
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.splits import from_names
 from bayes_tinar.model.structure import ABSENT, NO_SCALE, Structure, predictor_of, write_tables
@@ -31,6 +31,7 @@ InputTables = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
 LawNames = tuple[tuple[str | Thinning | None, str | Innovation], ...]
 """Each regime's thinning and innovation."""
+NO_SPLIT = from_names({})[None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,21 @@ class Layout:
     @cached_property
     def carriers(self) -> list[list[int]]:
         """Lists of the parameters that carry past counts on. Each must sum to less than 1."""
-        return [self.shares + row for row in self.phis]
+        return [self.shares + row for row in self.phis] + self.term_carriers
+
+    @cached_property
+    def term_carriers(self) -> list[list[int]]:
+        return [[*map(self.names.index, row)] for term in self.terms for row in term.carriers]
+
+    @cached_property
+    def adds(self) -> bool:
+        """Whether a recursion adds to lam."""
+        return bool(self.shares or self.term_carriers)
+
+    @cached_property
+    def state_has_regimes(self) -> bool:
+        """Whether a recursion depends on the split."""
+        return self.has_threshold and any(term.sees_effects for term in self.terms)
 
     @cached_property
     def parents(self) -> Ints:
@@ -202,7 +217,8 @@ class Layout:
             if self.follows and p.kind is Kind.DISPERSION and p.name not in thinning_shapes
         ]
         excess = np.array([b.excess if self.follows else 0.0 for _, b in self.kernel.regimes])
-        return Dynamics(np.array(rows), table, excess, np.array(dispersions, int)) if own else None
+        ingarch, at = any(term.sees_effects for term in self.terms), np.array(dispersions, int)
+        return Dynamics(np.array(rows), table, excess, at, ingarch) if own else None
 
     @cached_property
     def places(self) -> list[tuple[Term, Any, int]]:
@@ -264,7 +280,11 @@ class Layout:
 
     def split_within(self, regimes: Ints) -> Ints:
         """For each of some regimes, a split under which it always applies."""
-        return from_names({"R": regimes})
+        if len(self.kernel.regimes) < 3:
+            return from_names({"R": regimes})
+        return from_names(
+            {n: np.where(regimes > k, -1, NO_THRESHOLD) for k, n in enumerate(("r", "r2"))}
+        )
 
     def rows_after(
         self,
@@ -285,8 +305,9 @@ class Layout:
         return Rows(driver, previous, values, weights, time, design, values[:0], int(largest))
 
     def evolve(
-        self, theta: Floats, design: Floats, values: Ints, keep: bool = False
-    ) -> tuple[Floats, Floats]:
+        self, theta: Floats, design: Floats, values: Ints, keep: bool = False,
+        splits: Ints = NO_SPLIT,
+    ) -> tuple[Floats, Floats]:  # fmt: skip
         """What the recursions do along the values, as (draw, time, 3); with `keep` also the states
         that made that, without their tables."""
         if (dynamics := self.dynamics) is None:
@@ -296,14 +317,14 @@ class Layout:
             np.empty((len(theta), dynamics.states)),
         )
         kept = np.empty((len(theta), len(values), dynamics.recursions[0, TABLE] * keep))
-        follow(self.structure, dynamics, theta, design, values, 0, states, moves, kept)
+        follow(self.structure, dynamics, theta, splits, design, values, 0, states, moves, kept)
         return moves, kept
 
     def laws(self, theta: Floats, splits: Ints, rows: Rows) -> Floats:
         """The table, (draw, row, column), of the count in each of `rows`."""
         theta, splits = np.ascontiguousarray(theta), np.ascontiguousarray(splits)
         out = np.empty((len(theta), len(rows.previous), self.kernel.width))
-        moves = self.evolve(theta, rows.design, rows.values)[0]
+        moves = self.evolve(theta, rows.design, rows.values, splits=splits)[0]
         write_tables(self.structure, theta, splits, rows, moves, out)
         return out
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import companion, solve_discrete_lyapunov
 
+from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.laws.kernel import Kernel
+from bayes_tinar.model.laws.table import LAM, REGIME
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.simulation import Paths
 
@@ -24,33 +26,42 @@ def matrix_on(kernel: Kernel, laws: Floats, counts: int | None = None) -> Floats
 
 class Linear(NamedTuple):
     """A process whose conditional mean is linear in its past: X[t] - `mean` is the first entry of
-    a state with the `transition` matrix and the stationary `covariance`."""
+    a state with the `transition` matrix and the stationary `covariance`, if that is finite."""
 
     mean: float
     transition: Floats
-    covariance: Floats
+    covariance: Floats | None
 
     @classmethod
     def of(cls, layout: Layout, theta: Floats) -> "Linear | None":
-        """For INAR(p), where the thinning's variance is quadratic in the count."""
-        if layout.terms or layout.has_threshold or layout.ceiling:
+        """For INAR(p) and INGARCH, where the conditional variance is quadratic in each thinned
+        count, or in the mean."""
+        if layout.has_threshold or layout.ceiling:
             return None
-        order, rates = layout.order, theta[layout.phis[0]] if layout.has_thinning else np.zeros(1)
-        mean = theta[layout.lams[0]] / (1 - rates.sum())
-        counts = np.array([0, 1, 2, 7])
-        splits, recent = layout.split_within(0 * counts), counts[:, None].repeat(order, axis=1)
-        paths = Paths.after(layout, np.tile(theta, (len(counts), 1)), splits, recent)
-        variances = layout.kernel.variance(paths.laws(np.empty((1, 0)))[:, 0])
-        square, *_ = quadratic = np.polyfit(counts[:3], variances[:3], 2)
-        if not np.isclose(np.polyval(quadratic, counts[3]), variances[3], rtol=1e-9):
+        forms = [term.arma(theta[at]) for term, at in layout.terms.items()]
+        if any(form is None for form in forms):
             return None
-        transition = companion(np.append(1, -rates))
-        unit = solve_discrete_lyapunov(transition, np.diag(np.eye(order)[0]))
-        # The errors' variance is that at the mean, plus `square` times the variance of X.
-        errors = np.polyval(quadratic, mean) / (1 - square * unit[0, 0])
-        return cls(float(mean), transition, errors * unit)
+        ar, ma = forms[0] if forms and forms[0] else (theta[layout.rates], np.empty(0))
+        mean, size = float(theta[layout.lams[0]] / (1 - ar.sum())), len(ar) + 1
+        probes = np.array([1.0, 2, 3, 8])
+        laws = np.tile([0, *layout.local_values(theta, 0.0)[0], *[0] * layout.order], (4, 1))
+        laws[:, slice(LAM, LAM + 1) if forms else slice(-layout.order, None)] = probes[:, None]
+        variances = layout.kernel.variance(laws)
+        square, *_ = quadratic = np.polyfit(probes[:3], variances[:3], 2)
+        if not np.isclose(np.polyval(quadratic, probes[3]), variances[3], rtol=1e-9):
+            return None
+        transition = companion(np.concatenate([[1], -ar, [0]])).T
+        shock = np.pad(np.append(1, ma), (0, size - 1 - len(ma)))
+        unit = solve_discrete_lyapunov(transition, np.outer(shock, shock))
+        # The errors' variance is that at the mean, plus `square` times that of X or of its mean.
+        rest = 1 - square * (unit[0, 0] - bool(forms))
+        return cls(
+            mean, transition, np.polyval(quadratic, mean) / rest * unit if rest > 0 else None
+        )
 
     def covariances(self, lags: int) -> Floats:
+        if self.covariance is None:
+            raise InputError("The process has a mean, but its variance is infinite.")
         column, found = self.covariance[0], np.empty(lags + 1)
         for lag in range(lags + 1):
             found[lag], column = column[0], self.transition @ column
@@ -58,28 +69,55 @@ class Linear(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """A truncated chain. Its stationary `law` has an axis for each of the last counts, the latest
-    first, and its `matrix` has one more for the next."""
+    """A truncated chain. Its stationary `law` has an axis for any regime that it remembers, and one
+    for each of the last counts, the latest first. `following` is the next regime in each such
+    state, and `matrix` has one more axis, for the next count."""
 
     matrix: Floats
+    following: Ints
     law: Floats
 
     @classmethod
     def reaching(
-        cls, paths: Callable[[Ints], Paths], depth: int, counts: int, most: int
+        cls, paths: Callable[[Ints], Paths], regimes: int, depth: int, counts: int, most: int
     ) -> "Chain | None":
         """On enough counts, which are at least `counts` or else all `most`; if those fit."""
-        room = int(MAX_STATES ** (2 / (depth + 1)) + 1e-9)
+        room = int((MAX_STATES**2 / regimes) ** (1 / (depth + 1)) + 1e-9)
         while min(counts, most - 1) < room:
             counts = min(counts * 3 // 2, room, most)
-            states = paths(np.indices((counts,) * depth).reshape(depth, -1).T.copy())
+            before, *recent = np.indices(shape := (regimes, *[counts] * depth)).reshape(
+                1 + depth, -1
+            )
+            states = paths(np.column_stack(recent))
+            states.regimes[:] = before
             laws = states.laws(np.empty((1, 0)))[:, 0]
-            matrix = matrix_on(states.layout.kernel, laws, counts).reshape((counts,) * (depth + 1))
-            if (law := _stationary(matrix)) is None:
+            matrix = matrix_on(states.layout.kernel, laws, counts).reshape(*shape, counts)
+            following = (laws[:, REGIME] % regimes).astype(np.int64).reshape(shape)
+            if (found := cls(matrix, following, np.ones(shape)).settled()) is None:
                 break
-            lost = (law * (1 - matrix.sum(axis=-1))).sum()
+            lost = (found.law * (1 - matrix.sum(axis=-1))).sum()
             if counts == most or lost < _LOST_MASS * max(1, counts / 500):
-                return cls(matrix, law)
+                return found
+        return None
+
+    def _step(self, measure: Floats) -> Floats:
+        parts = np.array([measure * (self.following == regime) for regime in range(len(measure))])
+        return np.moveaxis((parts[..., None, :] @ self.matrix)[..., 0, :].sum(axis=1), -1, 1)
+
+    def settled(self) -> "Chain | None":
+        """With its stationary law: by a linear system where a count is the whole state, and
+        otherwise by power iteration."""
+        if self.law.size == self.law.shape[1]:
+            system = self.matrix[0].T - np.eye(self.law.size)
+            system[-1] = 1.0  # the lost mass moves to the last state
+            law = np.maximum(np.linalg.solve(system, np.arange(len(system)) == len(system) - 1), 0)
+            return self._replace(law=law[None] / law.sum())
+        law = self.law
+        for _ in range(int(_MOST_WORK / max(self.matrix.size, 1e5))):
+            before, law = law, self._step(law)
+            law /= law.sum()
+            if np.abs(law - before).sum() < 1e-14:
+                return self._replace(law=law)
         return None
 
     @property
@@ -88,35 +126,15 @@ class Chain(NamedTuple):
 
     @property
     def mean(self) -> float:
-        return float(self.marginal @ np.arange(len(self.law)))
+        return float(self.marginal @ np.arange(self.law.shape[1]))
 
     def covariances(self, lags: int) -> Floats:
-        centred, found = np.arange(len(self.law)) - self.mean, np.empty(lags + 1)
-        measure = (self.law.T * centred).T
+        centred, found = np.arange(self.law.shape[1]) - self.mean, np.empty(lags + 1)
+        measure = (self.law.swapaxes(1, -1) * centred).swapaxes(1, -1)
         for lag in range(lags + 1):
-            found[lag], measure = _latest(measure) @ centred, _step(measure, self.matrix)
+            found[lag], measure = _latest(measure) @ centred, self._step(measure)
         return found
 
 
 def _latest(measure: Floats) -> Floats:
-    return np.asarray(measure.reshape(len(measure), -1).sum(axis=1))
-
-
-def _step(measure: Floats, matrix: Floats) -> Floats:
-    return np.moveaxis((measure[..., None, :] @ matrix)[..., 0, :], -1, 0)
-
-
-def _stationary(matrix: Floats) -> Floats | None:
-    """Of a first-order chain by a linear system, and otherwise by power iteration."""
-    if matrix.ndim == 2:
-        system = matrix.T - np.eye(len(matrix))
-        system[-1] = 1.0  # the lost mass moves to the last state
-        law = np.maximum(np.linalg.solve(system, np.arange(len(matrix)) == len(matrix) - 1), 0.0)
-        return np.asarray(law / law.sum())
-    law = np.full(matrix.shape[:-1], len(matrix) / matrix.size)
-    for _ in range(int(_MOST_WORK / max(matrix.size, 1e5))):
-        before, law = law, _step(law, matrix)
-        law /= law.sum()
-        if np.abs(law - before).sum() < 1e-14:
-            return law
-    return None
+    return np.asarray(measure.reshape(*measure.shape[:2], -1).sum(axis=(0, 2)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_tinar.model.bounded import BAR, SETBAR
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.ingarch import INGARCH, SETPAR
 from bayes_tinar.model.laws.catalogue import innovation_law, thinning_law
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.spec import INAR, TINAR, Model, Regime, laws_of, term_options
@@ -38,7 +39,7 @@ class Nested(NamedTuple):
 
 def _shared(name: str) -> str:
     """The name of a regime's parameter where the regimes share it."""
-    return re.sub(r"^(phi|lam|entry)\d|^(feedback\d+)_\d", r"\1\2", name)
+    return re.sub(r"^(phi|lam|entry|past_obs|past_mean)\d|^(feedback\d+)_\d", r"\1\2", name)
 
 
 def _with_laws(model: Model, laws: list[Any]) -> Model:
@@ -46,12 +47,16 @@ def _with_laws(model: Model, laws: list[Any]) -> Model:
         if not laws[1:]:
             return BAR(model.n, thinning=laws[0][0], **term_options(model))
         return replace(model, thinning=laws[0][0])
+    if isinstance(model, INGARCH | SETPAR):
+        if isinstance(model, SETPAR) and not laws[1:]:
+            return INGARCH(laws[0][1], **term_options(model))
+        return replace(model, innovation=laws[0][1])
     if not laws[1:]:
         return INAR(*laws[0], **term_options(model))
     options: dict[str, Any] = {"R": 0} | vars(model)
-    options = {
-        n: options[n] for n in ("r", "R", "shared_lam", "delay", "threshold_on") if n in options
-    }
+    kept = ("r", "R", "shared_lam", "delay", "threshold_on", "hysteresis")
+    options = {name: options[name] for name in kept if name in options}
+    options |= {"third": Regime(*laws[2])} if laws[2:] else {}
     return TINAR(Regime(*laws[0]), Regime(*laws[1]), **options, **term_options(model))
 
 

@@ -23,7 +23,7 @@ from bayes_tinar.model.hidden.filtering import Filters
 from bayes_tinar.model.hidden.runs import Runs, make_runs
 from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.parameters import Family
-from bayes_tinar.model.regimes import CODE_COLUMN, regimes_of
+from bayes_tinar.model.regimes import CODE_COLUMN, write_regimes
 from bayes_tinar.model.rows import (
     Rows,
     count_pairs,
@@ -38,6 +38,8 @@ from bayes_tinar.model.spec import (
     check_model,
     delays_of,
     driver_of,
+    has_hysteresis,
+    has_pair,
     layout_of,
     thresholds_of,
 )
@@ -47,9 +49,11 @@ from bayes_tinar.model.terms.term import PriorContext
 from bayes_tinar.model.thresholds import (
     Cells,
     DelayedCells,
+    default_for_pairs,
     default_levels,
     default_range,
     make_cells,
+    make_pairs,
     make_single,
 )
 
@@ -67,7 +71,8 @@ class Problem:
     columns of `idle` effects are 0. To share its transitions with another model, it drops
     those that lack a count at `extra_lags`, and the times `omitted`. `learned` priors replace the
     defaults, `candidates` the model's r, and `holidays` the names that its dates hold. If it is
-    `padded`, a near count stands in for a missing lag, so that it keeps every transition.
+    `padded`, a near count stands in for a missing lag, so that it keeps every transition. It
+    may be the part of a problem with several `delays`.
     """
 
     model: Model
@@ -79,6 +84,7 @@ class Problem:
     candidates: np.ndarray | None = None
     holidays: tuple[str, ...] | None = None
     padded: bool = False
+    delays: tuple[int, ...] = ()
 
     @property
     def inputs(self) -> InputTables:
@@ -118,7 +124,7 @@ class Problem:
     @cached_property
     def timeless(self) -> bool:
         """Whether the last count is all that matters."""
-        return not (self.layout.terms or self.omitted) and self.lags == (1,)
+        return not (self.layout.terms or self.omitted) and self.first_order
 
     @cached_property
     def levels(self) -> Floats | None:
@@ -137,12 +143,18 @@ class Problem:
         return levels
 
     def shown(self, splits: Ints) -> dict[str, Ints | Floats]:
-        """r in the user's units, R, and the delay unless it is the default."""
-        found: dict[str, Ints | Floats] = dict(by_name(splits))
-        if delays_of(self.model) in ((0,), (1,)):
-            del found["delay"]
-        if self.levels is not None:
-            found["r"] = self.levels[by_name(splits)["r"]]
+        """r, or r1 and r2, in the user's units; R; and the delay unless it is the default."""
+        named, names = (
+            by_name(splits),
+            {"r1": "r", "r2": "r2"} if has_pair(self.model) else {"r": "r"},
+        )
+        found: dict[str, Ints | Floats] = {
+            name: named[own] if self.levels is None else self.levels[named[own]]
+            for name, own in names.items()
+        }
+        found["R"] = named["R"]
+        if delays_of(self.model) not in ((0,), (1,)):
+            found["delay"] = named["delay"]
         return found if self.layout.has_threshold else {}
 
     @property
@@ -155,9 +167,10 @@ class Problem:
     def by_delay(self) -> list["Problem"]:
         """One for each of several delays, all with the same transitions and candidates."""
         delays, r = delays_of(self.model), self._r
-        r = default_range(self.rows.driver, self.series.values) if r is None else r
+        default = default_for_pairs if has_pair(self.model) else default_range
+        r = default(self.rows.driver, self.series.values) if r is None else r
         models = (replace(self.model, r=r, delay=delay) for delay in delays)  # type: ignore[call-arg]
-        return [replace(self, model=model, extra_lags=self.lags) for model in models]
+        return [replace(self, model=model, extra_lags=self.lags, delays=delays) for model in models]
 
     def each_delay(self) -> list["Problem"]:
         return self.by_delay if delays_of(self.model)[1:] else [self]
@@ -165,13 +178,20 @@ class Problem:
     @property
     def first_order(self) -> bool:
         """Whether the last count is the whole state, as a sum over hidden counts needs."""
-        return self.lags == (1,) and not self.layout.dynamics
+        return self.lags == (1,) and not (self.layout.dynamics or has_hysteresis(self.model))
+
+    @property
+    def is_elementwise(self) -> bool:
+        """Whether one threshold and the `varying` parameters give each transition's law."""
+        return not (self.runs or has_pair(self.model) or self.layout.state_has_regimes)
 
     def require_first_order(self, purpose: str) -> None:
         if not self.first_order:
             used = (t.name for t in self.layout.terms if t.recursions or set(t.lags) - {1})
             options = [*used, *["delay"] * (delays_of(self.model)[-1] > 1)]
-            options += ["order"] * (self.model.order > 1)
+            options += ["order"] * (self.model.order > 1) + ["hysteresis"] * has_hysteresis(
+                self.model
+            )
             cause = (
                 f"{purpose} needs a first-order model. With its {' and '.join(options) or 'lags'}, "
                 f"the state of {self.model!r} depends on the hidden counts."
@@ -271,7 +291,8 @@ class Problem:
         if self.levels is None:
             return with_floor(design)
         driver = cast(Floats, self.layout.driver(inputs))
-        return with_floor(design, self.levels.searchsorted(driver[:length]))
+        codes = self.levels.searchsorted(driver[:length])
+        return with_floor(design, np.where(np.isnan(driver[:length]), -1, codes))
 
     def context_of(self, term: Term) -> PriorContext:
         times = self.times
@@ -295,7 +316,9 @@ class Problem:
         """Where the thinned counts are all that matters: one of each kind among the
         `direct_times`, and the kind of each."""
         lags, base, times = (0, *self.lags), self.highest + 1, self.direct_times
-        if self.model.order == 1 or self.layout.terms or base ** len(lags) > 2**62:
+        if self.model.order == 1 or self.layout.terms or has_hysteresis(self.model):
+            return None
+        if base ** len(lags) > 2**62:
             return None
         keys = self.series.values[times[:, None] - lags] @ base ** np.arange(len(lags))
         _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
@@ -342,7 +365,16 @@ class Problem:
         if others:
             return DelayedCells([part.cells for part in self.by_delay])
         r = self._r if self.levels is None else range(len(self.levels))
-        return make_cells(r, R, self.rows.driver, self.counts, delay)
+        if not has_pair(self.model):
+            return make_cells(r, R, self.rows.driver, self.counts, delay)
+        values, seen, held = self.series.values, self.rows.driver, has_hysteresis(self.model)
+        drivers = [values[self.times - d] for d in self.delays] or [seen]
+        if held:
+            every = values[:-delay] if delay else self.rows.design[:, CODE_COLUMN].astype(int)
+            drivers = drivers if self.delays else [every[self.times - delay]]
+            seen = np.sort(every[every >= 0])
+        r = default_for_pairs(self.rows.driver, self.counts) if r is None else r
+        return make_pairs(r, R, drivers, seen, delay, held)
 
     def laws(self, theta: Floats, splits: Ints) -> Floats:
         """The table (draw, row, column) of one-step laws for `rows`."""
@@ -359,7 +391,9 @@ class Problem:
 
     def regimes(self, split: Ints) -> Ints:
         """That of each of `rows`."""
-        return regimes_of(self.rows, split)
+        out = np.empty(len(self.rows.value), np.int64)
+        write_regimes(self.rows, split, len(self.layout.kernel.regimes), out)
+        return out
 
     @cached_property
     def noise(self) -> float:

@@ -1,7 +1,7 @@
 """A model with a value for every parameter."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -25,6 +25,7 @@ from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.moments import MAX_STATES, Chain, Linear, matrix_on
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
 from bayes_tinar.model.simulation import RUNAWAY, Paths
+from bayes_tinar.model.splits import from_names
 from bayes_tinar.model.terms import INPUTS
 
 _MAX_BURN_IN = 1_000_000  # enough for a persistence of 0.99996, and still under a second
@@ -33,7 +34,7 @@ _MAX_BURN_IN = 1_000_000  # enough for a persistence of 0.99996, and still under
 def make_process(
     name: str,
     layout: Layout,
-    split: tuple[object, int | None, tuple[int, ...]],
+    split: tuple[Sequence[float] | None, int | None, tuple[int, ...]],
     values: Mapping[str, object],
 ) -> "Process":
     """Check a user's parameter values against a model."""
@@ -41,10 +42,11 @@ def make_process(
     if delays[1:]:
         raise InputError(f"A process needs one delay; {name} leaves it open.")
     if not layout.has_threshold:
-        r = NO_THRESHOLD
-    if not isinstance(r, int | float) or R is None:
+        r = [NO_THRESHOLD]
+    if r is None or R is None:
         raise InputError(
-            f"A process needs a fixed r and R, as in BiNB(r=4, R=0); {name} leaves one open."
+            f"A process needs a fixed r and R, as in BiNB(r=4, R=0), or r=(4, 9) for two "
+            f"thresholds; {name} leaves one open."
         )
     if set(values) != set(layout.names):
         missing = [n for n in layout.names if n not in values]
@@ -100,10 +102,12 @@ class Process:
     """
 
     def __init__(
-        self, name: str, layout: Layout, theta: Floats, r: float, R: int, delay: int = 1
+        self, name: str, layout: Layout, theta: Floats, r: Sequence[float], R: int, delay: int = 1
     ) -> None:
         self._name, self._layout, self._theta = name, layout, theta[None]
-        self._r, self._split = r, np.array([[int(r) if delay else 0, R, delay]])
+        self._r, codes = np.array(r), [*map(int, r)] if delay else range(len(r))
+        self._split = from_names({"r": codes[0], "R": R, "delay": delay, "r2": codes[-1]})[None]
+        self._memory = 1 + (len(r) > 1 and len(layout.kernel.regimes) == 2)  # of the last regime
 
     def __repr__(self) -> str:
         values = zip(self._layout.names, self._theta[0], strict=True)
@@ -178,12 +182,10 @@ class Process:
         By default it spans the stationary law. Rows are not rescaled, so those near the end sum to
         less than 1.
         """
-        if self._depth > 1:
-            raise InputError(
-                f"{self!r} has no transition matrix: more than one count is its state."
-            )
+        if self._depth > 1 or self._memory > 1:
+            raise InputError(f"{self!r} has no transition matrix: its state is more than a count.")
         if max_count is None:
-            return self._chain.matrix.copy()
+            return self._chain.matrix[0].copy()
         states = check_integer("max_count", max_count, 0, min(MAX_STATES - 1, self._most)) + 1
         return matrix_on(self._layout.kernel, self._laws("transition_matrix", np.arange(states)))
 
@@ -207,7 +209,8 @@ class Process:
     def _design(self, layout: Layout, time: Ints, inputs: InputTables) -> Floats:
         driver = layout.driver(inputs)
         return with_floor(
-            layout.design(time, inputs), None if driver is None else driver[time] > self._r
+            layout.design(time, inputs),
+            None if driver is None else self._r.searchsorted(driver[time]),
         )
 
     @property
@@ -221,13 +224,15 @@ class Process:
     def _paths(self, asked: str, recent: Ints) -> Paths:
         if self._layout.terms:
             raise InputError(
-                f"{asked} has no meaning for {self!r}: with terms, the transition law changes with "
-                "time. Use simulate, or fit the model and forecast."
+                f"{asked} has no meaning for {self!r}: with terms or a recursion, the transition "
+                "law changes with time. Use simulate, or fit the model and forecast."
             )
         theta, splits = self._theta.repeat(len(recent), 0), self._split.repeat(len(recent), 0)
         return Paths.after(self._layout, theta, splits, recent)
 
     def _laws(self, asked: str, previous: ArrayLike) -> Floats:
+        if self._memory > 1:
+            raise InputError(f"{asked} has no meaning for {self!r}: it depends on the last regime.")
         recent = _counts("previous", previous, self._most)
         recent = recent if self._depth > 1 else recent[..., None]
         if recent.shape[-1:] != (self._depth,):
@@ -249,7 +254,9 @@ class Process:
         # A simulation shows at once how far the law reaches at the least.
         length = 2_000 if self._layout.kernel.forms is None else 20_000
         least = int(self.simulate(length, random_seed=0).max()) + 16
-        if (chain := Chain.reaching(paths, self._depth, least, self._most + 1)) is None:
+        if (
+            chain := Chain.reaching(paths, self._memory, self._depth, least, self._most + 1)
+        ) is None:
             raise InputError(
                 f"The stationary law of {self!r} reaches past {MAX_STATES:,} states, or as many "
                 "transitions as they have, which is too large for a matrix. Use simulate."

@@ -8,14 +8,22 @@ from typing import Any, Self, cast
 import numpy as np
 
 from bayes_tinar.model import dynamics as recursive
-from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
+from bayes_tinar.model.compiled import Flags, Floats, Ints, compiled, inner
 from bayes_tinar.model.dynamics import Dynamics
 from bayes_tinar.model.laws import propagation, table
 from bayes_tinar.model.laws.fast import FastKernel
 from bayes_tinar.model.laws.table import RUNAWAY
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.native import checkpoint, source_of
-from bayes_tinar.model.regimes import CODE_COLUMN, DELAY, NO_THRESHOLD, regime_of
+from bayes_tinar.model.regimes import (
+    CODE_COLUMN,
+    DELAY,
+    NO_THRESHOLD,
+    THRESHOLD,
+    UPPER,
+    regime_of,
+    write_last_regimes,
+)
 from bayes_tinar.model.splits import from_names, regime_under
 from bayes_tinar.model.structure import UNMOVED, Structure, write_locals, write_source
 from bayes_tinar.model.terms.feedback import Columns, feed_back
@@ -37,8 +45,8 @@ def _remember(recent: Ints, value: int) -> None:
 @compiled
 def _step(
     structure: Structure, dynamics: Dynamics | None, feedback: Columns, forms: Floats | None,
-    theta: Floats, splits: Ints, recent: Ints, states: Floats, design: Floats, source: int,
-    laws: Floats, values: Ints,
+    theta: Floats, splits: Ints, recent: Ints, regimes: Ints, states: Floats, design: Floats,
+    source: int, laws: Floats, values: Ints,
 ) -> None:  # fmt: skip
     """For each path and row of `design`, write its `laws`, then draw its value and observe it.
 
@@ -54,11 +62,11 @@ def _step(
             split, row = splits[path, min(step, splits.shape[1] - 1)], min(step, len(own) - 1)
             driver = past[split[DELAY] - 1] if split[DELAY] else int(design[step, CODE_COLUMN])
             feed_back(feedback, design[step], past)
-            moves = UNMOVED
+            regime, moves = regime_of(driver, split, len(structure.slots), regimes[path]), UNMOVED
             if dynamics is not None:
-                ahead = recursive.look_ahead(structure, dynamics, one, state, design, step)
+                ahead = recursive.look_ahead(structure, dynamics, one, state, design, step, regime)
                 moves = ahead.moves
-            write_locals(structure, one, regime_of(driver, split), design, step, moves, own, row)
+            write_locals(structure, one, regime, design, step, moves, own, row)
             for back in range(structure.order):
                 write_source(structure, 1 + back, past[back], own, row)
             work = checkpoint(work + 1)
@@ -66,14 +74,17 @@ def _step(
                 values[path, step] = table.draw(forms, own, row, source)
             if source != _ONLY_LAWS:
                 _remember(past, values[path, step])
+                regimes[path] = regime
                 if dynamics is not None:
-                    recursive.observe(structure, dynamics, one, state, design, step, ahead, past[0])
+                    recursive.observe(
+                        structure, dynamics, one, state, design, step, regime, ahead, past[0]
+                    )
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
     """One path per parameter draw, with its `recent` values, the latest first, and the laws that
-    made the `latest`. Its arrays change as it moves."""
+    made the `latest`, with their `regimes`. Its arrays change as it moves."""
 
     layout: Layout
     theta: Floats
@@ -81,6 +92,7 @@ class Paths:
     recent: Ints
     states: Floats
     latest: Floats
+    regimes: Ints
 
     @classmethod
     def start(
@@ -105,7 +117,15 @@ class Paths:
         """Paths with these `recent` values, and no state of a recursion yet."""
         count, size = len(recent), layout.dynamics.states if layout.dynamics else 0
         latest = np.empty((count, layout.kernel.width))
-        return cls(layout, theta, splits, recent, np.empty((count, size)), latest)
+        return cls(
+            layout,
+            theta,
+            splits,
+            recent,
+            np.empty((count, size)),
+            latest,
+            np.zeros(count, np.int64),
+        )
 
     def __len__(self) -> int:
         return len(self.recent)
@@ -113,6 +133,7 @@ class Paths:
     def take(self, chosen: Ints) -> Self:
         """Copies of some of the paths."""
         parts: tuple[Any, ...] = self.theta, self.splits, self.recent, self.states, self.latest
+        parts += (self.regimes,)
         return type(self)(self.layout, *(part[chosen] for part in parts))
 
     def for_forecast(self) -> Self:
@@ -127,11 +148,14 @@ class Paths:
         Among the recent values, the count before a gap stands in for it.
         """
         layout, none = self.layout, np.empty((len(self), 0, 0))
+        splits = np.ascontiguousarray(self.splits)
         if layout.dynamics:
             recursive.follow(
-                layout.structure, layout.dynamics, self.theta, design, known, start, self.states,
-                none, none,
+                layout.structure, layout.dynamics, self.theta, splits, design, known, start,
+                self.states, none, none,
             )  # fmt: skip
+        if self._has_hysteresis.any():
+            write_last_regimes(known, design, splits, self.regimes)
         times = len(known) - 1 - np.arange(self.recent.shape[1])
         if times[-1] < 0 or known[times].min() < 0:
             seen = np.flatnonzero(known >= 0)
@@ -147,7 +171,8 @@ class Paths:
             theta, splits = (np.ascontiguousarray(x)[:, None] for x in (theta, splits))  # type: ignore[assignment]
         _step(
             layout.structure, layout.dynamics, layout.feedback, forms, theta, splits, self.recent,
-            self.states, design.copy() if layout.exponents else design, source, laws, values,
+            self.regimes, self.states, design.copy() if layout.exponents else design, source, laws,
+            values,
         )  # fmt: skip
 
     def laws(self, design: Floats) -> Floats:
@@ -196,15 +221,25 @@ class Paths:
         self.splits[:] = self.layout.split_within(regimes)
 
     @property
+    def _has_hysteresis(self) -> Flags:
+        apart = self.splits[:, UPPER] != self.splits[:, THRESHOLD]
+        return np.asarray(apart & (len(self.layout.kernel.regimes) == 2))
+
+    @property
+    def _follows_last(self) -> Flags:
+        """Whether the last count alone picks each path's regime."""
+        return np.asarray((self.splits[:, DELAY] == 1) & ~self._has_hysteresis)
+
+    @property
     def is_markov(self) -> bool:
         """Whether the last count is the whole state."""
         remembers = self.layout.dynamics or self.layout.exponents or self.layout.order > 1
-        return not (remembers or (self.splits[:, DELAY] != 1).any())
+        return bool(not remembers and self._follows_last.all())
 
     def _by_regime(self, design: Floats) -> Floats:
-        """`laws` as (path, step, regime, column). Where the last count is not the driver, all are
+        """`laws` as (path, step, regime, column). Where the last count does not pick it, all are
         those of the regime that applies next."""
-        free, tables = self.splits[:, DELAY : DELAY + 1] == 1, []
+        free, tables = self._follows_last[:, None], []
         for regime in range(len(self.layout.kernel.regimes)):
             splits = np.where(free, self.layout.split_within(np.array([regime])), self.splits)
             tables.append(replace(self, splits=splits).laws(design))
@@ -282,7 +317,7 @@ def simulate_steps(
     rng: np.random.Generator,
 ) -> Ints:  # fmt: skip
     """(path, step) values of a model with no terms, whose theta and `split` may change at each
-    step. That gives r, R and any `driver` by name, in any units."""
+    step. That gives each r, R and any `driver` by name, in any units."""
     if "driver" in split:
         splits = layout.split_within(regime_under(split["driver"], split) * 1)
     else:

@@ -1,11 +1,12 @@
 """Model specifications: immutable descriptions of which laws apply where."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, cast
 
+import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.arguments import (
@@ -146,6 +147,7 @@ class Model:
 
     _regimes: ClassVar[tuple[Regime, ...]]
     _lam: ClassVar[str] = "shared"
+    _own_terms: ClassVar[tuple[Term, ...]] = ()
 
     def __post_init__(self) -> None:
         if not hasattr(self, "_regimes"):
@@ -160,6 +162,7 @@ class Model:
             "r": (_check_thresholds if driver_of(self) is None else _check_levels)(r),
             "R": R if R is None else check_integer("R", R, 0, 1),
             "delay": check_delay(getattr(self, "delay", 1)),
+            "hysteresis": check_flag("hysteresis", has_hysteresis(self)),
             "order": check_integer("order", self.order, 1, MAX_ORDER),
             "phi_on": _check_names(self.phi_on),
         }
@@ -169,6 +172,13 @@ class Model:
                     f"{name} concerns the thinning, and this model has none. Earlier counts enter "
                     "its mean by lags=, or by INGARCH's past_obs=."
                 )
+        if len(self._regimes) > 2 and (checked["hysteresis"] or R != 0):
+            raise InputError(
+                "Three regimes take no hysteresis, and only R=0: they lie in their order, parted "
+                "by the two thresholds."
+            )
+        if len(self._regimes) > 2 and r is not None and np.size(checked["r"]) < 2:
+            raise InputError(f"Three regimes need two thresholds, such as r=(4, 9), not r={r!r}.")
         if driver_of(self) is not None and not isinstance(driver_of(self), str):
             raise InputError(f"threshold_on must be a covariate's name, not {driver_of(self)!r}.")
         if driver_of(self) is not None and checked["delay"] != 1:
@@ -186,10 +196,12 @@ class Model:
     def _form(self) -> tuple[LawNames, str, tuple[Term, ...]]:
         laws = tuple((regime.thinning, regime.innovation) for regime in self._regimes)
         options = term_options(self)
-        return laws, self._lam, tuple(filter(None, (kind.of(options) for kind in OPTIONS)))
+        terms = filter(None, (kind.of(options) for kind in OPTIONS))
+        return laws, self._lam, (*self._own_terms, *terms)
 
     def process(self, **parameters: float) -> Process:
-        """Give every parameter a value. The model's r and R must be fixed.
+        """Give every parameter a value. The model's r and R must be fixed. With three regimes or
+        hysteresis, r is the pair, as in r=(4, 9).
 
         A covariate x enters through a parameter named `gamma_x`, or `phi_gamma_x`.
 
@@ -205,16 +217,30 @@ class Model:
         labels += [name.removeprefix(PHI_PREFIX) for name in parameters if PHI_PREFIX in name]
         labels = [*dict.fromkeys([*labels, *self.phi_on, *filter(None, [driver_of(self)])])]
         inputs = {Covariates.name: pd.DataFrame(columns=labels)} if labels else {}
-        split = *thresholds_of(self), delays_of(self)
+        r, R = thresholds_of(self)
+        fixed = [r] if isinstance(r, int | float) else None
+        if isinstance(r, Sequence) and has_pair(self) and len(r) == 2:
+            fixed = list(r)
+        split = fixed, R, delays_of(self)
         return make_process(repr(self), layout_of(self, inputs), split, parameters)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ThresholdModel(Model):
-    """What the models with two regimes share. `BiNB` describes the options."""
+    """What the models with a threshold share. `BiNB` describes the options."""
 
     delay: Delays = 1
     threshold_on: str | None = None
+    hysteresis: bool = False
+
+
+def has_hysteresis(model: Model) -> bool:
+    return getattr(model, "hysteresis", False)
+
+
+def has_pair(model: Model) -> bool:
+    """Whether it has two thresholds."""
+    return has_hysteresis(model) or len(laws_of(model)) > 2
 
 
 def driver_of(model: Model) -> str | None:
@@ -235,6 +261,8 @@ def term_options(model: Model) -> dict[str, Any]:
 
 def without_terms(model: Model) -> Model:
     """The model's laws and sources alone."""
+    if not (isinstance(model, ThresholdModel) or hasattr(model, "n")):
+        return INAR(*laws_of(model)[0], order=model.order)
     own = fields(ThresholdModel if isinstance(model, ThresholdModel) else Model)
     plain: dict[str, Any] = {field.name: cast(Any, field.default) for field in own}
     plain["order"] = model.order
@@ -293,6 +321,9 @@ class BiNB(ThresholdModel):
     threshold_on : str, optional
         The covariate that picks the regime instead. `r` is then in its units, and by default has up
         to 100 candidates. That covariate does not act on lam.
+    hysteresis : bool
+        The regime goes up above `r2`, comes down at or below `r1`, and otherwise stays as it was.
+        It starts below. `r` gives the candidates for both, and `r1 = r2` is the plain model.
     season, harmonics, seasonality, memory, dispersion, lags, feedback, holidays, order, phi_on
         See `Model`.
 
@@ -319,6 +350,9 @@ class SETINAR(ThresholdModel):
 
         X[t] = phi o X[t-1] + Poisson(lam),    phi = phi1 where X[t-1] <= r, and phi2 above
 
+    With `regimes=3` the rate is phi2 above `r1`, and phi3 above `r2`. `r` gives the candidates for
+    both.
+
     Examples
     --------
     >>> import bayes_tinar as bt
@@ -331,8 +365,16 @@ class SETINAR(ThresholdModel):
     """
 
     r: Thresholds = None
+    _: KW_ONLY
+    regimes: int = 2
 
-    _regimes = (Regime("binomial", "poisson"),) * 2
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "regimes", check_integer("regimes", self.regimes, 2, 3))
+        super().__post_init__()
+
+    @property
+    def _regimes(self) -> tuple[Regime, ...]:  # type: ignore[override]
+        return (Regime("binomial", "poisson"),) * self.regimes
 
 
 @dataclass(frozen=True, repr=False)
@@ -414,7 +456,7 @@ class INAR(Model):
 
 @dataclass(frozen=True, repr=False)
 class TINAR(ThresholdModel):
-    """A threshold model built from any two regimes.
+    """A threshold model built from any two or three regimes.
 
         X[t] = a step of `INAR` with the laws of `first` on one side of r, and of `second` beyond
 
@@ -429,6 +471,8 @@ class TINAR(ThresholdModel):
     shared_lam : bool
         False gives the regimes their own means, `lam1` and `lam2`, and their own exponents of any
         feedback: `feedback2_1` is that of lag 2 in the first regime.
+    third : Regime, optional
+        It applies above a second threshold `r2`, and `r` gives the candidates for both.
 
     Examples
     --------
@@ -447,9 +491,11 @@ class TINAR(ThresholdModel):
     r: Thresholds = None
     R: int | None = 0
     shared_lam: bool = True
+    _: KW_ONLY
+    third: Regime | None = None
 
     def __post_init__(self) -> None:
-        for name in ("first", "second"):
+        for name in ("first", "second", "third")[: len(self._regimes)]:
             if not isinstance(getattr(self, name), Regime):
                 raise InputError(f"{name} must be a Regime, such as Regime('binomial', 'poisson').")
         if self.R is None and self.first == self.second:
@@ -459,7 +505,7 @@ class TINAR(ThresholdModel):
 
     @property
     def _regimes(self) -> tuple[Regime, ...]:  # type: ignore[override]
-        return (self.first, self.second)
+        return (self.first, self.second, *([] if self.third is None else [self.third]))
 
     @property
     def _lam(self) -> str:  # type: ignore[override]

@@ -139,7 +139,8 @@ def write_tables(
     for draw in range(len(theta)):
         one, split, moved, table = theta[draw], splits[draw], moves[draw], out[draw]
         for row in range(len(table)):
-            write_row(structure, one, regime_of_row(rows, row, split), rows, row, moved, table, row)
+            regime = regime_of_row(rows, row, split, len(structure.slots))
+            write_row(structure, one, regime, rows, row, moved, table, row)
         work = checkpoint(work + len(table) // 8)
 
 

@@ -114,7 +114,7 @@ class _Outlook:
         first = found if memory or steps == 1 else self.exact(1)
         smoothed = self.smoothed(rng) if first and self.effort == 1 else []
         simulated = smoothed or list(self.histograms(rng))
-        why = "the model has memory, an order, lags, feedback, a delay or an outside driver"
+        why = "the model has memory, an order, lags, feedback, a delay, hysteresis or a driver"
         if not memory:
             why = "the counts are too large for transition matrices over this horizon"
         return (first or simulated[:1]) + simulated[1:], why

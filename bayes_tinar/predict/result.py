@@ -16,7 +16,7 @@ from bayes_tinar.data.arguments import (
     check_level,
     make_rng,
 )
-from bayes_tinar.data.errors import Message, warn
+from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.gaps import GAPS, bounded
 from bayes_tinar.data.inputs import Inputs, continued
 from bayes_tinar.data.series import CountSeries
@@ -187,6 +187,31 @@ class Result(Shown):
     def fitted(self) -> pd.Series:
         """The one-step predictive mean of each transition in the likelihood."""
         return self._by_transition(onestep.moments(self.internal.mixture)[0], "fitted")
+
+    def regimes(self) -> pd.DataFrame:
+        """For each step whose driver is known, its likeliest `regime` and the `probability` of
+        that; then the probability of each, as `p1`, `p2` and any `p3`.
+
+        Regimes have the numbers of their parameters. A fit takes its thresholds as known.
+
+        Examples
+        --------
+        >>> import bayes_tinar as bt
+        >>> bt.fit(bt.BiNB(), bt.datasets.load("strikes")).regimes().columns.tolist()
+        ['regime', 'probability', 'p1', 'p2']
+        """
+        (draws, *others), problem = self.internal.mixture, self.internal.mixture[0].problem
+        if others or not problem.layout.has_threshold:
+            hint = " of its own. Ask one of its members" * bool(others)
+            raise InputError(f"{self.model!r} has no regimes{hint}.")
+        splits, which = np.unique(draws.splits, axis=0, return_inverse=True)
+        shares = np.zeros((len(problem.rows.value), len(problem.layout.kernel.regimes)))
+        for split, weight in zip(splits, np.bincount(which.ravel(), draws.weights), strict=True):
+            shares[np.arange(len(shares)), problem.regimes(split)] += weight
+        shares = shares[problem.row_of_time].clip(max=1)
+        columns = {"regime": 1 + shares.argmax(axis=1), "probability": shares.max(axis=1)}
+        columns |= {f"p{number}": column for number, column in enumerate(shares.T, 1)}
+        return pd.DataFrame(columns, problem.series.index[problem.direct_times])
 
     def residuals(self, kind: str = "pearson", *, random_seed: Seed = 0) -> pd.Series:
         """One residual for each transition in the likelihood.

@@ -57,6 +57,12 @@ def _where(analysis: Analysis) -> Finding | None:
     source = found.posterior if found and found.posterior and supported else analysis.posterior
     if (pairs := summaries.threshold_table(source)) is None:
         return None
+    if "r2" in pairs:
+        shares = pairs.groupby(["r1", "r2"])["probability"].sum()
+        (r1, r2), share = shares.idxmax(), percent(shares.max())
+        answer = f"Most likely at r1 = {r1:,} and r2 = {r2:,}, with probability {share}."
+        note = "That is by this report's model, which always reports two thresholds."
+        return Finding("where", "Where is it?", answer, [note])
     r, chance = summaries.likeliest(pairs, "r")
     r = found.r if found and found.r is not None else r
     if pairs["r"].nunique() == 1:

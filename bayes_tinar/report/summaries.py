@@ -11,7 +11,7 @@ from bayes_tinar.data import calendar
 from bayes_tinar.data.calendar.recognise import are_years
 from bayes_tinar.evaluation.backtest import Backtest
 from bayes_tinar.model.compiled import Ints
-from bayes_tinar.model.spec import INAR, Model
+from bayes_tinar.model.spec import INAR, Model, has_pair
 from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import AutoPosterior
@@ -21,7 +21,7 @@ _ENOUGH = 0.99  # the rest would each print as about 0
 
 
 def has_threshold(result: Result) -> bool:
-    """Whether a single model's result has two regimes."""
+    """Whether a single model's result has several regimes."""
     return result.internal.problem.layout.has_threshold
 
 
@@ -41,7 +41,7 @@ def leading(result: Result) -> tuple[str, Result]:
 
 
 def threshold_table(posterior: Result) -> pd.DataFrame | None:
-    """P(r, R), most likely first; for `Auto`, given that there is a threshold."""
+    """P(r, R) or P(r1, r2, R), most likely first; for `Auto`, given that there is a threshold."""
     split = [posterior] if isinstance(posterior, Posterior) and has_threshold(posterior) else []
     weights = np.ones(1)
     if isinstance(posterior, AutoPosterior):
@@ -51,11 +51,12 @@ def threshold_table(posterior: Result) -> pd.DataFrame | None:
         weights = rows["weight"].to_numpy() / max(rows["weight"].sum(), 1e-300)
     if not split:
         return None
+    names = ["r1", "r2", "R"] if has_pair(split[0].model) else ["r", "R"]
     total = pd.concat(
-        weight * member.threshold_probabilities().set_index(["r", "R"])[["probability"]]
+        weight * member.threshold_probabilities().set_index(names)[["probability"]]
         for weight, member in zip(weights, split, strict=True)
     )
-    table = total.groupby(["r", "R"]).sum().reset_index()
+    table = total.groupby(names).sum().reset_index()
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
 
 

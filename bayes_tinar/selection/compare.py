@@ -133,7 +133,7 @@ def _compare_fits(fits: Mapping[Name, Fit], times: Ints | None) -> pd.DataFrame:
             row |= {name: estimate, f"se_{name}": error}
         rows.append(row)
     table = pd.DataFrame(rows, index=list(fits))
-    whole = ["r"] * all(fit.internal.problem.levels is None for fit in fits.values())
+    whole = ["r"] * all(isinstance(fit.r, int | None) for fit in fits.values())
     table = table.astype(dict.fromkeys([*whole, "R", *delayed], "Int64"))
     table["flags"] = [
         "; ".join(f"{n}: {flag}" for n, flag in f.flags.items() if flag) for f in fits.values()

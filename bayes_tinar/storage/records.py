@@ -24,9 +24,10 @@ from bayes_tinar.frequentist.estimation import Estimation, Options
 from bayes_tinar.frequentist.flags import Estimate
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.bounded import BAR
+from bayes_tinar.model.ingarch import INGARCH
 from bayes_tinar.model.laws.own import OwnLaw
 from bayes_tinar.model.problem import Problem, without_spare_effects
-from bayes_tinar.model.spec import INAR, Regime, ThresholdModel, laws_of
+from bayes_tinar.model.spec import INAR, Regime, ThresholdModel, has_pair, laws_of
 from bayes_tinar.model.splits import by_name, from_names
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.model.terms.holidays import PREFIX
@@ -36,9 +37,10 @@ from bayes_tinar.selection.members import Member, Members
 
 Arrays = dict[str, np.ndarray]
 
-_SPLIT_KEYS = {"r": "threshold", "R": "switch", "delay": "delay"}
+_SPLIT_KEYS = {"r": "threshold", "R": "switch", "delay": "delay", "r2": "upper"}
 _SPECS: Json = {
-    kind.__name__: kind for kind in (*ThresholdModel.__subclasses__(), INAR, BAR, Regime, Auto)
+    kind.__name__: kind
+    for kind in (*ThresholdModel.__subclasses__(), INAR, BAR, INGARCH, Regime, Auto)
 }
 
 
@@ -110,11 +112,16 @@ def _messages(stored: list[Json]) -> tuple[Message, ...]:
     return tuple(Message(m["cause"], m["kind"], m["remedy"], **m["fields"]) for m in stored)
 
 
+def _stored(splits: np.ndarray, problem: Problem) -> np.ndarray:
+    """r, R, the delay, and any r2."""
+    return splits[..., : 3 + has_pair(problem.model)]
+
+
 def _entry(member: Result) -> tuple[Json, Arrays]:
     if isinstance(member, Fit):
         (*options, grid), found = member.internal.options, member.internal.found
         values: Json = dict(zip(Options._fields, options, strict=False))
-        values["split"] = found.split.tolist()
+        values["split"] = _stored(found.split, member.internal.problem).tolist()
         tables = {key: getattr(found, key) for key in ("theta", "covariance", "criterion")}
         return values | {"kind": "fit", "flags": found.flags}, tables | {"lam_grid": grid}
     assert isinstance(member, Posterior)
@@ -122,14 +129,15 @@ def _entry(member: Result) -> tuple[Json, Arrays]:
     values = {key: getattr(member, key) for key in keys} | {
         "importance_size": drawn.importance_size
     }
-    splits = {_SPLIT_KEYS[name]: column for name, column in by_name(drawn.splits).items()}
+    named = by_name(_stored(drawn.splits, drawn.problem))
+    splits = {_SPLIT_KEYS[name]: column for name, column in named.items()}
     return values | {"kind": "posterior"}, {"sampled": drawn.u} | splits
 
 
 def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
     warnings = _messages(entry["warnings"])
     if entry["kind"] == "fit":
-        split = np.array(entry["split"])
+        split = from_names(by_name(np.array(entry["split"])))
         found = Estimate(
             tables["theta"], tables["covariance"], entry["flags"], [], split, tables["criterion"]
         )
@@ -174,7 +182,7 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
             if one.rough:
                 arrays |= {
                     f"rough{number}_sampled": one.rough.u,
-                    f"rough{number}_splits": one.rough.splits,
+                    f"rough{number}_splits": _stored(one.rough.splits, one.problem),
                 }
     for number, (name, member) in enumerate(sorted(stored.items())):
         (values, tables), problem = _entry(member), member.internal.problem
@@ -248,7 +256,8 @@ def from_record(record: Json, arrays: Arrays, laws: Sequence[OwnLaw] = ()) -> Re
         )
         if (u := arrays.get(f"rough{number}_sampled")) is not None:
             problem = without_spare_effects(problem)
-            rough = Sampled(problem, u, arrays[f"rough{number}_splits"], "laplace", u.shape[1])
+            splits = from_names(by_name(arrays[f"rough{number}_splits"]))
+            rough = Sampled(problem, u, splits, "laplace", u.shape[1])
         listed[name] = Member(problem, weight, evidence, rough)
     stored = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
     return AutoPosterior(

@@ -81,5 +81,13 @@ CASES = [
     Case(bt.BAR(40, season=6, phi_on=["x"]), covariates=X),
     Case(bt.SETBAR(40, R, thinning="betabinomial"), gaps="exact"),
     Case(bt.BiNB(r=R, R=0, phi_on=["km/h"], memory=True), covariates=X),
+    Case(bt.SETINAR(r=R, phi_on=["x"]), covariates=X),
+    Case(bt.SETINAR(regimes=3), gaps="exact"),
+    Case(bt.TINAR(bt.Regime(), NB, R, 0, False, third=LOG_LINEAR, feedback=2, delay=[1, 2])),
+    Case(bt.BiNB(r=R, hysteresis=True, delay=[1, 2])),
+    Case(bt.SETBAR(40, [18, 20, 22], hysteresis=True, threshold_on="x"), covariates=X),
+    Case(bt.INGARCH("negbinomial", [1, 3], 2, season=7), covariates=X, exposure=EXPOSURE),
+    Case(bt.SETPAR(R, laws.LINDLEY, season=4)),
+    Case(bt.SETPAR(R, hysteresis=True, delay=2)),
     Case(bt.TINAR(bt.Regime(), LOG_LINEAR, R, shared_lam=False, feedback=[1, 3])),
 ]

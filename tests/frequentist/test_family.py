@@ -9,6 +9,12 @@ from tests.laws import DEPENDENT, LINDLEY
 from tests.results import quietly
 
 MODELS = {
+    "three": bt.SETINAR(r=range(3, 12), regimes=3),
+    "hysteresis": bt.SETINAR(r=range(3, 11), hysteresis=True),
+    "ingarch": bt.INGARCH(),
+    "data/campy": bt.INGARCH(),
+    "setpar": bt.SETPAR(r=range(4, 10)),
+    "data/earthquakes": bt.SETPAR(r=range(12, 28)),
     "inar2": bt.INAR(order=2),
     "data/goldparticle": bt.INAR(order=2),
     "binb2": bt.BiNB(r=range(3, 9), R=0, order=2),

@@ -17,6 +17,7 @@ from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.parameters import Family, Kind
 from bayes_tinar.model.problem import Problem
+from bayes_tinar.model.spec import has_pair
 
 Reader = Callable[[object], UserPrior]
 
@@ -38,6 +39,7 @@ def default_families(problem: Problem) -> list[Family]:
     by_kind: dict[Kind, Family] = {
         Kind.RATE: ("Beta", {"alpha": 1, "beta": 1}),
         Kind.INTENSITY: ("Exponential", {"scale": mean * left}),
+        Kind.SLOPE: ("Exponential", {"scale": 0.5}),
         Kind.DISPERSION: ("LogNormal", {"mu": 2, "sigma": 2}),
     }
     if layout.tied:
@@ -45,7 +47,7 @@ def default_families(problem: Problem) -> list[Family]:
     families = {
         p.name: _within(*p.bounds) if p.bounds else by_kind.get(p.kind) for p in layout.parameters
     }
-    for row in layout.phis:  # uniform over the rates that sum to less than 1
+    for row in layout.phis + layout.term_carriers:  # uniform over those that sum to less than 1
         for place, k in enumerate(row):
             families[layout.names[k]] = "Beta", {"alpha": 1, "beta": len(row) - place}
     for term in layout.terms:
@@ -57,8 +59,9 @@ def default_families(problem: Problem) -> list[Family]:
 @dataclass(frozen=True, eq=False)
 class Priors:
     """All priors of a model: the continuous ones by name, and the probabilities of the candidates
-    for each of `Problem.choices`. They are cut down to the feedback's region, which holds
-    exp(`log_mass`) of them. `log_states` is the log prior of each state of `Cells`."""
+    for each of `Problem.choices`, where those of r are of any pairs. They are cut down to the
+    feedback's region, which holds exp(`log_mass`) of them. `log_states` is the log prior of each
+    state of `Cells`."""
 
     continuous: dict[str, Prior]
     discrete: dict[str, Floats]
@@ -90,18 +93,27 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
         else:
             continuous[name] = from_family(parameter, family)
         texts[key] = continuous[name].text
-    if problem.levels is not None and "r" in left:
+    if problem.levels is not None and left.keys() & {"r", "r1", "r2"}:
         raise InputError(
             "With threshold_on, r takes no prior. Give the model its candidates as r=."
         )
-    for name, candidates in problem.choices.items():
+    choices = problem.choices
+    if cells.pairs is not None:
+        both, choices = left.pop("r", None), _each_threshold(problem)
+        left = {"r1": both, "r2": both} | left
+    for name, candidates in choices.items():
         prior = left.pop(name, None) if len(candidates) > 1 else None
         discrete[name], text = _probabilities(name, prior, candidates, read)
         if len(candidates) > 1:
             texts[name] = (
                 f"{text} on {len(candidates)} candidates from {candidates[0]} to {candidates[-1]}"
             )
-    if left:
+    if cells.pairs is not None:
+        weights = discrete.pop("r1")[cells.pairs[:, 0]] * discrete.pop("r2")[cells.pairs[:, 1]]
+        if not weights.sum() > 0:
+            raise InputError("The priors for r1 and r2 give no weight to any possible pair.")
+        discrete["r"] = weights / weights.sum()
+    if left := {name: prior for name, prior in left.items() if prior is not None}:
         raise InputError(
             f"priors has {next(iter(left))!r}, which {problem.model!r} does not sample. It samples "
             f"{', '.join(texts)}."
@@ -109,6 +121,13 @@ def make_priors(problem: Problem, given: PriorsLike | None, read: Reader) -> Pri
     mass = _mass_within(problem, [*continuous.values()], discrete["R"]) if layout.exponents else 1
     log_states = cells.log_prior(discrete) - math.log(mass)
     return Priors(continuous, discrete, log_states, texts, math.log(mass))
+
+
+def _each_threshold(problem: Problem) -> dict[str, np.ndarray]:
+    """The `choices` of a model with two thresholds, whose priors are independent but for the pairs
+    that are left out."""
+    choices = problem.choices
+    return dict.fromkeys(("r1", "r2"), choices.pop("r")) | choices
 
 
 def _is_multiple(layout: Layout, k: int) -> bool:
@@ -121,7 +140,7 @@ def prior_names(problem: Problem) -> set[str]:
     layout = problem.layout
     own = (name for k, name in enumerate(layout.names) if _is_multiple(layout, k))
     open_ = (name for name, candidates in problem.choices.items() if len(candidates) > 1)
-    return {*sampled_names(layout), *own, *open_}
+    return {*sampled_names(layout), *own, *open_, *(["r1", "r2"] * has_pair(problem.model))}
 
 
 @cache

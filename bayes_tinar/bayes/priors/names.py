@@ -20,7 +20,7 @@ def sampled_names(layout: Layout) -> list[str]:
         ("centred", layout.lams if layout.inputs or layout.exponents else []),
         ("centred", [k for k in rates if layout.targets[layout.standardised, k].any()]),
         ("scaled", layout.standardised + layout.shares[0 if has_effects else 1 :]),
-        ("share", [k for k in rates if layout.parents[k] >= 0]),
+        ("share", [k for k, up in enumerate(layout.parents) if up >= 0 and k not in layout.shares]),
     ):
         for k in changed:
             names[k] = _unused(f"{names[k]}_{ending}", layout.names + names)

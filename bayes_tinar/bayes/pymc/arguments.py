@@ -1,6 +1,6 @@
 """The one check of both distributions' arguments: their values, their gaps and their shapes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from bayes_tinar.bayes.pymc.form import Form, argument_names, lag_names
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.frames import to_pandas
 from bayes_tinar.data.values import as_floats, at_position, count_values
-from bayes_tinar.model.spec import BiNB, check_model, delays_of, layout_of, thresholds_of
+from bayes_tinar.model.spec import BiNB, check_model, delays_of, has_pair, layout_of, thresholds_of
 
 Shape = tuple[int | None, ...]
 _COUNTS = ("previous", "initial", "observed")
@@ -88,7 +88,8 @@ def _named(options: dict[str, Tensor]) -> tuple[Form, dict[str, Tensor]]:
     layout = layout_of(family)
     if layout.terms or family.phi_on:
         raise InputError(
-            "family takes no season, memory or phi_on here: build them into a vector lam or phi."
+            "family takes no season, recursion, memory or phi_on here: build them into a vector "
+            "lam or phi, or start from to_pymc."
         )
     r, R, driver = (options.pop(name, None) for name in ("r", "R", "driver"))
     if driver is None and delays_of(family) != (1,):
@@ -96,7 +97,12 @@ def _named(options: dict[str, Tensor]) -> tuple[Form, dict[str, Tensor]]:
     named = {name: options.pop(name, None) for name in argument_names(family) + lag_names(family)}
     if layout.has_threshold:
         fixed_r, fixed_R = thresholds_of(family)
-        named["r"] = fixed_r if r is None and isinstance(fixed_r, int | float) else r
+        if has_pair(family):
+            pair = fixed_r if r is None else r
+            pair = pair if isinstance(pair, Collection) and len(pair) == 2 else (None, None)
+            named |= {n: options.pop(n, x) for n, x in zip(("r1", "r2"), pair, strict=True)}
+        else:
+            named["r"] = fixed_r if r is None and isinstance(fixed_r, int | float) else r
         if R is not None or hasattr(family, "R"):
             named["R"] = fixed_R if R is None else R
         if driver is not None:

@@ -43,7 +43,8 @@ class MixtureThinning(StepHooks, pm.distributions.Discrete):
         Or the parameters of `family` under their own names. A negative binomial size is passed
         as `innovation_size`, since PyMC reserves `size`.
     r, R : tensor-like
-        Numbers or discrete variables, for which `pm.sample` picks `ThresholdJump`.
+        Numbers or discrete variables, for which `pm.sample` picks `ThresholdJump`. A `family` with
+        three regimes or hysteresis takes `r1` and `r2`. Hysteresis runs along the last axis.
     driver : array or tensor, optional
         What is compared with r in the place of `previous`: a covariate, or the counts some steps
         back. It may depend on a discrete variable, such as a delay.
@@ -77,8 +78,9 @@ class MixtureThinning(StepHooks, pm.distributions.Discrete):
     ) -> Tensor:
         """The distribution outside a model."""
         kwargs |= {"r": r, "R": R, "family": family}
-        form, inputs = checked("previous", previous, kwargs)
-        return super().dist(inputs, form=form, **kwargs)
+        form, (previous, *inputs) = checked("previous", previous, kwargs)
+        form, inputs = form.without_hysteresis(previous, *inputs)
+        return super().dist([previous, *inputs], form=form, **kwargs)
 
     @classmethod
     def rv_op(cls, *inputs: Tensor, form: Form, **options: Tensor) -> Tensor:
@@ -138,10 +140,11 @@ class MixtureThinningPath(PathHooks, pm.distributions.Discrete):
         if random_start and (initial.owner.op.ndim_supp or not initial.dtype.startswith("int")):
             raise InputError("initial must be the law of one count, such as pm.Poisson.dist(4).")
         kwargs |= {"r": r, "R": R, "family": family, "steps": steps}
-        form, inputs = checked("initial", initial, kwargs)
+        form, (initial, *inputs) = checked("initial", initial, kwargs)
+        form, inputs = form.without_hysteresis(None, *inputs)
         steps = pm.distributions.shape_utils.get_support_shape_1d(
             kwargs.pop("steps"), shape=kwargs.get("shape")
         )
         if steps is None:
             raise InputError("A path needs its length: pass steps, shape, dims or observed.")
-        return super().dist([form, random_start, *inputs, pt.as_tensor(steps)], **kwargs)
+        return super().dist([form, random_start, initial, *inputs, pt.as_tensor(steps)], **kwargs)

@@ -2,23 +2,23 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
-from bayes_tinar.bayes.pymc.ops import PMF, LogTransition
+from bayes_tinar.bayes.pymc.ops import PMF, Held, LogTransition
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.layout import Layout
 from bayes_tinar.model.simulation import simulate_steps
-from bayes_tinar.model.spec import Model, layout_of
+from bayes_tinar.model.spec import Model, has_hysteresis, layout_of
 from bayes_tinar.model.splits import regime_under
 
 _KEYWORDS = ("size", "shape", "dims", "name", "observed", "steps", "initial", "family", "transform")
-_VALID = "previous is a possible count, R in {0, 1}, 0 <= phi <= 1, lam > 0, shapes within bounds"
+_VALID = "previous is possible, r1 <= r2, R in {0, 1}, 0 <= phi <= 1, lam > 0, valid shapes"
 
 
 def argument_names(family: Model) -> list[str]:
@@ -44,6 +44,7 @@ class Form:
 
     family: Model
     names: tuple[str, ...]
+    was_held: bool = False
 
     @property
     def layout(self) -> Layout:
@@ -52,6 +53,24 @@ class Form:
     def _sorted(self, arguments: Sequence[Any]) -> tuple[Sequence[Any], dict[str, Any]]:
         size = len(self.layout.names)
         return arguments[:size], dict(zip(self.names[size:], arguments[size:], strict=True))
+
+    def without_hysteresis(
+        self, previous: Tensor | None, *arguments: Tensor
+    ) -> tuple["Form", list[Tensor]]:
+        """The same laws, under a driver that is 1 in the upper regime, and r = 0."""
+        if not has_hysteresis(self.family):
+            return self, list(arguments)
+        named = dict(zip(self.names, arguments, strict=True))
+        driver, r1, r2 = named.pop("driver", previous), named.pop("r1"), named.pop("r2")
+        if driver is None:
+            raise InputError(
+                "A path knows only its last count, so its hysteresis needs driver=. Use "
+                "MixtureThinning."
+            )
+        # Thresholds out of order give r = -1, which fails the check of the parameters.
+        named |= {"r": pt.switch(r1 <= r2, 0, -1), "driver": Held()(driver > r2, driver <= r1)}
+        plain = replace(self.family, hysteresis=False)  # type: ignore[call-arg]
+        return Form(plain, tuple(named), True), list(named.values())
 
     def _recent(self, previous: Any, arguments: Sequence[Any]) -> list[Any]:
         return [previous, *map(self._sorted(arguments)[1].get, lag_names(self.family))]
@@ -76,7 +95,9 @@ class Form:
         within = (p.holds(x) for p, x in zip(self.layout.parameters, theta, strict=True))
         counts = (c for x in self._recent(previous, arguments) for c in (x >= 0, x % 1 <= 0))
         below = [previous <= self.layout.ceiling] if self.layout.ceiling else []
-        return [*counts, *below, abs(R * (R - 1)) <= 0, *within]
+        rising = [split["r1"] <= split["r2"]] if "r2" in split else []
+        rising += [split["r"] >= 0] if self.was_held else []
+        return [*counts, *below, *rising, abs(R * (R - 1)) <= 0, *within]
 
     def log_probability(
         self, value: Tensor, previous: Tensor, *arguments: Tensor, event: int = PMF

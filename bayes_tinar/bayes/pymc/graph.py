@@ -10,7 +10,7 @@ from bayes_tinar.bayes.priors.prior import Prior
 from bayes_tinar.bayes.pymc.backend import Tensor, pm, pt
 from bayes_tinar.bayes.pymc.distributions import MixtureThinning
 from bayes_tinar.bayes.pymc.form import argument_names, lag_names
-from bayes_tinar.bayes.pymc.problem_ops import FromBox, Varying, observe_across_gaps
+from bayes_tinar.bayes.pymc.problem_ops import FromBox, Varying, observe_whole
 from bayes_tinar.bayes.pymc.user_priors import PyMCPrior
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
 from bayes_tinar.model.compiled import Floats, Ints
@@ -61,8 +61,8 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
         if layout.exponents:
             inside = layout.region.holds(theta, places.get("R", 0), pt.concatenate)
             pm.Potential("stationary", pt.switch(inside, -priors.log_mass, -np.inf))
-        if problem.runs is not None:
-            observe_across_gaps("y", problem, theta, split)
+        if not problem.is_elementwise:
+            observe_whole("y", problem, theta, split)
             return model
         local = [theta[k] for k in range(len(u))] if layout.has_sticks else u
         if layout.varying:
@@ -82,17 +82,17 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
 
 
 def is_coded(problem: Problem) -> bool:
-    """Whether the graph samples `r_index`, a place among the candidates, and derives r from it."""
+    """Whether the graph samples `r_index`, a place among the candidates or their pairs, and derives
+    the thresholds from it."""
     huge = problem.layout.has_threshold and problem.cells.r_values[-1] > _MOST_CATEGORIES
-    return problem.levels is not None or bool(huge)
+    return problem.levels is not None or problem.cells.pairs is not None or bool(huge)
 
 
 def sampled_splits(problem: Problem, splits: Ints) -> dict[str, Ints]:
     """The values of the graph's discrete variables, by their names."""
-    found = by_name(splits)
-    if is_coded(problem):
-        found = {"r_index": problem.cells.r_values.searchsorted(found.pop("r")), **found}
-    return found
+    r, R, delay = map(by_name(splits).__getitem__, ("r", "R", "delay"))
+    first = {"r_index": problem.cells.place_of(splits)} if is_coded(problem) else {"r": r}
+    return first | {"R": R, "delay": delay}
 
 
 def _places(problem: Problem, priors: Priors) -> dict[str, Tensor]:
@@ -100,8 +100,11 @@ def _places(problem: Problem, priors: Priors) -> dict[str, Tensor]:
     found = {}
     for name, candidates in problem.choices.items():
         if name == "r" and is_coded(problem):
-            found[name] = _discrete("r_index", np.arange(len(candidates)), priors.discrete[name])
-            pm.Deterministic(name, pt.as_tensor(candidates)[found[name]])
+            places = np.arange(len(priors.discrete[name]))
+            found[name] = _discrete("r_index", places, priors.discrete[name])
+            for own, values in problem.shown(problem.cells.splits[places]).items():
+                if own.startswith("r"):
+                    pm.Deterministic(own, pt.as_tensor(values)[found[name]])
         else:
             found[name] = _discrete(name, cast(Ints, candidates), priors.discrete[name])
     return found
@@ -109,8 +112,10 @@ def _places(problem: Problem, priors: Priors) -> dict[str, Tensor]:
 
 def _split(problem: Problem, places: dict[str, Tensor]) -> Tensor:
     named = by_name(problem.cells.splits[0]) | places
+    named["r2"] = named["r"]
     if is_coded(problem):
-        named["r"] = pt.as_tensor(problem.cells.r_values)[named["r"]]
+        for name, values in (("r", problem.cells.lower), ("r2", problem.cells.upper)):
+            named[name] = pt.as_tensor(values)[named[name]]
     return pt.stack(list(named.values())).astype("int64")
 
 

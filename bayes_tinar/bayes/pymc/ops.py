@@ -107,6 +107,21 @@ class LogTransition(_Elementwise):
         return gradients
 
 
+class Held(Batched, InPython):
+    """Along the last axis: 1 from a step that goes `up` until one goes `down`; 0 at first."""
+
+    __props__ = ()
+
+    def make_node(self, up: Tensor, down: Tensor) -> Node:
+        inputs = [pt.atleast_1d(pt.as_tensor(x)) for x in (up, down)]
+        return Node(self, inputs, [(inputs[0] | inputs[1]).astype("int64").type()])
+
+    def perform(self, node: Node, inputs: Sequence[np.ndarray], storage: Storage) -> None:
+        time = np.arange(np.broadcast_shapes(*(x.shape for x in inputs))[-1])
+        up, down = (np.maximum.accumulate(np.where(x, time, -1), axis=-1) for x in inputs)
+        storage[0][0] = (up > down).astype(np.int64)
+
+
 def _gathered(gradient: Tensor, x: Tensor) -> Tensor:
     """Sum a gradient along each axis on which x has length 1, also where only a run shows that."""
     for axis, size in enumerate(x.type.shape):

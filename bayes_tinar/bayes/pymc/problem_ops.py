@@ -124,8 +124,8 @@ class Pointwise(_Function, ops.Transitions):
         return np.asarray(cotangent @ Objective(self.problem).pointwise_scores(x, split))
 
 
-def observe_across_gaps(name: str, problem: Problem, theta: Tensor, split: Tensor) -> Tensor:
-    """The seen counts, with the hidden ones summed out. Its draws are one step ahead."""
+def observe_whole(name: str, problem: Problem, theta: Tensor, split: Tensor) -> Tensor:
+    """The seen counts, with any hidden ones summed out. Its draws are one step ahead."""
     values = problem.series.values
 
     def logp(value: Tensor, split: Tensor, theta: Tensor, _: Tensor) -> Tensor:

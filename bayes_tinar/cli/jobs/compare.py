@@ -13,7 +13,6 @@ from bayes_tinar.data.arguments import make_entropy, stream
 from bayes_tinar.data.errors import InputError, warn, within
 from bayes_tinar.data.progress import progress
 from bayes_tinar.model.spec import Model, layout_of
-from bayes_tinar.model.terms import Feedback
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.summaries import model_name
 from bayes_tinar.report.wording import number
@@ -40,6 +39,7 @@ def _candidates(options: Options, index: pd.Index) -> dict[str, Model | Auto]:
         models.check_settings(names)
         return _named([models.build(name, options, [index]) for name in names])
     refuse_given("thinning innovation dispersion", "without --model inar")
+    refuse_given("n regimes past_obs past_mean", "without a --model that takes it")
     first = models.build("binb", options, [index])
     assert isinstance(first, Model)
     names = ["setinar", "nbtinar", "rctinar"]
@@ -68,8 +68,10 @@ def run(options: Options) -> Output:
         for name, model in _candidates(options, data.index).items()
     }
     # Every model but Auto is fitted to the transitions that all of them can use.
-    extra_lags = (*np.ravel(options["delay"] or 1).tolist(), *(options["lags"] or ()))
-    extra_lags += getattr(Feedback.of({"feedback": options["feedback"] or 0}), "lags", ())
+    extra_lags = (*np.ravel(options["delay"] or 1).tolist(), *range(1, 1 + (options["order"] or 1)))
+    for one in estimators.values():
+        terms = () if isinstance(one.model, Auto) else layout_of(one.model).terms
+        extra_lags += tuple(lag for term in terms for lag in term.lags)
     extra_lags = tuple(sorted(set(extra_lags)))
     estimators = {name: replace(one, extra_lags=extra_lags) for name, one in estimators.items()}
     entropy, results, refusals = make_entropy(options["seed"]), {}, {}

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from bayes_tinar.cli import display, files
@@ -9,7 +10,7 @@ from bayes_tinar.cli.models import read_model
 from bayes_tinar.cli.shell import Options, Output
 from bayes_tinar.data.arguments import MAX_LENGTH, check_integer
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.model.spec import check_model
+from bayes_tinar.model.spec import check_model, has_pair
 
 _START = re.compile(r"[1-9][0-9]{3}(Q[1-4]|(-[0-9]{2}){0,2})")
 
@@ -34,7 +35,9 @@ def run(options: Options) -> Output:
     length = check_integer("--length", options["length"], 1, MAX_LENGTH)
     index = _index(options["start"], length)
     model = check_model(read_model(options | {"R": options["R"] or 0}, index))
-    if not isinstance(getattr(model, "r", 0), int):
+    if has_pair(model) and np.size(getattr(model, "r", 0)) != 2:
+        raise InputError("This model is simulated with its two thresholds, such as --r 4,9.")
+    if not (has_pair(model) or isinstance(getattr(model, "r", 0), int)):
         raise InputError("A threshold model is simulated with one threshold, such as --r 4.")
     parameters = dict(options["parameter"])
     if len(parameters) < len(options["parameter"]):

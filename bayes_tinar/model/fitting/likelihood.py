@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_tinar.model.compiled import Floats, Ints, compiled
-from bayes_tinar.model.dynamics import differentiate
-from bayes_tinar.model.evolution import Linearised, linearise
+from bayes_tinar.model.evolution import Linearised, differentiate, linearise
 from bayes_tinar.model.laws.table import REGIME
-from bayes_tinar.model.layout import Layout
+from bayes_tinar.model.layout import NO_SPLIT, Layout
 from bayes_tinar.model.regimes import regime_of_row
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.structure import Structure, chain, write_row
@@ -41,7 +40,7 @@ def select(rows: Rows, split: Ints, work: Work, may_swap: bool) -> tuple[int, bo
     it `may_swap`, to the change in the sum. Returns their number, and whether it swapped."""
     labels, size, count = work.labels, len(rows.value), 0
     for row in range(size):
-        regime = regime_of_row(rows, row, split)
+        regime = regime_of_row(rows, row, split, len(work.totals))
         may_swap &= regime == labels[LABEL, row] or count + 2 < size
         if may_swap and regime != labels[LABEL, row]:
             labels[ROW, count] = labels[ROW, count + 1] = row
@@ -116,6 +115,7 @@ class Likelihood:
             np.empty(block), np.empty((block, width)), np.empty((len(kernel.regimes), width)),
             np.empty((1 + kernel.size, len(layout.names))),
         )  # fmt: skip
+        self._split = NO_SPLIT[0]
         self._linear: tuple[bytes, Linearised] = b"", Linearised()
 
     @classmethod
@@ -128,6 +128,8 @@ class Likelihood:
 
     def choose(self, split: Ints, may_swap: bool = False) -> bool:
         """`select` the terms."""
+        if self.layout.state_has_regimes:
+            self._split, may_swap = split, False
         self.count, swapped = select(self.rows, split, self.work, may_swap)
         return swapped
 
@@ -142,10 +144,13 @@ class Likelihood:
         """Add the terms' derivatives, and return their sum. Any expansions that are `given` take
         the place of the kernel's, with 0 for what they leave out."""
         layout, rows, work, total = self.layout, self.rows, self.work, 0.0
-        if (dynamics := layout.dynamics) and self._linear[0] != theta.tobytes():
-            self._linear = theta.tobytes(), linearise(layout, theta, rows.design, rows.values)
-        (moves, slopes, states), structure = self._linear[1], layout.structure
-        by_added = np.zeros(len(moves)) if layout.shares and not layout.follows else _NO_WEIGHTS
+        point = theta, self._split, rows.design, rows.values
+        if dynamics := layout.dynamics:
+            key = theta.tobytes() + self._split.tobytes()
+            if self._linear[0] != key:
+                self._linear = key, linearise(layout, *point)
+        (moves, slopes, _), structure = self._linear[1], layout.structure
+        by_added = np.zeros(len(moves)) if layout.adds and not layout.follows else _NO_WEIGHTS
         before = score.copy() if layout.follows else score
         for start in range(0, self.count, BLOCK):
             count = min(BLOCK, self.count - start)
@@ -159,8 +164,8 @@ class Likelihood:
                 structure, theta, rows, moves, slopes, work, start, count, score, hessian, each,
                 by_added,
             )  # fmt: skip
-        if dynamics and len(by_added):
-            differentiate(dynamics, theta, states, by_added, slopes, hessian)
+        if len(by_added):
+            differentiate(layout, *point, self._linear[1], by_added, hessian)
         # The second derivatives that Gauss-Newton leaves out are those in their reciprocals.
         for k in dynamics.dispersions.tolist() if dynamics else ():
             hessian[k, k] -= 2 * (score[k] - before[k]) / theta[k]

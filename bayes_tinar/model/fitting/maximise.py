@@ -63,6 +63,7 @@ def _box(layout: Layout, scale: float) -> Space:
         Kind.RATE: (links.IDENTITY, EDGE, 1 - EDGE),
         Kind.INTENSITY: (links.IDENTITY, EDGE, 1e9),
         Kind.DISPERSION: (links.RECIPROCAL, 1e-6 / scale, 1e4),
+        Kind.SLOPE: (links.IDENTITY, EDGE, 1e3),
         Kind.EFFECT: (links.IDENTITY, -30.0, 30.0),
     }
     if layout.tied:

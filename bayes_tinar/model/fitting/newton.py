@@ -39,7 +39,7 @@ THETA, SCORE, _U, _GRADIENT = range(8, 12)
 _SECANT, _JACOBIAN, _SQUARE, HESSIAN, _CURVATURE = range(5)
 _VECTORS, _MATRICES = 4, 2
 _NUMBERS = np.dtype(
-    [(name, float) for name in ("tolerance", "count", "noise", "best", "loglik", "reached")]
+    [(name, float) for name in ("tolerance", "count", "noise", "best", "behind", "reached")]
     + [(name, float) for name in ("value", "before", "slope", "share", "tried", "least")]
     + [(name, np.int64) for name in ("steps", "failures")]
     + [(name, bool) for name in ("exact", "learning")],
@@ -74,18 +74,30 @@ class Search(NamedTuple):
 
 
 def start_search(
-    space: Space, z: Floats, tolerance: float, exact: bool, count: float, noise: float, best: float
-) -> Search:
+    space: Space, z: Floats, tolerance: float, exact: bool, count: float, noise: float, best: float,
+    many: bool = False,
+) -> Search:  # fmt: skip
     """For the likelihood of `count` transitions, whose rounding error is `noise`. Its Hessian may
-    be `exact`, and `best` is a value that some cell is known to reach. The first call of
-    `next_trial` only asks for z."""
+    be `exact`, and `best` is a value that some cell is known to reach. With an inexact one or
+    `many` cells, those far behind are searched roughly. The first `next_trial` only asks for z."""
     size = len(z)
     vectors, matrices = (
         np.zeros((THETA + 2 * _VECTORS, size)),
         np.zeros((3 + 2 * _MATRICES, size, size)),
     )
     vectors[_TRIAL] = z
-    numbers = (tolerance, count, noise, best, *[0.0] * 8, -2, 0, exact, False)
+    numbers = (
+        tolerance,
+        count,
+        noise,
+        best,
+        _BEHIND * (many or not exact),
+        *[0.0] * 7,
+        -2,
+        0,
+        exact,
+        False,
+    )
     return Search(space, vectors, matrices, np.array([numbers], _NUMBERS))
 
 
@@ -153,7 +165,9 @@ def _aim(search: Search, s: Any, found: Optima, cell: int) -> bool:
         return False
     # Under a misfit, all differences grow with one transition's log-likelihood.
     unit, s.best = max(abs(s.value) / s.count / _USUAL, 1.0), max(s.best, s.value)
-    enough = s.tolerance if s.exact else max(s.tolerance * unit, _BEHIND * (s.best - s.value))
+    enough = s.tolerance if s.exact else s.tolerance * unit
+    if s.behind:
+        enough = max(enough, s.behind * (s.best - s.value))
     stalled = False
     if s.steps % (3 * len(z)) == 0:  # BFGS starts afresh
         stalled = s.value - s.before < max(_STALLED * unit, enough)

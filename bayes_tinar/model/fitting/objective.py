@@ -38,6 +38,7 @@ from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.regimes import SWITCH
 from bayes_tinar.model.rows import Rows
+from bayes_tinar.model.spec import has_pair
 from bayes_tinar.model.structure import Structure
 
 _NONE = np.empty((0, 3, 0))
@@ -117,8 +118,9 @@ class Objective:
         """
         problem, direct, layout = self.problem, self._direct, self.problem.layout
         search = start_search(
-            space, z, tolerance, not layout.follows, problem.n_transitions, problem.noise, best
-        )
+            space, z, tolerance, not layout.follows, problem.n_transitions, problem.noise, best,
+            has_pair(problem.model),
+        )  # fmt: skip
         found, with_prior = Optima.empty(len(splits), len(z)), space.has_prior
         if self._is_plain and not with_prior:
             forms = cast(FastKernel, layout.kernel).forms

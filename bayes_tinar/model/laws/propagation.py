@@ -191,8 +191,9 @@ def _propagate(
     forms: Floats, laws: Floats, splits: Ints, start: Ints, weights: Floats, out: Floats,
     budget: float, store: Floats, settled: Floats, vectors: Floats, made: Ints,
 ) -> float:  # fmt: skip
-    """`made` has for each previous count the chain that its thinning band was made for, its place
-    in the `store`, low and high. Then for each regime, the ends of its innovation band."""
+    """`made` has for each previous count the `stamp` of the rates that its thinning band was made
+    for, its place in the `store`, low and high. Then for each regime, the ends of its
+    innovation band."""
     (steps, top), constant = out.shape, laws.shape[1] == 1
     allowance, scratch, scale = 3e-10 / steps, vectors[0, :top], vectors[1]
     now, later, thinned, arrivals, spans = (
@@ -202,29 +203,34 @@ def _propagate(
         vectors[5:],
         made[top:],
     )
-    work, reach, unchecked = 0.0, 0, 0
+    work, reach, unchecked, stamp, used = 0.0, 0, 0, 0, 0
     for chain in range(len(start)):
         if start[chain] >= top:
             return math.inf
-        low, high, used = start[chain], start[chain] + 1, 0
+        low, high = start[chain], start[chain] + 1
         now[low] = 1.0
         for regime in range(len(spans)):
             spans[regime, 0] = -1
         for step in range(steps):
             new_low, new_high, unchecked = top, 0, checkpoint(unchecked + high - low)
-            last = low
+            last, moved = low, step == 0
+            for regime in range(0 if constant or moved else len(spans)):
+                rates = laws[chain, :, regime, table.PHI]
+                moved |= rates[step] != rates[step - 1]
+            if moved:
+                stamp, used = stamp + 1, 0
             while last < high:  # each run of counts that share a regime
-                first, regime = last, regime_of(last, splits[chain])
-                while last < high and regime_of(last, splits[chain]) == regime:
+                first, regime = last, regime_of(last, splits[chain], len(spans), 0)
+                while last < high and regime_of(last, splits[chain], len(spans), 0) == regime:
                     last += 1
                 thin, arrive = table.laws_at(forms, laws[chain, 0 if constant else step], regime)
                 least, most = top, 0
                 for i in range(first, last):
-                    if made[i, 0] != chain:
+                    if made[i, 0] != stamp:
                         a, b = thinning_band(thin, i, NEGLIGIBLE, scratch)
                         if b == top or used + b - a > len(store):
                             return math.inf
-                        made[i, 0], made[i, 1], made[i, 2], made[i, 3] = chain, used, a, b
+                        made[i, 0], made[i, 1], made[i, 2], made[i, 3] = stamp, used, a, b
                         scale[i] = 1 / _keep(scratch, a, b, store, used)
                         used += b - a
                         work += 16.0 * (b - a)

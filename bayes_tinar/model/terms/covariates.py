@@ -53,7 +53,7 @@ class Covariates(Input):
         return {p.name: ("Normal", {"mu": 0, "sigma": _effect_sd(column)}) for p, column in pairs}
 
     def feeds(self, term: Term) -> bool:
-        return term.follows
+        return term.follows or term.sees_effects
 
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
         return np.asarray(inputs[self.name][list(self.acting)].to_numpy(float)[time])

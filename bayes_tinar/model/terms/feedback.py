@@ -5,7 +5,7 @@ own draws. Large counts then follow a linear autoregression on the log scale, so
 kept within a region where it cannot explode:
 
 - With one set of exponents, or a covariate as the driver, each set is stationary.
-- Where each regime has its own, those above r have no real root of 1 or more, and none but the
+- Where each regime has its own, the top one's have no real root of 1 or more, and none but the
   first reaches 1. Growth below r and widening cycles above it are what make a limit cycle.
 """
 
@@ -156,4 +156,6 @@ class Feedback(Term):
         polynomials[:, lags - 1] = sets
         if limit_cycle:
             return Region(placed[::-1].copy(), polynomials[:0])
-        return Region(np.array([placed.reshape(-1, size)] * 2), polynomials[: 2 * (lags[-1] > 2)])
+        return Region(
+            np.array([placed.reshape(-1, size)] * 2), polynomials[: len(sets) * (lags[-1] > 2)]
+        )

@@ -7,7 +7,7 @@ of that state, the ends of its table, and its period. The tables follow all of t
 import math
 
 from bayes_tinar.model.compiled import Floats, Ints, inner
-from bayes_tinar.model.terms import dispersion, lags, level, memory, moving_season, trend
+from bayes_tinar.model.terms import dispersion, ingarch, lags, level, memory, moving_season, trend
 
 CODE, PARAMS, STATE, LENGTH, TABLE, TABLE_END, PERIOD = range(7)
 _MOST_SDS = 5.0  # ordinary errors pass almost whole, and a true shift is followed in a few steps
@@ -22,6 +22,8 @@ def begin(recursions: Ints, theta: Floats, states: Floats, count: float) -> None
         elif recursions[k, CODE] == lags.CODE:
             for back in range(recursions[k, LENGTH]):
                 states[recursions[k, STATE] + back] = count
+        elif recursions[k, CODE] >= ingarch.OBS:
+            states[recursions[k, STATE]] = ingarch.UNSET
         elif recursions[k, CODE] == level.CODE:
             level.begin(states[recursions[k, STATE] :])
         elif recursions[k, CODE] == moving_season.CODE:
@@ -35,11 +37,14 @@ def _look_up(row: Ints, theta: Floats, states: Floats) -> None:
 
 
 @inner
-def update(recursions: Ints, theta: Floats, states: Floats, count: float) -> None:
-    """Move the state on past one count, which is below 0 at a gap."""
+def update(recursions: Ints, theta: Floats, states: Floats, count: float, mean: float) -> None:
+    """Move the state on past one count, which is below 0 at a gap, and INGARCH's `mean` of it."""
     for k in range(len(recursions)):
         if recursions[k, CODE] == lags.CODE:
             lags.update(states[recursions[k, STATE] :], recursions[k, LENGTH], count)
+        elif recursions[k, CODE] >= ingarch.OBS:
+            newest = count if recursions[k, CODE] == ingarch.OBS and count >= 0 else mean
+            ingarch.update(states[recursions[k, STATE] :], recursions[k, LENGTH], count, newest)
         elif recursions[k, CODE] == memory.CODE and count >= 0:
             memory.update(theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :], count)
         elif recursions[k, CODE] == moving_season.CODE:
@@ -48,7 +53,7 @@ def update(recursions: Ints, theta: Floats, states: Floats, count: float) -> Non
 
 
 @inner
-def added(recursions: Ints, theta: Floats, states: Floats) -> float:
+def added(recursions: Ints, theta: Floats, states: Floats, regime: int) -> float:
     """What they add to lam."""
     total = 0.0
     for k in range(len(recursions)):
@@ -56,6 +61,9 @@ def added(recursions: Ints, theta: Floats, states: Floats) -> float:
             total += memory.added(theta[recursions[k, PARAMS] :], states[recursions[k, STATE] :])
         elif recursions[k, CODE] == lags.CODE:
             total += theta[recursions[k, PARAMS]] * states[recursions[k, STATE]]
+        elif recursions[k, CODE] >= ingarch.OBS and states[recursions[k, STATE]] != ingarch.UNSET:
+            at = recursions[k, PARAMS] + regime * recursions[k, PERIOD]
+            total += theta[at] * states[recursions[k, STATE]]
     return total
 
 

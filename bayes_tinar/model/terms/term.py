@@ -69,7 +69,7 @@ class Term:
     follows: ClassVar[bool] = False
     needs_size: ClassVar[bool] = False
     scales: ClassVar[bool] = False
-    smoothers: ClassVar[int] = 0  # its parameters that fit the counts' autocorrelation at all lags
+    sees_effects: ClassVar[bool] = False  # whether its recursion takes them out of the counts
     penalised: ClassVar[bool] = False  # whether maximum likelihood keeps its normal priors
 
     @classmethod
@@ -138,6 +138,20 @@ class Term:
     def shares(self) -> tuple[str, ...]:
         """Its parameters that carry past counts on. With phi they must sum to less than 1."""
         return ()
+
+    @property
+    def carriers(self) -> list[list[str]]:
+        """Lists of its other parameters that must sum to less than 1."""
+        return []
+
+    @property
+    def smoothers(self) -> int:
+        """How many of its parameters fit the counts' autocorrelation at all lags."""
+        return 0
+
+    def arma(self, values: Floats) -> tuple[Floats, Floats] | None:
+        """The AR and MA coefficients of the counts, if it makes them such a process."""
+        return None
 
     @property
     def lags(self) -> tuple[int, ...]:

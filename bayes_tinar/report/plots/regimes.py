@@ -11,9 +11,11 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.gaps import GAPS
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.spec import has_pair
 from bayes_tinar.model.splits import by_name
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report import summaries
+from bayes_tinar.report.plots import pairs as two
 from bayes_tinar.report.plots import style, timeline
 from bayes_tinar.selection.auto import AutoPosterior
 
@@ -37,7 +39,8 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
 
     A count's regime is set by its driver: the count before it, unless the model has a delay or
     `threshold_on`. A posterior shows its most likely r and the
-    95% interval of r. `Auto` shows its heaviest model. With no threshold, only the series is drawn.
+    95% interval of r. With two thresholds, each step is shaded by its likeliest regime.
+    `Auto` shows its heaviest model. With no threshold, only the series is drawn.
     Hidden counts are shown as `impute` gives them, unless the gaps were dropped.
 
     Parameters
@@ -54,12 +57,14 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
     style.require(result, Result, "plot_series", "a result of fit or sample")
     ax, y, best = style.axes(ax, 9), result.y, summaries.leading(result)[1]
     x, values = timeline.time_axis(ax, y.index), timeline.floats(y)
-    timeline.trace(
-        ax, x, values, "_count", style.GREY if summaries.has_threshold(best) else style.NAVY
-    )
+    marked = summaries.has_threshold(best) and not has_pair(best.model)
+    timeline.trace(ax, x, values, "_count", style.GREY if marked else style.NAVY)
     if GAPS in result.internal.problem.inputs:
         timeline.hidden_counts(ax, x[np.isnan(values)], result.impute())
-    if summaries.has_threshold(best):
+    if has_pair(best.model):
+        pair = best.r if isinstance(best, Fit) else _by_pair(best).idxmax()
+        two.shade_regimes(ax, x, best, pair if best.internal.problem.levels is None else None)
+    elif marked:
         problem, splits = best.internal.problem, best.internal.mixture[0].splits
         delay = np.bincount(by_name(splits)["delay"]).argmax()
         outside = problem.layout.driver(problem.inputs)
@@ -75,6 +80,10 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
     style.count_scale(ax, y.name, values)
     style.legend(ax)
     return ax
+
+
+def _by_pair(posterior: Any) -> pd.Series:
+    return posterior.threshold_probabilities().groupby(["r1", "r2"])["probability"].sum()
 
 
 def _show_uncertainty(ax: Axes, posterior: Any, in_counts: bool) -> Any:
@@ -96,6 +105,8 @@ def _mark_regimes(ax: Axes, x: Floats, values: Floats, driver: Floats, r: Any, w
 def plot_threshold(posterior: Posterior | AutoPosterior, *, ax: Axes | None = None) -> Axes:
     """The posterior probability of each (r, R). For `Auto`, it is given that there is a threshold.
 
+    With two thresholds, it is a map of their joint law.
+
     Parameters
     ----------
     posterior : Posterior or AutoPosterior
@@ -114,6 +125,10 @@ def plot_threshold(posterior: Posterior | AutoPosterior, *, ax: Axes | None = No
     pairs = summaries.threshold_table(posterior)
     if pairs is None:
         raise InputError(f"{posterior.model!r} has no threshold to plot.")
+    if "r2" in pairs:
+        ax, shares = style.axes(ax), _by_pair(posterior)
+        two.draw_map(ax, shares, shares.idxmax(), "probability", (0, shares.max()))
+        return ax
     ax, low, high = style.axes(ax), pairs["r"].min(), pairs["r"].max()
     table = pairs.pivot(index="r", columns="R", values="probability").fillna(0.0)
     whole = pairs["r"].dtype.kind == "i"
@@ -148,6 +163,8 @@ def _stems(ax: Axes, table: pd.DataFrame) -> None:
 def plot_profile(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The search's criterion at each candidate r, with a line for each R, at the best delay.
 
+    With two thresholds, it is a map at the best R and delay, whose worse half has one colour.
+
     Parameters
     ----------
     fit : Fit
@@ -163,9 +180,12 @@ def plot_profile(fit: Fit, *, ax: Axes | None = None) -> Axes:
     if fit.r is None:
         raise InputError(f"{fit.model!r} has no threshold, so there was no search to plot.")
     ax, profile = style.axes(ax), fit.profile
-    for R, rows in profile[profile.get("delay", profile["R"] * 0 + 1) == (fit.delay or 1)].groupby(
-        "R"
-    ):
+    profile = profile[profile["delay"] == fit.delay] if "delay" in profile else profile
+    if "r2" in profile:
+        values = profile[profile["R"] == fit.R].set_index(["r1", "r2"])["criterion"]
+        two.draw_map(ax, values, fit.r, _CRITERIA[fit.search], (values.median(), values[fit.r]))
+        return ax
+    for R, rows in profile.groupby("R"):
         ax.plot(
             rows["r"], rows["criterion"], linestyle=_LINES[R], linewidth=1.2, markersize=4,
             markevery=-(-len(rows) // 25), label=f"R = {R}", **style.MARKS[R],

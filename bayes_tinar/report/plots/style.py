@@ -13,6 +13,7 @@ from bayes_tinar.model.compiled import Floats
 
 INK, GREY = "#1a1a1a", "#777777"
 NAVY, BLUE, PALE, ORANGE = "#08406e", "#6baed6", "#d3e5f3", "#d55e00"
+GREEN = "#009e73"
 MARKS: tuple[dict[str, Any], ...] = (
     {"marker": "o", "color": NAVY},
     {"marker": "^", "color": ORANGE, "markerfacecolor": "white"},
