@@ -13,6 +13,8 @@ _HIGH_LEVERAGE = 0.05  # an effect then rests on fewer than twenty counts
 def _free_effects(problem: Problem) -> list[int]:
     """Those on lam that no penalty or region holds, and whose columns are not 0."""
     layout = problem.layout
+    if not layout.terms:
+        return []
     held = {*layout.penalised, *layout.exponents, *problem.unidentified_effects}
     on_lam = layout.targets[:, layout.lams].any(axis=1)
     return [k for k in np.flatnonzero(on_lam).tolist() if k not in held]

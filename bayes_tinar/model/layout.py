@@ -198,6 +198,8 @@ class Layout:
 
     def pressed(self, theta: Floats, split: Ints) -> Flags:
         """Whether each parameter lies against a wall of the `region`."""
+        if not self.exponents:
+            return np.zeros(len(theta), bool)
         walls = self.region.walls[split[SWITCH]]
         return np.asarray(walls[walls @ theta > 1 - 1e-4].any(axis=0))
 

@@ -124,7 +124,8 @@ class Problem:
     @cached_property
     def timeless(self) -> bool:
         """Whether the last count is all that matters."""
-        return not (self.layout.terms or self.omitted) and self.first_order
+        plain = not (self.layout.terms or self.omitted or has_hysteresis(self.model))
+        return plain and self.lags == (1,)
 
     @cached_property
     def levels(self) -> Floats | None:
@@ -557,15 +558,8 @@ def make_problem(
     """
     model, series = check_model(model), align(y, given)
     inputs = series.inputs
-    labels = list(inputs.get("covariates", ()))
-    for option, wanted, names in (
-        ("threshold_on", filter(None, [driver_of(model)]), labels),
-        ("phi_on", model.phi_on, [*dict.fromkeys([*sources_of(labels), *labels])]),
-    ):
-        for name in (name for name in wanted if name not in names):
-            listed = f"The covariates are {', '.join(map(repr, names))}"
-            listed = listed if names else "There are none"
-            raise InputError(f"{option}={name!r} names no covariate. {listed}.")
+    if driver_of(model) is not None or model.phi_on:
+        _check_named(model, list(inputs.get("covariates", ())))
     problem = Problem(model, series, extra_lags=extra_lags, padded=padded)
     _check_series(problem)
     if inputs:
@@ -573,6 +567,17 @@ def make_problem(
     if problem.layout.standardised and not partial and (spare := problem.spare_effect()):
         raise InputError(f"{spare[1]} Leave it out.")
     return without_spare_effects(problem) if partial else problem
+
+
+def _check_named(model: Model, labels: list[str]) -> None:
+    for option, wanted, names in (
+        ("threshold_on", {driver_of(model)} - {None}, labels),
+        ("phi_on", model.phi_on, [*dict.fromkeys([*sources_of(labels), *labels])]),
+    ):
+        for name in (name for name in wanted if name not in names):
+            listed = f"The covariates are {', '.join(map(repr, names))}"
+            listed = listed if names else "There are none"
+            raise InputError(f"{option}={name!r} names no covariate. {listed}.")
 
 
 def without_spare_effects(problem: Problem) -> Problem:

@@ -55,7 +55,7 @@ def regime_at(values: Ints, design: Floats, t: int, split: Ints, regimes: int) -
 @inner
 def regime_of_row(rows: Rows, row: int, split: Ints, regimes: int) -> int:
     driver = rows.driver[row]
-    if split[DELAY] > 0 and len(rows.values):
+    if split[DELAY] > 1 and len(rows.values):
         driver = rows.values[max(rows.time[row] - split[DELAY], 0)]
     driver = driver if driver >= 0 else rows.previous[row]  # a lag may be padded
     regime = regime_of(driver, split, regimes, -1)

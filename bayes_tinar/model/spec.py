@@ -150,7 +150,7 @@ class Model:
     _own_terms: ClassVar[tuple[Term, ...]] = ()
 
     def __post_init__(self) -> None:
-        if not hasattr(self, "_regimes"):
+        if not (regimes := getattr(self, "_regimes", None)):
             raise InputError(
                 "Model is what all models share. Choose one, such as BiNB() or INAR()."
             )
@@ -166,18 +166,18 @@ class Model:
             "order": check_integer("order", self.order, 1, MAX_ORDER),
             "phi_on": _check_names(self.phi_on),
         }
-        if not any(regime.thinning for regime in self._regimes):
+        if not any(regime.thinning for regime in regimes):
             for name in ["order"] * (checked["order"] > 1) + ["phi_on"] * bool(checked["phi_on"]):
                 raise InputError(
                     f"{name} concerns the thinning, and this model has none. Earlier counts enter "
                     "its mean by lags=, or by INGARCH's past_obs=."
                 )
-        if len(self._regimes) > 2 and (checked["hysteresis"] or R != 0):
+        if regimes[2:] and (checked["hysteresis"] or R != 0):
             raise InputError(
                 "Three regimes take no hysteresis, and only R=0: they lie in their order, parted "
                 "by the two thresholds."
             )
-        if len(self._regimes) > 2 and r is not None and np.size(checked["r"]) < 2:
+        if regimes[2:] and r is not None and np.size(checked["r"]) < 2:
             raise InputError(f"Three regimes need two thresholds, such as r=(4, 9), not r={r!r}.")
         if driver_of(self) is not None and not isinstance(driver_of(self), str):
             raise InputError(f"threshold_on must be a covariate's name, not {driver_of(self)!r}.")
@@ -225,6 +225,9 @@ class Model:
         return make_process(repr(self), layout_of(self, inputs), split, parameters)
 
 
+_OPTIONS = [field.name for field in fields(Model)]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ThresholdModel(Model):
     """What the models with a threshold share. `BiNB` describes the options."""
@@ -256,7 +259,7 @@ def delays_of(model: Model) -> tuple[int, ...]:
 
 def term_options(model: Model) -> dict[str, Any]:
     """The options that choose a model's terms, as arguments for another."""
-    return {field.name: getattr(model, field.name) for field in fields(Model)}
+    return {name: getattr(model, name) for name in _OPTIONS}
 
 
 def without_terms(model: Model) -> Model:
@@ -449,7 +452,7 @@ class INAR(Model):
     thinning: str | Thinning | None = "binomial"
     innovation: str | Innovation = "poisson"
 
-    @property
+    @cached_property
     def _regimes(self) -> tuple[Regime, ...]:  # type: ignore[override]
         return (Regime(self.thinning, self.innovation),)
 

@@ -1,5 +1,6 @@
 """The cost of the field's other models."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,10 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, xlog1py, xlogy
 
 import bayes_tinar as bt
-from tests import laws, oracle
+from tests import laws, oracle, reference
 from tests.benchmarks._measure import timed
 from tests.benchmarks.cml import log_choose, seconds
 from tests.benchmarks.inference import share
+from tests.model.test_other_thresholds import PAIRED, distance
 from tests.results import quietly, sample
 
 
@@ -53,8 +55,14 @@ def plain_inar2(y):
 def orders():
     y = bt.INAR(order=2).process(phi=0.3, phi_lag2=0.3, lam=2).simulate(400, random_seed=1)
     assert abs(bt.fit(bt.INAR(order=2), y).loglik - plain_inar2(y)) < 0.01
-    plain = seconds(partial(plain_inar2, y), 1, 5)
-    took = {p: seconds(partial(quietly, bt.fit, bt.INAR(order=p), y), 5, 5) for p in (1, 2, 4, 12)}
+    runs = {p: partial(quietly, bt.fit, bt.INAR(order=p), y) for p in (1, 2, 4, 12)}
+    # Taking turns, all meet the same changes in the machine's speed.
+    turns = [
+        [seconds(partial(plain_inar2, y), 1, 1), *(seconds(run, 3, 3) for run in runs.values())]
+        for _ in range(9)
+    ]
+    plain, *each = np.min(turns, axis=0)
+    took = dict(zip(runs, each, strict=True))
     print(f"INAR(2) is {plain / took[2]:.0f} times as fast as SciPy's {plain:.3f} s (target: 50)")
     for p, own in took.items():
         print(f"  order {p}: {own / took[1]:.0f} times order 1;", times(bt.INAR(order=p), y))
@@ -84,7 +92,58 @@ def coverage():
         print(f"  {model!r}:", ", ".join(f"{rate:.1%}" for rate in rates), flush=True)
 
 
+CANDIDATES = range(3, 12)
+DESIGNS = {
+    bt.INAR(): bt.INAR().process(phi=0.5, lam=3.5),
+    bt.SETINAR(CANDIDATES): bt.SETINAR(6).process(phi1=0.75, phi2=0.25, lam=3),
+    bt.SETINAR(CANDIDATES, regimes=3): (
+        bt.SETINAR((5, 9), regimes=3).process(phi1=0.25, phi2=0.8, phi3=0.2, lam=4)
+    ),
+    bt.SETINAR(CANDIDATES, hysteresis=True): (
+        bt.SETINAR((4, 8), hysteresis=True).process(phi1=0.75, phi2=0.25, lam=3)
+    ),
+}
+
+
+def thresholds():
+    """The truths have a threshold, and counts that span the candidates."""
+    for scale, r in ((3, range(11, 31)), (70, range(350, 650))):
+        print(f"400 values and {len(r)} candidates (targets: 50 ms and 2 s for 20; 15 s for 300)")
+        pair, rates = (5 * scale + r[0] // 9, 8 * scale), {"phi1": 0.7, "phi2": 0.3}
+        recursion = {"past_obs1": 0.5, "past_mean1": 0.4, "past_obs2": 0.1, "past_mean2": 0.4}
+        for model, truth in (
+            (bt.SETINAR(pair, regimes=3), rates | {"phi3": 0.1, "lam": 4 * scale}),
+            (bt.SETINAR(pair, hysteresis=True), rates | {"lam": 3 * scale}),
+            (bt.SETPAR(7 * scale), recursion | {"lam1": 2 * scale, "lam2": 2 * scale}),
+        ):
+            y = model.process(**truth).simulate(400, random_seed=1)
+            print(f"  {replace(model, r=None)!r}:", times(replace(model, r=r), y), flush=True)
+    print("  INGARCH():", times(bt.INGARCH(), y))
+    for model in list(DESIGNS)[2:]:
+        print(
+            f"  {replace(model, r=None)!r} on the lynx:",
+            times(replace(model, r=None), bt.datasets.load("lynx")),
+        )
+
+
+def picks(process, rng):
+    y = process.simulate(400, random_seed=rng)
+    evidence = [sample(model, y, draws=100, random_seed=rng).log_evidence for model in DESIGNS]
+    return np.eye(len(DESIGNS))[np.argmax(evidence)]
+
+
+def evidence():
+    print("The evidence's choice among these, on 200 series of each (target: 90% for the true one)")
+    for model, process in DESIGNS.items():
+        print(f"  {model!r}:", share(partial(picks, process), 200), flush=True)
+    for name in ("three", "hysteresis") if reference.FOLDER else ():
+        y = reference.table("family_series.csv")[name][:60]
+        for sampler in ("direct", "pymc"):
+            found = sample(PAIRED[name], y, sampler=sampler).threshold_probabilities()
+            apart = distance(found.set_index(["r1", "r2"])["probability"], name)
+            print(f"Total variation from quadrature, {name}, {sampler}: {apart:.3f} (target: 0.03)")
+
+
 if __name__ == "__main__":
-    own_laws()
-    orders()
-    coverage()
+    for part in (own_laws, orders, coverage, thresholds, evidence):
+        part()

@@ -77,7 +77,7 @@ def test_the_likelihood_follows_the_recursion_in_the_users_units_and_skips_gaps(
     lam = oracle.intensities(y, p, 12, X)
     used = [t for t in range(1, 80) if y[t] is not None and y[t - 1] is not None]
     expected = sum(oracle.binb_logpmf(y[t], y[t - 1], 0.3, 0.4, lam[t], 7, 1) for t in used)
-    assert problem.loglik(theta[None], np.array([[7, 1, 1]]))[0] == pytest.approx(expected)
+    assert problem.loglik(theta[None], problem.cells.splits)[0] == pytest.approx(expected)
     assert (problem.n_transitions, problem.n_dropped) == (75, 4)
     np.testing.assert_allclose(
         problem.reported_jacobian(theta), differences(problem.reported, theta).T, atol=1e-8

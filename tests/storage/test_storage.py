@@ -104,6 +104,16 @@ def test_files_of_format_2_open_for_good(name):
     np.testing.assert_allclose(found[-4:], expected[-4:], rtol=0.01)  # later steps are simulated
 
 
+@pytest.mark.parametrize("name", ["three", "hysteresis", "setpar"])
+def test_files_of_the_other_threshold_models_open_for_good(name):
+    folder = KEPT.with_name("format_2")
+    result = bt.load(folder / f"{name}.nc")
+    search = result.profile if isinstance(result, bt.Fit) else result.threshold_probabilities()
+    found = [result.summary().iloc[:, 0], search.iloc[:, -1], result.fitted()[-2:]]
+    expected = pd.read_csv(folder / "expected_family.csv").query("file == @name")["value"]
+    np.testing.assert_allclose(np.concatenate(found), expected, rtol=1e-8)
+
+
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "No space left on device")])
 def test_an_interrupted_write_leaves_the_old_file_whole(failure, tmp_path, monkeypatch):
     path = tmp_path / "fit.nc"

@@ -206,7 +206,9 @@ class Proposal:
             offsets = e - shift[cell]
             squares = (offsets[:, :, None] * offsets[:, None, :]).reshape(len(e), -1)
             spread = shrunk(squares, np.eye(size).ravel()).reshape(cells, size, size)
-        chances = (total + 20 * self.chances) / (total.sum() + 20)
+        # Among many likely cells, most get no draw by chance alone.
+        trust = max(20, 5 / (self.chances**2).sum())
+        chances = (total + trust * self.chances) / (total.sum() + trust)
         moved = replace(
             self,
             chances=_with_floor(chances, self.chances > 0),

@@ -12,13 +12,14 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled
 from bayes_tinar.model.evolution import Linearised, differentiate, linearise
 from bayes_tinar.model.laws.table import REGIME
 from bayes_tinar.model.layout import NO_SPLIT, Layout
-from bayes_tinar.model.regimes import regime_of_row
+from bayes_tinar.model.regimes import SWITCH, THRESHOLD, UPPER, is_above, regime_on, write_regimes
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.structure import Structure, chain, write_row
 
 BLOCK = 1_024  # rows whose tables stay in the processor's cache
-# The rows of `Work.labels`: each row's regime; and for each term of the sum, its row and regime.
-LABEL, ROW, UNDER = range(3)
+# The rows of `Work.labels`: each row's regime, and its next; and for each term of the sum, its row
+# and regime.
+LABEL, NEW, ROW, UNDER = range(4)
 _NO_SCORES, _NO_WEIGHTS = np.empty((0, 0)), np.empty(0)
 
 
@@ -38,18 +39,26 @@ class Work(NamedTuple):
 def select(rows: Rows, split: Ints, work: Work, may_swap: bool) -> tuple[int, bool]:
     """Set the terms to each row under its regime. Or, where few rows have changed their regime and
     it `may_swap`, to the change in the sum. Returns their number, and whether it swapped."""
-    labels, size, count = work.labels, len(rows.value), 0
-    for row in range(size):
-        regime = regime_of_row(rows, row, split, len(work.totals))
-        may_swap &= regime == labels[LABEL, row] or count + 2 < size
-        if may_swap and regime != labels[LABEL, row]:
-            labels[ROW, count] = labels[ROW, count + 1] = row
-            labels[UNDER, count], labels[UNDER, count + 1] = labels[LABEL, row], regime
+    label, term_row, under = work.labels[LABEL], work.labels[ROW], work.labels[UNDER]
+    r, R, one_cut = split[THRESHOLD], split[SWITCH], split[THRESHOLD] == split[UPPER]
+    size, count, regimes = len(rows.value), 0, len(work.totals)
+    new = work.labels[NEW]
+    if one_cut and regimes < 3 and not len(rows.values):
+        for row in range(size):
+            new[row] = regime_on(is_above(rows.driver[row], r), R)
+    else:
+        write_regimes(rows, split, regimes, new[:size])
+    for row in range(size if may_swap else 0):
+        if new[row] != label[row]:
+            may_swap = count + 2 < size
+            if not may_swap:
+                break
+            term_row[count] = term_row[count + 1] = row
+            under[count], under[count + 1] = label[row], new[row]
             work.weights[count], work.weights[count + 1] = -rows.weight[row], rows.weight[row]
-            count += 2
-        labels[LABEL, row] = regime
+            label[row], count = new[row], count + 2
     for row in range(0 if may_swap else size):
-        labels[ROW, row], labels[UNDER, row] = row, labels[LABEL, row]
+        label[row], term_row[row], under[row] = new[row], row, new[row]
         work.weights[row] = rows.weight[row]
     return count if may_swap else size, may_swap
 
@@ -111,7 +120,7 @@ class Likelihood:
         kernel, block = layout.kernel, min(terms, BLOCK)
         width = kernel.expansion_width
         self.work = Work(
-            np.empty((3, terms), np.int64), np.empty(terms), np.empty((block, kernel.width)),
+            np.empty((4, terms), np.int64), np.empty(terms), np.empty((block, kernel.width)),
             np.empty(block), np.empty((block, width)), np.empty((len(kernel.regimes), width)),
             np.empty((1 + kernel.size, len(layout.names))),
         )  # fmt: skip

@@ -103,7 +103,7 @@ class _Start(NamedTuple):
         layout = problem.layout
         by_kind = {Kind.RATE: 0.2, Kind.DISPERSION: self.dispersion}
         u = [by_kind.get(p.kind, 0.0) for p in layout.parameters]
-        for k, p in enumerate(layout.parameters):
+        for k, p in enumerate(layout.parameters if layout.kernel.shapes else ()):
             if p.bounds:
                 u[k] = float(constrained(np.array((0.0, -1.2, 1.5, 0.0)[self.number]), *p.bounds))
         u[layout.rates] = [self.rate] * layout.rates.stop
@@ -130,6 +130,9 @@ class _Start(NamedTuple):
         return np.array(u)
 
 
+_STARTS = [_Start(), _Start(0.1, 1.0, 1), _Start(0.9, 20.0, 2), _Start(0.3, number=3)]
+
+
 def _yule_walker(problem: Problem) -> Floats:
     """The rates of the linear autoregression, as their parts of the stick."""
     centred = np.where(problem.counts >= 0, problem.counts - problem.mean, 0.0)
@@ -149,9 +152,8 @@ def _start_level(problem: Problem) -> float:
 
 def _starts(problem: Problem) -> list[_Start]:
     """One start is enough, except where the likelihood is known to have several maxima."""
-    found = [_Start(), _Start(0.1, 1.0, 1), _Start(0.9, 20.0, 2), _Start(0.3, number=3)]
     wanted = [len(term.starts) for term in problem.layout.terms]
-    found = found[: max([3 if problem.n_transitions < _SHORT else 1, *wanted])]
+    found = _STARTS[: max([3 if problem.n_transitions < _SHORT else 1, *wanted])]
     # Outbreaks can be put down to thinning or to innovations, and each way makes a maximum.
     if problem.variance > _BURSTY * problem.mean and problem.layout.has_thinning:
         found += [_Start(scale=0.1), _Start(0.03, scale=0.1), _Start(0.95, scale=0.1)]
@@ -181,7 +183,8 @@ def local_maxima(
 ) -> list[Optima]:
     """For each starting point, or the first `starts`, its maximum in each of `problem.cells`."""
     points = [box_to_z(space, start.u(problem)) for start in _starts(problem)[:starts]]
-    if points[1:] and problem.layout.follows and len(problem.cells.cuts) > 1:
+    costly = problem.layout.follows or problem.layout.state_has_regimes
+    if points[1:] and costly and len(problem.cells.cuts) > 1:
         return _from_the_middle(problem, space, points, tolerance)
     return [from_start(problem, space, z, tolerance) for z in points]
 

@@ -75,11 +75,11 @@ class Search(NamedTuple):
 
 def start_search(
     space: Space, z: Floats, tolerance: float, exact: bool, count: float, noise: float, best: float,
-    many: bool = False,
+    costly: bool = False,
 ) -> Search:  # fmt: skip
     """For the likelihood of `count` transitions, whose rounding error is `noise`. Its Hessian may
     be `exact`, and `best` is a value that some cell is known to reach. With an inexact one or
-    `many` cells, those far behind are searched roughly. The first `next_trial` only asks for z."""
+    `costly` cells, those far behind are searched roughly. The first `next_trial` asks for z."""
     size = len(z)
     vectors, matrices = (
         np.zeros((THETA + 2 * _VECTORS, size)),
@@ -91,7 +91,7 @@ def start_search(
         count,
         noise,
         best,
-        _BEHIND * (many or not exact),
+        _BEHIND * (costly or not exact),
         *[0.0] * 7,
         -2,
         0,

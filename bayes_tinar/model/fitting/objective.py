@@ -119,7 +119,7 @@ class Objective:
         problem, direct, layout = self.problem, self._direct, self.problem.layout
         search = start_search(
             space, z, tolerance, not layout.follows, problem.n_transitions, problem.noise, best,
-            has_pair(problem.model),
+            has_pair(problem.model) or layout.state_has_regimes,
         )  # fmt: skip
         found, with_prior = Optima.empty(len(splits), len(z)), space.has_prior
         if self._is_plain and not with_prior:

@@ -12,7 +12,6 @@ from bayes_tinar.predict.result import Result
 from bayes_tinar.report.plots import style
 
 _SHADES = LinearSegmentedColormap.from_list("shades", [style.PALE, style.BLUE, style.NAVY])
-_SHADES.set_bad("white")
 
 
 def shade_regimes(ax: Axes, x: Floats, result: Result, pair: tuple[Any, Any] | None) -> None:
