@@ -133,3 +133,119 @@ SHARP = {
     name: (lambda rng, week=week: rng.poisson(np.resize(week, N)), {"season": 7})
     for name, week in WEEKS.items()
 }
+
+
+def inar(rng, lam=4, n=N):
+    return chain(rng, lambda t, y: lam, n)
+
+
+def binomial_ar(rng, n=12, stay=0.8, enter=0.35):
+    y = [n // 2]
+    for _ in range(N + 20):
+        y.append(rng.binomial(y[-1], stay) + rng.binomial(n - y[-1], enter))
+    return np.array(y[-N:])
+
+
+def backlog(rng):
+    """A missed report is added to the next."""
+    y = inar(rng)
+    for t in np.flatnonzero(rng.random(N - 1) < 0.1):
+        y[t], y[t + 1] = 0, y[t] + y[t + 1]
+    return y
+
+
+def stale(rng):
+    """A missed report repeats the last."""
+    y = inar(rng)
+    for t in 1 + np.flatnonzero(rng.random(N - 1) < 0.25):
+        y[t] = y[t - 1]
+    return y
+
+
+def outage(rng):
+    y = inar(rng)
+    for start in rng.integers(0, N, 3):
+        y[start : start + rng.integers(3, 10)] = 0
+    return y
+
+
+def heaped(rng):
+    y = inar(rng, 8)
+    return np.where(rng.random(N) < 0.5, 5 * np.round(y / 5), y).astype(int)
+
+
+def inar2(rng):
+    y = [6, 6]
+    for _ in range(N + 20):
+        y.append(rng.binomial(y[-1], 0.3) + rng.binomial(y[-2], 0.35) + rng.poisson(2))
+    return np.array(y[-N:])
+
+
+def seasonal(rng):
+    return chain(rng, lambda t, y: 4 * np.exp(0.5 * np.sin(t * np.pi / 6)))
+
+
+# Records of a process with no threshold. The verdict was developed on these,
+DISTORTED = {
+    "binomial": (lambda rng: rng.binomial(10, 0.7, N), {}),
+    "binomial AR": (binomial_ar, {}),
+    "lost as zeros": (lambda rng: inar(rng) * (rng.random(N) > 0.15), {}),
+    "heaped": (heaped, {}),
+    "capped": (lambda rng: np.minimum(inar(rng), 8), {}),
+    "backlog": (backlog, {}),
+    "in pairs": (lambda rng: 2 * inar(rng, 2), {}),
+    "capped season": (lambda rng: np.minimum(seasonal(rng), 10), {"season": 12}),
+    "order 2": (inar2, {}),
+    "large binomial": (lambda rng: binomial_ar(rng, 60, 0.95, 0.6), {}),
+    "large, capped": (lambda rng: np.minimum(inar(rng, 40), 70), {}),
+    "large, lost": (lambda rng: inar(rng, 40) * (rng.random(N) > 0.1), {}),
+    "long, capped": (lambda rng: np.minimum(inar(rng, n=600), 7), {}),
+    "long, floored": (lambda rng: np.maximum(inar(rng, n=600), 6), {}),
+    "long, in pairs": (lambda rng: 2 * inar(rng, 1, 600), {}),
+    "floored season": (lambda rng: np.maximum(seasonal(rng), 6), {"season": 12}),
+    "banded": (lambda rng: np.array([1, 8, 30])[np.digitize(inar(rng), [5, 9])], {}),
+}
+# and not on these.
+HELD_OUT = {
+    "rounded to 3": (lambda rng: 3 * np.round(inar(rng) / 3).astype(int), {}),
+    "small as zero": (lambda rng: (y := inar(rng)) * (y >= 5), {}),
+    "stale": (stale, {}),
+    "outage": (outage, {}),
+    "double entries": (lambda rng: inar(rng) * (1 + (rng.random(N) < 0.08)), {}),
+    "uneven coverage": (lambda rng: rng.binomial(inar(rng, 8), rng.beta(4, 2, N)), {}),
+    "rolling sum": (lambda rng: np.convolve(rng.poisson(3, N + 3), np.ones(4, int), "valid"), {}),
+    "privacy noise": (lambda rng: np.maximum(inar(rng, 2) + rng.integers(-3, 4, N), 0), {}),
+    "lost in season": (lambda rng: seasonal(rng) * (rng.random(N) > 0.1), {"season": 12}),
+}
+
+
+def three_regimes(rng):
+    y = [5]
+    for _ in range(430):
+        y.append(rng.binomial(y[-1], 0.8 if 5 < y[-1] <= 9 else 0.23) + rng.poisson(4))
+    return np.array(y[-400:])
+
+
+def hysteresis(rng):
+    y, high = [5], False
+    for _ in range(430):
+        high = y[-1] > 8 or (high and y[-1] > 4)
+        y.append(rng.binomial(y[-1], 0.25 if high else 0.75) + rng.poisson(3))
+    return np.array(y[-400:])
+
+
+def setpar(rng):
+    y, mean = [3], 3.0
+    for _ in range(430):
+        low = y[-1] <= 6
+        mean = 0.66 + 0.57 * y[-1] + 0.54 * mean if low else 0.5 + 0.1 * y[-1] + 0.43 * mean
+        y.append(rng.poisson(mean))
+    return np.array(y[-400:])
+
+
+# Each by the words that name it in a verdict.
+WHICH = {
+    "third regime": (three_regimes, {}),
+    "hysteresis": (hysteresis, {}),
+    "memory": (setpar, {}),
+}

@@ -7,12 +7,12 @@ whether the null's laws are exactly right.
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.arguments import Seed
+from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import CountsLike
@@ -26,12 +26,14 @@ from bayes_tinar.model.fitting.maximise import likelihood_space, maximise
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import INAR, BiNB, Delays, Thresholds
 from bayes_tinar.model.splits import by_name
+from bayes_tinar.model.surrogates import surrogates
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.predict.display import Shown
 
 _NULLS = tuple(INAR(thins, "negbinomial") for thins in ("binomial", "negbinomial", "betabinomial"))
 # A ridge, so that a regime with one or two distinct previous counts adds only what it can.
 _RIDGE = 1e-9
+_SURROGATES = 19
 _REJECTS = 0.1  # the highest level at which anyone rejects
 
 
@@ -137,8 +139,8 @@ def threshold_test(
 
     The p-value comes from series simulated from the best INAR(1) model with free dispersion. The
     choice of that model and the search over r are repeated on each. Both orders R of the regimes
-    are covered. A spike, a drift or a season that is not given can also make the test reject, and
-    it then warns. `threshold_evidence` allows for all three.
+    are covered. A spike, a drift, a season that is not given, or a law that the null cannot have
+    can also make the test reject. It then warns, and `threshold_evidence` allows for them.
 
     Parameters
     ----------
@@ -172,7 +174,11 @@ def threshold_test(
         null.internal, measure, replications, random_seed, progressbar
     )
     pvalue = (1 + sum(value >= statistic - 1e-9 for value in simulated)) / (1 + len(simulated))
-    doubts += other_causes(null) if pvalue <= _REJECTS else []
+    if pvalue <= _REJECTS:
+        others = [*map(measure, islice(surrogates(chosen, make_rng(0)), _SURROGATES))]
+        # Their statistics are too large for the null, and the series' is one of them.
+        agree = np.median(others) > np.quantile(simulated, 0.75) and max(others) >= statistic
+        doubts += other_causes(null, bool(agree))
     for doubt in doubts:
         warn(doubt)
     place, lag = (int(by_name(best)[name]) for name in ("r", "delay"))

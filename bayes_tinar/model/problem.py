@@ -69,7 +69,7 @@ class Problem:
 
     theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
     columns of `idle` effects are 0. To share its transitions with another model, it drops
-    those that lack a count at `extra_lags`, and the times `omitted`. `learned` priors replace the
+    those that lack a count at `extra_lags`. `learned` priors replace the
     defaults, `candidates` the model's r, and `holidays` the names that its dates hold. If it is
     `padded`, a near count stands in for a missing lag, so that it keeps every transition. It
     may be the part of a problem with several `delays`.
@@ -79,7 +79,6 @@ class Problem:
     series: CountSeries
     idle: tuple[str, ...] = ()
     extra_lags: tuple[int, ...] = ()
-    omitted: tuple[int, ...] = ()
     learned: Mapping[str, Family] | None = None
     candidates: np.ndarray | None = None
     holidays: tuple[str, ...] | None = None
@@ -124,7 +123,7 @@ class Problem:
     @cached_property
     def timeless(self) -> bool:
         """Whether the last count is all that matters."""
-        plain = not (self.layout.terms or self.omitted or has_hysteresis(self.model))
+        plain = not (self.layout.terms or has_hysteresis(self.model))
         return plain and self.lags == (1,)
 
     @cached_property
@@ -208,8 +207,7 @@ class Problem:
             return None
         seen, time = self.series.observed, np.arange(len(self.series))
         hidden = ~seen & (time > seen.argmax()) & (time < informed_end(self.series))
-        closing = np.append(time[seen], -1)[seen.cumsum()]
-        if not (hidden := hidden & ~np.isin(closing, self.omitted)).any():
+        if not hidden.any():
             return None
         self.require_first_order("The exact likelihood across gaps")
         return make_runs(self.series, hidden, self.layout.ceiling)
@@ -217,8 +215,7 @@ class Problem:
     @cached_property
     def direct_times(self) -> Ints:
         """The times of the transitions in `rows`: those that touch no gap."""
-        times = transition_times(self.series, self.needed_lags)
-        return np.setdiff1d(times, self.omitted) if self.omitted else times
+        return transition_times(self.series, self.needed_lags)
 
     @cached_property
     def times(self) -> Ints:

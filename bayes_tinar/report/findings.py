@@ -46,9 +46,12 @@ def _whether(analysis: Analysis) -> Finding:
     if test and not analysis.lead and test.pvalue <= _LEVEL and found.verdict != "threshold":
         grounds.append(
             f"A simpler bootstrap test rejects “no threshold” ({p_value(test.pvalue)}), as it also "
-            "does for a spike, a drift or a season."
+            "does for a spike, a drift, a season, or counts with an odd law."
         )
-    return Finding("threshold", question, _VERDICTS[found.verdict], grounds)
+    answer = _VERDICTS[found.verdict]
+    if found.verdict == "threshold" and found.internal.may_be_gradual:
+        answer = "There is strong evidence of a threshold, or of a smooth bend in its place."
+    return Finding("threshold", question, answer, grounds)
 
 
 def _where(analysis: Analysis) -> Finding | None:
@@ -62,7 +65,7 @@ def _where(analysis: Analysis) -> Finding | None:
         (r1, r2), share = shares.idxmax(), percent(shares.max())
         answer = f"Most likely at r1 = {r1:,} and r2 = {r2:,}, with probability {share}."
         note = "That is by this report's model, which always reports two thresholds."
-        return Finding("where", "Where is it?", answer, [note])
+        return Finding("where", "Where is it?", answer, [] if supported else [note])
     r, chance = summaries.likeliest(pairs, "r")
     r = found.r if found and found.r is not None else r
     if pairs["r"].nunique() == 1:
@@ -114,6 +117,17 @@ def _fit(analysis: Analysis) -> Finding:
             f"The residuals have variance {checks.variance:.2f} (ideally 1), and the Ljung-Box "
             f"test of their autocorrelation gives {p_value(checks.ljung_box.pvalue)}."
         ]
+        if checks.ljung_box.pvalue <= _LEVEL:
+            grounds.append(
+                f"That test rejects at {_LEVEL:.0%}, but among several checks one often does by "
+                f"chance, so a fault is named only below {_CHECK_LEVEL:.0%}."
+            )
+        tests = [analysis.threshold_test, *analysis.wald.values()]
+        if any(test and test.pvalue <= _LEVEL for test in tests):
+            grounds.append(
+                "The bootstrap or Wald test that rejects asks whether the dynamics change at a "
+                "threshold, not whether this model fits."
+            )
         if posterior.n_transitions < _FEW_TRANSITIONS:
             grounds.append("On so short a series the checks can find little.")
     return Finding("fit", f"Does {name} fit?", answer, grounds)

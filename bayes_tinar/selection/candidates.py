@@ -1,9 +1,12 @@
 """The candidate models of `Auto`, of the verdict, and of a comparison with simpler models."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from bayes_tinar.data.types import Json
+from bayes_tinar.model.bounded import BAR, SETBAR
+from bayes_tinar.model.ingarch import SETPAR
 from bayes_tinar.model.spec import (
     INAR,
     TINAR,
@@ -79,6 +82,21 @@ def linear_models(terms: Json, delays: tuple[int, ...]) -> list[INAR]:
     ]
 
 
+def summed_models(
+    terms: Json, delays: tuple[int, ...], smooth: bool, ceiling: int | None
+) -> list[Model]:
+    """The null models that take a general sum, and so need small counts: INAR(2); for a `smooth`
+    series, underdispersed laws; and the binomial autoregression under any `ceiling`."""
+    lags = [delay for delay in delays if delay > 1]
+    models: list[Model] = [INAR("binomial", "heavy", order=2, lags=sorted({*lags} - {2}), **terms)]
+    if smooth:
+        models += [INAR("binomial", "compoisson", lags=lags, **terms)]
+        models += [INAR(None, "compoisson", feedback=2, **terms)]
+    if ceiling:
+        models += [BAR(ceiling, thinning=law, **terms) for law in ("binomial", "betabinomial")]
+    return models
+
+
 def two_regimes(null: Model, **options: Any) -> TINAR:
     """`null` with a rate, a mean and exponents of its own in each regime."""
     regime = Regime(*laws_of(null)[0])
@@ -88,12 +106,32 @@ def two_regimes(null: Model, **options: Any) -> TINAR:
 def with_threshold(null: Model, regime_options: Json) -> list[Model]:
     """With binomial thinning, also the paper's form: equidispersed on one side and overdispersed on
     the other."""
+    if isinstance(null, BAR):
+        return [SETBAR(null.n, thinning=null.thinning, **term_options(null) | regime_options)]
     models: list[Model] = [two_regimes(null, **regime_options)]
-    if laws_of(null)[0][0] == "binomial":
+    if laws_of(null)[0] == ("binomial", "heavy") and null.order == 1:
         options = term_options(null) | regime_options
         models.append(TINAR(Regime(), Regime("negbinomial", "heavy"), R=None, **options))
         models.append(BiNB(**options))
     return models
+
+
+def other_thresholds(plain: Sequence[Model], calendar: Json, regime_options: Json) -> list[Model]:
+    """A threshold in the memory; and each `plain` model with hysteresis, and a third regime."""
+    models: list[Model] = []
+    if calendar["seasonality"] == "fixed":
+        models.append(SETPAR(innovation="heavy", **calendar | regime_options))
+    for model in (replace(one, **regime_options) for one in plain):
+        models.append(replace(model, hysteresis=True))  # type: ignore[call-arg]
+        if isinstance(model, TINAR) and model.first == model.second:
+            models.append(replace(model, third=model.first))
+    return models
+
+
+def after_zero(null: Model) -> TINAR:
+    """`null`, but a step from 0 has a mean of its own."""
+    regime = Regime(*laws_of(null)[0])
+    return replace(two_regimes(null, r=0), first=replace(regime, thinning=None))
 
 
 def can_run_away(model: Model) -> bool:

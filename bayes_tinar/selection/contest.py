@@ -4,32 +4,37 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Self
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bayes_tinar.bayes.priors.choice import make_priors, prior_names
 from bayes_tinar.bayes.reading import read_prior
-from bayes_tinar.data.calendar import label
 from bayes_tinar.data.categories import LINEAR
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import HolidaysLike, Json, PriorsLike
+from bayes_tinar.model.compiled import Ints
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import INAR, SETINAR, Delays, Model, delays_of, driver_of
+from bayes_tinar.model.spec import INAR, SETINAR, Delays, Model, delays_of, driver_of, laws_of
 from bayes_tinar.model.splits import by_name
+from bayes_tinar.model.surrogates import surrogates
 from bayes_tinar.model.terms.season import SHRUNK, Periods
 from bayes_tinar.selection import candidates
+from bayes_tinar.selection.hidden import Lost, Switch, fit_hidden
 from bayes_tinar.selection.periods import likeliest_period
 from bayes_tinar.selection.rivals import Rival
 from bayes_tinar.selection.screen import Screened, attempt_each, laplace, priors_for, screen
 from bayes_tinar.selection.smooth import Bend, Smooth
-from bayes_tinar.selection.switching import fit_switching
 
 # Thinning is slow at counts above this mean, so there it gets no threshold from this far behind.
 _LARGE_MEAN, _FAR_BEHIND = 30, 15.0
 _CALENDAR = ("season", "harmonics", "seasonality", "holidays")
 _NULLS_REFITTED, _MOST_HARMONICS = 3, 6
+_A_FEW = 3  # fewer zeros, or counts at the top, are no sign of lost reports or of a ceiling
+_SURROGATES, _BOUND = (5, 15), 0.99  # a few settle most cases
 # Kass and Raftery's (1995) bounds for "positive" and "strong" evidence.
 POSITIVE, STRONG = math.log(3), math.log(20)
 
@@ -37,7 +42,7 @@ POSITIVE, STRONG = math.log(3), math.log(20)
 @dataclass(frozen=True, eq=False)
 class Contest:
     """The linear models, best first; the best model with a threshold, or why none could be fitted;
-    and the best smooth and switching ones. `period` is a season that was found, not stated."""
+    and the best of each other kind of rival. `period` is a season that was found, not stated."""
 
     nulls: list[Screened]
     alternative: Screened | None
@@ -55,39 +60,42 @@ class Contest:
         threshold = {"threshold": Rival(self.alternative)} if self.alternative else {}
         return {"linear": Rival(self.null), **self.others, **threshold}
 
-    def most_telling(self) -> tuple[int, ...]:
-        """The 3 transitions that favour the threshold most, or 4 with lags: one outlier affects 2,
-        or 3."""
-        assert self.alternative
-        problem, lead = self.alternative.problem, self.alternative.pointwise - self.null.pointwise
-        count = 3 + (replace(problem, extra_lags=()).lags != (1,))
-        return tuple(sorted(problem.times[lead.argsort()[-count:]].tolist()))
-
-    def closed(self) -> list[int]:
-        """The times whose place in the season holds nothing but zeros."""
-        problem = self.null.problem
-        periods, times = np.ravel(problem.model.season or 1), problem.times
-        counts, shut = problem.series.values[times], np.zeros(len(times), bool)
-        for places in (times % round(period) for period in periods):
-            shut |= np.bincount(places, counts)[places] == 0
-        return list(times[shut].tolist())
-
-    def name_telling(self) -> str:
-        names = [label(self.null.problem.series.index, t) for t in self.most_telling()]
-        return ", ".join(
-            names + ["and the steps of the season that are always 0"] * bool(self.closed())
+    @property
+    def may_be_gradual(self) -> bool:
+        """Whether a smooth bend fits about as well as the threshold."""
+        bend = self.others.get("smooth")
+        return bool(
+            bend
+            and self.alternative
+            and self.alternative.log_evidence < bend.log_evidence + POSITIVE
         )
 
-    def without_telling(self) -> float:
-        """The log Bayes factor, with both sides fitted again without the most telling times and
-        the closed ones."""
+    def _lead(self, values: Ints) -> float:
+        """That of the threshold over the best linear models, all fitted to other values."""
         assert self.alternative
-        omitted = (*self.most_telling(), *self.closed())
-        first, *others = (
-            laplace(replace(one.problem, omitted=omitted), one.priors).log_evidence
-            for one in (self.alternative, *self.nulls[:_NULLS_REFITTED])
-        )
-        return first - max(others)
+
+        def evidence(one: Screened) -> float:
+            problem = replace(one.problem, series=replace(one.problem.series, values=values))
+            return laplace(problem, one.priors).log_evidence
+
+        return evidence(self.alternative) - max(map(evidence, self.nulls[:_NULLS_REFITTED]))
+
+    def beats_surrogates(self, rng: np.random.Generator) -> bool:
+        """Whether the threshold's lead is more than the law of the counts accounts for.
+
+        It must pass every surrogate's. Where they too favour a threshold, no rival fits that law,
+        and it must also pass their upper prediction bound.
+        """
+        own, leads = self._lead(self.null.problem.series.values), list[float]()
+        others = surrogates(self.null.problem, rng)
+        for count in _SURROGATES:
+            leads += [self._lead(one.values) for one in islice(others, count - len(leads))]
+            if not own > max(leads):
+                return False
+            mean, sd = np.mean(leads), np.std(leads, ddof=1) * math.sqrt(1 + 1 / count)
+            if mean < 0 or own > mean + stdtrit(count - 1, _BOUND) * sd:
+                return True
+        return False
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,15 +167,26 @@ class Question:
         found = screen(problems, refusals, 1, 2, self.priors, floor)
         return sorted(found.values(), key=lambda one: -one.log_evidence)
 
+    def _linear(self, terms: Json, used: set[str]) -> list[Screened]:
+        models: list[Model] = [*candidates.linear_models(terms, self.delays)]
+        plain = make_problem(INAR(), self.series)
+        if plain.mean < _LARGE_MEAN:
+            counts, top = self.series.values[self.series.observed], plain.highest
+            # Half the variance of a step is what is left once any drift or memory is allowed for.
+            smooth = min(counts.var(), np.diff(counts).var() / 2) < counts.mean()
+            ceiling = top if np.count_nonzero(counts == top) >= _A_FEW else None
+            models += candidates.summed_models(terms, self.delays, smooth, ceiling)
+        return self._ranked(models, used)
+
     def contest(self) -> Contest:
         """A season that was not stated goes into every model, unless it is not worth the search for
         its period, or a threshold without it is far better: a limit cycle can pass for a season."""
         used: set[str] = set()
-        nulls = self._ranked(candidates.linear_models(self.terms, self.delays), used)
+        nulls = self._linear(self.terms, used)
         if "season" in self.terms or (found := likeliest_period(nulls[0].problem)) is None:
             return self._sharpened(self._against(nulls, used), self.terms, used)
         terms = self.terms | {"season": found.period, "harmonics": SHRUNK}
-        seasonal = self._ranked(candidates.linear_models(terms, self.delays), used)
+        seasonal = self._linear(terms, used)
         evidence = seasonal[0].log_evidence - found.charge
         if evidence < nulls[0].log_evidence + 2 * _FAR_BEHIND:
             plain = self._against(nulls, used)
@@ -185,7 +204,8 @@ class Question:
             return contest
         free = min(int(np.max(terms["season"]) // 2), _MOST_HARMONICS)
         forms: list[Json] = [{"harmonics": free}, {"harmonics": 0, "seasonality": "moving"}]
-        bases = dict.fromkeys([contest.null.problem.model, INAR(None, "heavy", **terms)])
+        unbounded = [one for one in contest.nulls if not one.problem.layout.ceiling]
+        bases = dict.fromkeys([unbounded[0].problem.model, INAR(None, "heavy", **terms)])
         best = self._ranked([replace(base, **form) for base in bases for form in forms], used)[0]
         if best.log_evidence < contest.null.log_evidence:
             return contest
@@ -193,7 +213,7 @@ class Question:
         # Thinning is slow at large counts, so there it must have been among the best.
         models = [
             replace(one.problem.model, **form)
-            for rank, one in enumerate(contest.nulls)
+            for rank, one in enumerate(unbounded)
             if rank < _NULLS_REFITTED
             or one.problem.mean < _LARGE_MEAN
             or not one.problem.layout.has_thinning
@@ -218,7 +238,7 @@ class Question:
             for model in candidates.with_threshold(base.problem.model, self.regime_options)
         ]
         try:
-            best = self._ranked(models, used, nulls[0].log_evidence - STRONG)[0]
+            best, *rest = self._ranked(models, used, nulls[0].log_evidence - STRONG)
         except InputError as error:
             if error.kind == "bad_prior":
                 raise
@@ -234,7 +254,30 @@ class Question:
         leads = best.log_evidence > nulls[0].log_evidence
         bent = [one for one in nulls if one is nulls[0] or (leads and one.problem.model.feedback)]
         others = self._smooth(bent, best) | self._switching(best, leads)
-        return Contest(nulls, best, others)
+        others |= self._lost([*plain, next(x for x in nulls if not x.problem.layout.ceiling)])
+        return Contest(nulls, self._which(best, rest, terms, used) if leads else best, others)
+
+    def _which(self, best: Screened, rest: list[Screened], terms: Json, used: set[str]) -> Screened:
+        """The `best` plain one, unless another kind at its delay has strong evidence over it."""
+        alike = [one for one in (best, *rest) if len({*laws_of(one.problem.model)}) == 1]
+        plain = dict.fromkeys(one.problem.model for one in (best, *alike[:1]))
+        delay = {} if self.driver else {"delay": int(by_name(best.split)["delay"])}
+        options = {"r": None} | self.regime_options | delay
+        try:
+            other = self._ranked(candidates.other_thresholds([*plain], terms, options), used)[0]
+        except InputError:
+            return best
+        other = replace(other, log_evidence=other.log_evidence - math.log(len(self.delays)))
+        return other if other.log_evidence > best.log_evidence + STRONG else best
+
+    def _lost(self, bases: list[Screened]) -> dict[str, Rival]:
+        def fit(model: Model) -> Rival:
+            return fit_hidden(Lost, self._problem(model), self.priors)
+
+        if np.count_nonzero(self.series.values == 0) < _A_FEW:
+            return {}
+        models = [candidates.after_zero(base.problem.model) for base in bases]
+        return _best_of("lost", attempt_each(fit, {m: m for m in models}, {}).values())
 
     def _smooth(self, bases: list[Screened], best: Screened) -> dict[str, Rival]:
         def fit(task: tuple[Problem, Bend]) -> Rival:
@@ -251,12 +294,13 @@ class Question:
         """Between two means; with `both`, also between the regimes of the `best` model."""
 
         def fit(model: Model) -> Rival:
-            return fit_switching(self._problem(model), self.priors)
+            return fit_hidden(Switch, self._problem(model), self.priors)
 
         own = best.problem.model
         fixed: Json = {"r": int(np.floor(best.problem.mean)), "delay": 1, "threshold_on": None}
         means = INAR(None, "heavy", **{key: getattr(own, key) for key in _CALENDAR})
-        models = [candidates.two_regimes(means, **fixed), replace(own, **fixed, R=0)]  # type: ignore[call-arg]
+        same: Json = fixed | ({"R": 0} if hasattr(own, "R") else {})
+        models = [candidates.two_regimes(means, **fixed), replace(own, **same)]
         found = attempt_each(fit, {m: m for m in models[: 1 + both]}, {})
         return _best_of("switching", found.values())
 

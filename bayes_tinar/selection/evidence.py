@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,16 +28,12 @@ from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.predict.result import forecast_from
 from bayes_tinar.selection.candidates import can_run_away
 from bayes_tinar.selection.contest import POSITIVE, STRONG, Contest, Question
+from bayes_tinar.selection.reasons import explanation, odds, which_threshold
 from bayes_tinar.selection.rivals import Rival
 
 _IN_DOUBT = 1.5  # Laplace's error seldom passes this. Nearer the bound, sampling decides.
 _MOST_TERMS = 10_000  # in one likelihood; past this, sampling would take many seconds
 _FEWEST = 100  # with fewer, the ends of r's interval rest on two draws
-_WINNERS = {
-    "linear": "a linear model",
-    "smooth": "a smooth bend",
-    "switching": "a hidden switch between two regimes, which does not follow the driver,",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,12 +45,13 @@ class ThresholdEvidence(Shown):
     verdict : str
         "threshold", "no threshold" or "unclear".
     log_bayes_factor : float
-        For the best model with a threshold, against the best linear or switching model; or against
-        a smooth bend, if that is 3 times as likely as the threshold. Above 3 is strong. It is
-        Laplace's approximation, and comes from importance sampling near that bound.
+        For the best model with a threshold, against its best rival. A smooth bend counts as that
+        only if it is 3 times as likely. Above 3 is strong. It is Laplace's approximation, and comes
+        from importance sampling near that bound.
     reason : str
     r, delay : number or None
-        The likeliest place and delay, where the verdict is "threshold".
+        The likeliest place and delay, where the verdict is "threshold". With hysteresis or a third
+        regime, r is the pair.
     posterior : Posterior or None
         That of the best model with a threshold, where it was needed.
     warnings : tuple of str
@@ -62,7 +60,7 @@ class ThresholdEvidence(Shown):
     verdict: str
     log_bayes_factor: float
     reason: str
-    r: float | None
+    r: Any
     delay: int | None
     posterior: Posterior | None
     warnings: tuple[Message, ...]
@@ -70,8 +68,8 @@ class ThresholdEvidence(Shown):
 
     @property
     def rivals(self) -> pd.DataFrame:
-        """The best "linear", "smooth", "switching" and "threshold" model, with its `log_evidence`
-        by Laplace's method, and its `log_bayes_factor` against the linear one."""
+        """The best "linear", "smooth", "switching", "lost" and "threshold" model that was tried,
+        with its `log_evidence` by Laplace's method and its `log_bayes_factor` over the first."""
         base, rivals = self.internal.null.log_evidence, self.internal.rivals
         rows = [(one.name, one.log_evidence, one.log_evidence - base) for one in rivals.values()]
         index = pd.Index(list(rivals), name="kind")
@@ -101,7 +99,9 @@ class ThresholdEvidence(Shown):
         rows = {"log Bayes factor": [self.log_bayes_factor] * 3}
         if self.verdict == "threshold" and self.posterior:
             table = self.posterior.summary()
-            for name, value in (("r", self.r), ("delay", self.delay)):
+            pair = isinstance(self.r, tuple)
+            places = zip(("r1", "r2"), self.r, strict=True) if pair else [("r", self.r)]
+            for name, value in (*places, ("delay", self.delay)):
                 if value is not None:
                     ends = (
                         table.loc[name, ["lower", "upper"]] if name in table.index else [value] * 2
@@ -113,35 +113,6 @@ class ThresholdEvidence(Shown):
         return [f"Verdict: {self.verdict}.", self.reason], self.summary().round(2)
 
 
-def odds(log_odds: float) -> str:
-    """Odds either way, in words."""
-    size = abs(log_odds)
-    if size > math.log(1_000):
-        return "over 1,000 to 1"
-    return f"{math.exp(size):,.{0 if size > math.log(10) else 1}f} to 1"
-
-
-def _place(posterior: Posterior, driver: str | None) -> tuple[float, int | None, str]:
-    table = posterior.threshold_probabilities()
-    delays = table.assign(delay=table.get("delay", 1)).groupby("delay")["probability"].sum()
-    delay = int(delays.idxmax())
-    places = table[table["delay"] == delay] if "delay" in table else table
-    r = places.groupby("r")["probability"].sum().idxmax().item()
-    low, high = posterior.summary().loc["r", ["lower", "upper"]]
-    what = (
-        repr(driver)
-        if driver
-        else f"the count {delay} steps back"
-        if delay > 1
-        else "the previous count"
-    )
-    interval = f"95% interval {low:,.10g} to {high:,.10g}"
-    words = f"The regime changes when {what} is above {r:,.10g} ({interval})."
-    if len(delays) > 1:
-        words += f" That delay has probability {delays.max():.2f}."
-    return r, None if driver else delay, words
-
-
 def _terms(problem: Problem) -> float:
     """About how many terms its likelihood has."""
     return len(problem.rows.value) * (math.sqrt(problem.mean) if problem.layout.has_thinning else 1)
@@ -151,8 +122,8 @@ def _doubts(contest: Contest) -> list[Message]:
     found = contest.null.problem.doubts()
     if contest.null.problem.runs is not None:
         cause = (
-            "Only first-order models can sum over hidden counts, so memory, a drift, a bend and a "
-            "hidden switch were not among the rivals of a threshold."
+            "Only first-order models can sum over hidden counts, so memory, a drift, a bend, lost "
+            "reports and a hidden switch were not among the rivals of a threshold."
         )
         found.append(Message(cause, "needs_counts"))
     return found
@@ -177,20 +148,22 @@ def judge(question: Question, rng: np.random.Generator) -> ThresholdEvidence:
         factor += math.log(len(delays_of(problem.model)) / len(question.delays))
     verdict, r, delay = "unclear", None, None
     reason = f"The data favour {'a' if factor > 0 else 'no'} threshold by {odds(factor)}"
+    cause = explanation(winner, rivals[winner].fit.problem.model)
     if factor <= -POSITIVE:
-        verdict, reason = "no threshold", f"{reason}: {_WINNERS[winner]} explains them better."
+        verdict, reason = "no threshold", f"{reason}. They are better explained by {cause}."
     elif factor < STRONG:
-        reason += f", which is too little to tell it from {_WINNERS[winner].rstrip(',')}."
-    elif (without := contest.without_telling()) < POSITIVE:
+        reason += f", which is too little to tell it from {cause}."
+    elif not contest.beats_surrogates(rng):
         reason += (
-            f", but that rests on a few values, as at a spike: {contest.name_telling()}. "
-            f"Without them, the odds are {odds(without)} {'for' if without > 0 else 'against'}."
+            ", but so do surrogates that keep only their values and their autocorrelation. That "
+            "evidence is about the law of the counts, such as a spike, a cap, a floor or rounding, "
+            "which no rival fits."
         )
     else:
         posterior = posterior or threshold.sample(rng)
-        verdict, (r, delay, words) = "threshold", _place(posterior, question.driver)
-        reason += f", and by {odds(without)} without its most telling values. {words}"
-        if bend < POSITIVE:
+        verdict, (r, delay, words) = "threshold", which_threshold(posterior)
+        reason += f", which surrogates of the series do not match. {words}"
+        if contest.may_be_gradual:
             reason += " A smooth bend fits as well as the step, so the change may be gradual."
         if (size := posterior.internal.importance_size) < _FEWEST:
             cause = f"The threshold's place is rough: it rests on {size:.0f} draws."
@@ -218,9 +191,10 @@ def threshold_evidence(
     """Answer "threshold", "no threshold" or "unclear".
 
     A threshold wins whenever it is the only way that a model can bend or cycle. So both sides get
-    the same heavy tails, memory, feedback, season and covariates, and a hidden switch and a smooth
-    bend are rivals too. The verdict "threshold" needs odds of 20 to 1, and still 3 to 1 without the
-    few transitions that favour it most. A smooth bend overturns it by being 3 times as likely.
+    the same heavy tails, memory, feedback, season and covariates. A ceiling, underdispersion, lost
+    reports, a hidden switch and a smooth bend are rivals too. The verdict "threshold" needs odds of
+    20 to 1, and more than surrogates with the same values and autocorrelation give. It says whether
+    the threshold is plain, lies in the memory, has hysteresis, or makes a third regime.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.inputs import Inputs
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.model.compiled import Floats, Ints
+from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.model.simulation import Paths
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.draws import Draws, systematic
@@ -20,8 +20,8 @@ from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.predict.result import forecast_from
 from bayes_tinar.selection.screen import Screened
 
-Steer = Callable[[Paths, int], None]
-"""Sets the paths' parameters or regimes for the step at a time."""
+Steer = Callable[[Paths, int], Flags | None]
+"""Sets the paths' parameters or regimes for the step at a time. It may pick some that give 0."""
 
 _EFFECTIVE = 400  # this many draws give each log evidence to 0.05
 _SETTINGS = Settings("direct", draws=250)
@@ -73,6 +73,11 @@ def _steered_paths(
     paths = paths.take(chosen)
     steer, out = steering(paths, rng), []
     for t in range(history.end, len(design)):
-        steer(paths, t)
-        out.append(paths.advance(design[t : t + 1], rng)[:, 0])
+        lost, row = steer(paths, t), design[t : t + 1]
+        if lost is None:
+            values = paths.advance(row, rng)
+        else:
+            values = problem.layout.kernel.draw(paths.laws(row), rng) * ~lost[:, None]
+            paths.observe(row, values)
+        out.append(values[:, 0])
     return np.array(out[len(history) - history.end :])

@@ -18,13 +18,14 @@ from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.coordinates import log_prior, to_theta
 from bayes_tinar.model.fitting.maximise import local_maxima
 from bayes_tinar.model.problem import Problem
-from bayes_tinar.model.spec import delays_of, thresholds_of
+from bayes_tinar.model.spec import delays_of, has_pair, thresholds_of
 from bayes_tinar.model.splits import by_name
 from bayes_tinar.model.thresholds import default_range
 
 _TOLERANCE = 0.1  # in log density: less than Laplace's own error
 # Candidates for r: a few to see whether a model may matter, then as many as data can tell apart.
 COARSE, FINE = 6, 32
+_FOR_PAIRS = 12  # two thresholds square the number
 _WITHIN_REACH = 25.0  # in log evidence: a finer r seldom gains more
 _DELAY_REACH = 6.0  # a delay this far behind at its best r is left out
 
@@ -53,7 +54,7 @@ def on_grid(problem: Problem, most: int) -> Problem:
     """The same problem, with at most this many evenly spaced candidates for a default r."""
     if not problem.layout.has_threshold or thresholds_of(problem.model)[0] is not None:
         return problem
-    levels = problem.levels
+    levels, most = problem.levels, min(most, _FOR_PAIRS) if has_pair(problem.model) else most
     every = default_range(problem.rows.driver, problem.counts) if levels is None else levels
     if (step := math.ceil(len(every) / most)) == 1:
         return problem

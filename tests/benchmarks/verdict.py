@@ -1,6 +1,6 @@
 """How often threshold_evidence is right on simulated series, and what it says of real ones.
 
-RUNS sets the number of series of each kind, and KINDS names some of them, parted by commas.
+RUNS sets the number of series of each kind, and KINDS names some of them, parted by semicolons.
 """
 
 import os
@@ -14,17 +14,28 @@ from bayes_tinar.panel.workers import ordered_map
 from tests import oracle, reference
 from tests.benchmarks._measure import timed
 from tests.results import quietly, sample
-from tests.simulated import CYCLES, POWER, SHARP
+from tests.simulated import CYCLES, DISTORTED, HELD_OUT, POWER, SHARP, WHICH
 from tests.simulated import KINDS as PLAIN
 
-KINDS = PLAIN | CYCLES | POWER | SHARP
+KINDS = PLAIN | CYCLES | POWER | SHARP | DISTORTED | HELD_OUT | WHICH
 
 
 def verdict(task):
     kind, seed = task
     make, options = KINDS[kind]
     y = make(np.random.default_rng([seed, list(KINDS).index(kind)]))
-    return quietly(bt.threshold_evidence, y, progressbar=False, **options).verdict
+    found = quietly(bt.threshold_evidence, y, progressbar=False, **options)
+    named = kind in WHICH and found.verdict == "threshold" and kind in found.reason
+    return f"{found.verdict}{f' ({kind})' * named}"
+
+
+def rejects(task):
+    """At 5%, and whether it warns."""
+    kind, seed = task
+    make, options = KINDS[kind]
+    y = make(np.random.default_rng([seed, list(KINDS).index(kind)]))
+    test = quietly(bt.threshold_test, y, replications=19, random_seed=seed, **options)
+    return "holds" if test.pvalue > 0.05 else "warns" if test.warnings else "silent"
 
 
 def real(task):
@@ -50,12 +61,15 @@ def distances(sampler):
 
 def main():
     runs = int(os.environ.get("RUNS", "200"))
-    kinds = os.environ.get("KINDS", ",".join([*KINDS, "exact", "cost", "real"]))
-    for kind in kinds.split(","):
+    kinds = os.environ.get("KINDS", ";".join([*KINDS, "test", "exact", "cost", "real"]))
+    for kind in kinds.split(";"):
         if kind in KINDS:
             found = Counter(ordered_map(verdict, [(kind, seed) for seed in range(runs)]))
             print(f"{kind}, {runs} series: {dict(sorted(found.items()))}", flush=True)
-    print("Targets: 'threshold' for at most 10% of a kind with none, and 3% overall.")
+    print("Targets: 'threshold' for at most 5% of a kind with none, and 2% overall.")
+    for kind in [*DISTORTED, *HELD_OUT, "plain", "paper 200"] if "test" in kinds.split(";") else ():
+        found = Counter(ordered_map(rejects, [(kind, seed) for seed in range(runs)]))
+        print(f"threshold_test on {kind}: {dict(sorted(found.items()))}", flush=True)
     if "exact" in kinds:
         for sampler in ("direct", "pymc"):
             print(f"{sampler}: total variation at most {max(distances(sampler)):.3f} (0.05)")
@@ -77,7 +91,7 @@ def main():
         )
         print(Counter(found.verdict for found, _ in answers.values()))
         seconds = [took for _, took in answers.values()]
-        print(f"CPU seconds: median {np.median(seconds):.1f} (2), worst {max(seconds):.1f} (20)")
+        print(f"CPU seconds: median {np.median(seconds):.1f} (2), worst {max(seconds):.1f} (15)")
         for name, (found, took) in answers.items():
             if found.verdict == "threshold" or took > 10:
                 print(f"{name}: {found.log_bayes_factor:.1f}, r = {found.r}, {took:.0f} s")

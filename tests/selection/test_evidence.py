@@ -1,10 +1,14 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_tinar as bt
+from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.surrogates import surrogates
 from tests.results import quietly
-from tests.simulated import KINDS, chain
+from tests.simulated import DISTORTED, KINDS, WHICH, chain
 
 
 def series(kind):
@@ -19,6 +23,72 @@ def test_only_a_true_threshold_gets_that_verdict(kind):
     assert found.reason in repr(found)
     assert found.summary().notna().all(axis=None)
     assert bt.plot_evidence(found).get_xlabel()
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("binomial", "a ceiling of 10|less variance"),
+        ("lost as zeros", "lost as zeros"),
+        ("order 2", "2 steps back|follows the recent counts"),
+        ("large binomial", "law of the counts"),
+        ("floored season", "law of the counts"),
+    ],
+)
+def test_distorted_records_are_named_and_are_no_threshold(kind, words):
+    make, options = DISTORTED[kind]
+    y = make(np.random.default_rng(1))
+    found = quietly(bt.threshold_evidence, y, progressbar=False, **options)
+    assert found.verdict != "threshold"
+    assert re.search(words, found.reason)
+    assert found.forecast(24).mean[12:].mean() == pytest.approx(y.mean(), rel=0.15)
+
+
+def test_a_forecast_loses_reports_as_the_series_did():
+    y = DISTORTED["large, lost"][0](np.random.default_rng(1))
+    pmf = quietly(bt.threshold_evidence, y, progressbar=False).forecast(3).pmf
+    assert pmf[0].to_numpy() == pytest.approx((y == 0).mean(), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("kind", "r"), [("third regime", (5, 9)), ("hysteresis", (4, 8)), ("memory", 6)]
+)
+def test_the_verdict_says_which_threshold(kind, r):
+    found = quietly(
+        bt.threshold_evidence, WHICH[kind][0](np.random.default_rng(1)), progressbar=False
+    )
+    assert (found.verdict, found.r) == ("threshold", r)
+    assert [name for name in WHICH if name in found.reason] == [kind]
+    assert found.summary()["estimate"].tolist()[1:-1] == np.ravel(r).tolist()
+    assert found.forecast(2).mean.equals(found.posterior.forecast(2).mean)
+    assert len(bt.plot_evidence(found).get_legend().texts) == 2 + np.size(r)
+
+
+def test_a_surrogate_keeps_the_values_the_gaps_the_season_and_the_autocorrelation():
+    rng, t = np.random.default_rng(1), np.arange(600)
+    y = pd.Series(chain(rng, lambda t, y: 5 * np.exp(np.sin(t * np.pi / 6)), 600)).mask(t == 9)
+    other = (
+        next(surrogates(make_problem(bt.INAR(season=12, harmonics=6), y), rng))
+        .to_pandas()
+        .astype(float)
+    )
+    assert np.array_equal(other.sort_values(), y.sort_values(), equal_nan=True)
+    assert other.isna().equals(y.isna())
+    means = [one.groupby(t % 12).transform("mean") for one in (y, other)]
+    assert means[1].to_numpy() == pytest.approx(means[0], rel=0.15)
+    own, shuffled = y - means[0], other - means[1]
+    assert shuffled.autocorr() == pytest.approx(own.autocorr(), abs=0.1)
+    assert abs(shuffled.corr(own)) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [("binomial", "underdispersed"), ("backlog", "zeros"), ("floored season", "the count 6")],
+)
+def test_the_bootstrap_test_names_a_law_that_its_null_cannot_have(kind, words):
+    y = DISTORTED[kind][0](np.random.default_rng(1))
+    with pytest.warns(bt.ResultWarning, match="may be due to"):
+        assert words in bt.threshold_test(y, replications=19, random_seed=1).warnings[-1]
 
 
 def test_most_long_linear_series_get_the_verdict_no_threshold():

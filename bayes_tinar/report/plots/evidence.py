@@ -48,11 +48,12 @@ def plot_evidence(found: ThresholdEvidence, *, ax: Axes | None = None) -> Axes:
     ax.plot(x, errors.clip(-4, 4), ".", color=style.GREY, markersize=3, alpha=0.4)
     ax.axhspan(-1, 1, color=style.PALE, zorder=0, label="expected spread")
     edges = np.quantile(x, np.linspace(0, 1, _BINS + 1)[1:-1], method="lower")
-    if found.r is not None:
-        ax.axvline(
-            found.r, color=style.INK, linestyle="--", linewidth=1, label=f"r = {found.r:,.6g}"
-        )
-        edges[np.abs(edges - found.r).argmin()] = found.r
+    places = np.ravel(() if found.r is None else found.r)
+    for name, r, dashes in zip(
+        ("r1", "r2") if places[1:].size else "r", places, ("--", ":"), strict=False
+    ):
+        ax.axvline(r, color=style.INK, linestyle=dashes, linewidth=1, label=f"{name} = {r:,.6g}")
+        edges[np.abs(edges - r).argmin()] = r
     bins = np.sort(edges).searchsorted(x)
     parts = [(np.median(x[bins == k]), errors[bins == k].clip(-4, 4)) for k in np.unique(bins)]
     centres, means, spreads = zip(*((at, e.mean(), e.std()) for at, e in parts), strict=True)
