@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_tinar as bt
 from bayes_tinar.model.problem import make_problem
@@ -76,7 +77,8 @@ def test_a_surrogate_keeps_the_values_the_gaps_the_season_and_the_autocorrelatio
     assert other.isna().equals(y.isna())
     means = [one.groupby(t % 12).transform("mean") for one in (y, other)]
     assert means[1].to_numpy() == pytest.approx(means[0], rel=0.15)
-    own, shuffled = y - means[0], other - means[1]
+    scores = [stats.norm.ppf((one.rank() - 0.5) / 599) + 0 * one for one in (y, other)]
+    own, shuffled = (one - one.groupby(t % 12).transform("mean") for one in scores)
     assert shuffled.autocorr() == pytest.approx(own.autocorr(), abs=0.1)
     assert abs(shuffled.corr(own)) < 0.15
 
