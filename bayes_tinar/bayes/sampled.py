@@ -43,7 +43,7 @@ class Sampled:
     def variables(self) -> dict[str, np.ndarray]:
         """The (chain, draw) values of each parameter in the user's units, then the split."""
         layout = self.problem.layout
-        theta = self.problem.reported(self.flat[0]).reshape(self.u.shape)
+        theta = self.problem.units.reported(self.flat[0]).reshape(self.u.shape)
         variables = {name: theta[..., k] for k, name in enumerate(layout.names)}
         return variables | self.problem.shown(self.splits)
 

@@ -173,6 +173,8 @@ def forecast(**options: object) -> None:
 
     FILE is a result of `fit --save` or `analyze --out`, or a wide or long table. A series that
     fails is listed with its reason and does not stop the rest.
+
+    The default model is auto, or binb with a method or an option that auto does not take.
     """
     _run("forecast", options)
 

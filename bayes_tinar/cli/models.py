@@ -26,14 +26,15 @@ CLASSES: dict[str, type[Model | Auto]] = {
 SETTINGS = (*{field.name: None for kind in CLASSES.values() for field in fields(kind)}, "trend")
 
 
-def _takes(name: str) -> set[str]:
+def takes(name: str) -> set[str]:
+    """The options of the model of that name."""
     own = {field.name for field in fields(CLASSES[name])}
     return own | {"trend"} if "memory" in own else own
 
 
 def check_settings(names: Sequence[str]) -> None:
     """Refuse an option that none of the named models takes."""
-    unused = set(SETTINGS).difference(*map(_takes, names))
+    unused = set(SETTINGS).difference(*map(takes, names))
     refuse_given(" ".join(unused), f"to --model {' or '.join(names)}")
 
 
@@ -43,23 +44,23 @@ def _season(name: str, options: Options, indexes: Sequence[pd.Index]) -> Periods
         return None
     if given not in (None, "dates"):
         return tuple(given)
-    periods = {calendar.season_of(index) for index in indexes} or {None}
+    periods = {calendar.periods_of(index) for index in indexes} or {None}
     if len(periods) > 1:
         raise InputError("The series' dates have different steps. Give --season N or none.")
     if given and periods == {None}:
         raise InputError("No season can be read from the dates. Give its period, as --season 12.")
-    return periods.pop()
+    return calendar.periods_of(max(indexes, key=len), name == "auto") if indexes else None
 
 
 def build(name: str, options: Options, indexes: Sequence[pd.Index]) -> Model | Auto:
     """A model with those of the options that it takes, for series with these indexes."""
-    given = {key: options[key] for key in _takes(name) if options[key] is not None}
+    given = {key: options[key] for key in takes(name) if options[key] is not None}
     if given.pop("trend", False):
         refuse_given("memory", "with --trend, which is another kind of memory")
         given["memory"] = "trend"
     if given.get("thinning") == "none":
         given["thinning"] = None
-    if "n" in _takes(name) and "n" not in given:
+    if "n" in takes(name) and "n" not in given:
         raise InputError(f"--model {name} needs its ceiling, such as --n 20.")
     given["season"] = _season(name, options, indexes)
     if given["season"] is None and options["harmonics"] != 1:

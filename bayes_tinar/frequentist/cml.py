@@ -151,7 +151,7 @@ def estimate(problem: Problem, sandwich: bool) -> Estimate:
     for k, parameter in enumerate(layout.parameters):
         if k in infinite:
             flags[k] = flag.BOUNDARY
-            doubts.append(flag.infinite(parameter, problem.reported(theta)[k]))
+            doubts.append(flag.infinite(parameter, problem.units.reported(theta)[k]))
         elif k in reasons:
             flags[k] = flag.UNIDENTIFIED
             doubts.append(flag.unidentified(parameter.name, reasons[k]))

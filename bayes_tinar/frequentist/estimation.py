@@ -57,12 +57,12 @@ class Estimation:
                 for end in parameter.domain:
                     if abs(theta[k] - end) < 1e-6:
                         theta[k] = end
-        return self.problem.reported(theta)
+        return self.problem.units.reported(theta)
 
     @cached_property
     def covariance(self) -> Floats:
         """That of `values`; NaN for flagged parameters."""
-        jacobian = self.problem.reported_jacobian(self.found.theta)
+        jacobian = self.problem.units.jacobian(self.found.theta)
         covariance = jacobian @ self.found.covariance @ jacobian.T
         flagged = np.array(self.found.flags) != ""
         covariance[flagged] = covariance[:, flagged] = np.nan

@@ -1,6 +1,6 @@
 """A model together with its data, checked and arranged for the likelihood."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import zip_longest
@@ -56,6 +56,7 @@ from bayes_tinar.model.thresholds import (
     make_pairs,
     make_single,
 )
+from bayes_tinar.model.units import Units
 
 # With fewer, even three parameters are mostly their priors.
 _FEW_TRANSITIONS = 20
@@ -67,7 +68,7 @@ _TABLE_ROWS = 50_000
 class Problem:
     """Everything that an estimator needs. Make one with `make_problem`.
 
-    theta refers to inputs that are centred and scaled; `reported` gives the user's units. The
+    theta refers to inputs that are centred and scaled; `units` gives the user's. The
     columns of `idle` effects are 0. To share its transitions with another model, it drops
     those that lack a count at `extra_lags`. `learned` priors replace the
     defaults, `candidates` the model's r, and `holidays` the names that its dates hold. If it is
@@ -443,43 +444,8 @@ class Problem:
         return np.concatenate([total(theta[s], splits[s]) for s in self.chunks(len(theta))])
 
     @cached_property
-    def _shifts(self) -> Floats:
-        """[j, k]: how far effect j moves the link of theta[k] from its column's mean to its 0."""
-        centre, unit = self.scaling
-        distance = centre / unit
-        distance[self.layout.exponents] = self.layout.feedback.centre
-        return np.asarray(-distance[:, None] * self.layout.targets)
-
-    def _odds_scale(self, theta: Floats, factor: Floats) -> Floats:
-        """A rate whose odds are multiplied by a factor is the rate times the factor over this."""
-        is_rate = np.arange(len(self.layout.names)) < self.layout.rates.stop
-        return 1 + is_rate * theta * (factor - 1)
-
-    def in_units(self, theta: Floats, exp: Callable[[Floats], Floats] = np.exp) -> Floats:
-        """theta in the user's units: an effect per unit, lam per unit of the scale, and what the
-        effects act on where the inputs' columns are 0. It takes PyTensor's symbols too."""
-        found = theta / self.scaling[1] * (factor := exp(theta @ self._shifts))
-        return found / self._odds_scale(theta, factor) if self.layout.structure.logits else found
-
-    def reported(self, theta: Floats) -> Floats:
-        """`in_units`, checked."""
-        if not (self.layout.inputs or self.layout.exponents):
-            return theta
-        at = self.layout.standardised
-        if (np.abs(theta[..., at]) @ np.abs(self._shifts[at])).max() > 300:
-            name = self._label(at[np.abs(self._shifts[at]).sum(axis=1).argmax()])
-            raise InputError(
-                f"The covariate {name!r} lies so far from 0 that the parameters at {name} = 0 are "
-                "beyond floating point. Subtract a typical value from it."
-            )
-        return self.in_units(theta)
-
-    def reported_jacobian(self, theta: Floats) -> Floats:
-        """The derivative of `reported` at one theta."""
-        factor, by_link = np.exp(theta @ self._shifts), theta.copy()
-        by_link[self.layout.rates] *= 1 - theta[self.layout.rates]
-        jacobian = np.eye(len(theta)) + by_link[:, None] * self._shifts.T
-        return jacobian * (factor / self.scaling[1] / self._odds_scale(theta, factor) ** 2)[:, None]
+    def units(self) -> Units:
+        return Units(self.layout, *self.scaling)
 
     def check_ceiling(self, series: CountSeries) -> None:
         if ceiling := self.layout.ceiling:
@@ -492,14 +458,10 @@ class Problem:
                     f"{self.model!r}."
                 )
 
-    def _label(self, k: int) -> str:
-        spans = ((term, self.layout.terms[term]) for term in self.layout.inputs)
-        return next(term.acting[k - at.start] for term, at in spans if at.start <= k < at.stop)
-
     def doubts(self) -> list[Message]:
         """What is wrong with the data for any estimator, short of an error."""
         found, size = [], self.layout.unshrunk
-        for name in map(self._label, self.unidentified_effects):
+        for name in map(self.layout.label_of, self.unidentified_effects):
             cause = (
                 f"The covariate {name!r} does not yet vary on its own, so it is given no effect."
             )
@@ -522,14 +484,14 @@ class Problem:
         for k in self.layout.standardised:
             if unit[k] <= 1e-12 * abs(centre[k]):
                 why = "is constant over the fitted values, so its effect cannot be told from lam"
-                return k, f"The covariate {self._label(k)!r} {why}."
+                return k, f"The covariate {self.layout.label_of(k)!r} {why}."
         for group in _by_target(self.layout, active):
             design = self.rows.design[self.times][:, [k - first for k in group]]
             pivots = np.abs(np.diag(np.linalg.qr(design - design.mean(axis=0), mode="r")))
             for k, pivot in zip_longest(group, pivots, fillvalue=0):
                 if k in self.layout.standardised and pivot < 1e-7 * np.sqrt(len(design)):
                     why = "is a linear combination of the season and the covariates before it"
-                    return k, f"The covariate {self._label(k)!r} {why}."
+                    return k, f"The covariate {self.layout.label_of(k)!r} {why}."
         return None
 
 

@@ -18,9 +18,10 @@ from bayes_tinar.data.arguments import (
 )
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.types import HolidaysLike
+from bayes_tinar.model.assembly import make_layout
 from bayes_tinar.model.laws.catalogue import innovation_law, thinning_law
 from bayes_tinar.model.laws.own import Innovation, Thinning
-from bayes_tinar.model.layout import InputTables, LawNames, Layout, make_layout
+from bayes_tinar.model.layout import InputTables, LawNames, Layout
 from bayes_tinar.model.process import Process, make_process
 from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
 from bayes_tinar.model.terms.covariates import PHI_PREFIX, PREFIX, Covariates

@@ -83,7 +83,8 @@ class Job:
         if result is None:
             return rough_forecast(series, self.steps, make_rng(0)), []
         forecast, doubts = predict(result.internal, series, self.steps, make_rng(0))
-        return with_growth(forecast, growth) if growth else forecast, [*result.warnings, *doubts]
+        forecast = with_growth(forecast, growth) if growth else forecast
+        return forecast, [*result.warnings, *doubts, *forecast.warnings]
 
     def _outcome(self, task: Task) -> Outcome:
         try:

@@ -17,12 +17,14 @@ from bayes_tinar.data.arguments import (
     make_rng,
 )
 from bayes_tinar.data.errors import InputError, Message, warn
-from bayes_tinar.data.series import MISSING, CountSeries
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.distribution import HUB_LEVELS, Distribution
 from bayes_tinar.predict.hub import check_reference, last_days, output_rows, step_ends, task_columns
 from bayes_tinar.predict.hub_config import Config, HubTask
+from bayes_tinar.predict.support import unsupported
+from bayes_tinar.predict.totals import Blocks, calendar_blocks, equal_blocks
 
 _MAX_CELLS = 50_000_000  # 400 MB
 # This many paths give a total's mean to 0.2% of its sd. Long horizons share the values.
@@ -32,14 +34,14 @@ Simulator = Callable[[int, np.random.Generator], Ints]
 
 
 def _block_sums(
-    simulate: Simulator, steps: int, every: int, count: int, rng: np.random.Generator
+    simulate: Simulator, steps: int, blocks: Blocks, count: int, rng: np.random.Generator
 ) -> Ints:
     """The paths come a chunk at a time, so that a total of totals keeps to the same memory."""
     sizes = np.diff([*range(0, count, max(_TOTAL_VALUES // steps, 1)), count]).tolist()
-    blocks = steps // every
-    return np.hstack(
-        [simulate(n, rng)[: blocks * every].reshape(blocks, every, n).sum(1) for n in sizes]
-    )
+    *starts, end = blocks.edges.tolist()
+    sums = np.hstack([np.add.reduceat(simulate(n, rng)[:end], starts) for n in sizes])
+    sums[0] += blocks.known
+    return sums
 
 
 def _while_open(simulate: Simulator, closed: Flags, count: int, rng: np.random.Generator) -> Ints:
@@ -66,6 +68,8 @@ class Forecast(Shown):
         "exact" for powers of the transition matrix, averaged over the draws, or "simulation".
     note : str
         The method in words, with the reason for any simulation.
+    warnings : tuple of str
+        On any step that lies far above what the history and its growth support.
 
     Examples
     --------
@@ -88,12 +92,17 @@ class Forecast(Shown):
             ]
             simulate = partial(_while_open, simulate, closed)
         self._history, self._steps, self._simulate = history, steps, simulate
+        self._is_total = index is not None
         self.internal = Parts(history, steps, simulate, impute)
         # The last date of the past and of each step, which for a total is not the first.
         self._ends = step_ends(history.index, len(steps)) if ends is None else ends
         self.method = "simulation" if why_simulated else "exact"
         self.note = f"Simulated, because {why_simulated}." if why_simulated else "Exact."
         self.note += " Hours that never have a count are taken as closed." * bool(shut)
+
+    @cached_property
+    def warnings(self) -> tuple[Message, ...]:
+        return () if self._is_total else (*unsupported(self._history, self._steps, self.index),)
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -169,11 +178,14 @@ class Forecast(Shown):
         n = check_integer("n", n, 1, _MAX_CELLS // len(self))
         return pd.DataFrame(self._simulate(n, make_rng(random_seed)), self.index)
 
-    def total(self, every: int | None = None, *, random_seed: Seed = 0) -> "Forecast":
+    def total(self, every: int | str | None = None, *, random_seed: Seed = 0) -> "Forecast":
         """The forecast of the sum of all steps, or of each block of `every`, dated by its start.
 
         It comes from whole paths, so it carries the dependence between steps and the uncertainty
         in the parameters. Steps that fill no whole block are left out, with a warning.
+
+        `every` may also be "week" (from Monday), "month", "quarter" or "year". The first of those
+        includes its counts that are already known.
 
         Examples
         --------
@@ -182,32 +194,30 @@ class Forecast(Shown):
         >>> forecast.total(every=3).index.astype(str).tolist()
         ['1977-01', '1977-04']
         """
-        every = len(self) if every is None else check_integer("every", every, 1)
-        if every > len(self):
-            raise InputError(
-                f"A block of {every:,} steps is longer than the horizon, {len(self):,}."
-            )
-        if every == 1:
-            return self
-        if spare := len(self) % every:
-            warn(
-                Message(
-                    f"The last {spare} steps fill no whole block, and are left out.", "part_block"
-                )
-            )
-        simulate = partial(_block_sums, self._simulate, len(self), every)
+        if isinstance(every, str):
+            blocks = calendar_blocks(self._history, len(self), every)
+        else:
+            every = len(self) if every is None else check_integer("every", every, 1)
+            if every == 1:
+                return self
+            blocks = equal_blocks(self._history, self.index, every)
+        for which, spare in (("first", blocks.edges[0]), ("last", len(self) - blocks.edges[-1])):
+            if spare:
+                cause = f"The {which} {spare} steps fill no whole block, and are left out."
+                warn(Message(cause, "part_block"))
+        simulate = partial(_block_sums, self._simulate, len(self), blocks)
         sums = simulate(min(_TOTAL_PATHS, _TOTAL_VALUES // len(self)), make_rng(random_seed))
-        past, start = self._history, len(self._history) % every
-        blocks = (
-            past.values[start:].reshape(-1, every) if len(past) >= every else np.array([[MISSING]])
+        steps, why = (
+            [Distribution.of(row, 1 / len(row)) for row in sums],
+            "a total depends on whole paths",
         )
-        values = np.where((blocks == MISSING).any(axis=1), MISSING, blocks.sum(axis=1))
-        history = CountSeries(values, past.index[start % len(past) :: every], past.name)
-        steps = [Distribution.of(row, 1 / len(row)) for row in sums]
-        index = self.index[: len(self) - spare : every]
-        return Forecast(
-            history, steps, "a total depends on whole paths", simulate, index, self._ends[::every]
-        )
+        if isinstance(every, str):
+            total = Forecast(blocks.history, steps, why, simulate, blocks.index)
+            total.note += f" The first includes {blocks.known:,} already counted." * bool(
+                blocks.known
+            )
+            return total
+        return Forecast(blocks.history, steps, why, simulate, blocks.index, self._ends[::every])
 
     def to_hubverse(
         self, target: str = "count", location: str | None = None, *,
@@ -253,6 +263,8 @@ def hub_rows(
     levels: list[float] | None, samples: int, paths: Callable[[int], Iterable[Ints]],
 ) -> pd.DataFrame:  # fmt: skip
     """The hub's table for forecasts of the same dates, by location. `paths` gives each one's."""
+    for doubt in (doubt for one in forecasts.values() for doubt in one.warnings):
+        warn(doubt)
     days, task = last_days(next(iter(forecasts.values()))._ends), None  # noqa: SLF001
     reference = days[0] if reference_date is None else check_reference(reference_date)
     if config is not None:

@@ -284,7 +284,7 @@ def forecast_from(
     fed = {name for part in result.internal.mixture for name in part.problem.layout.fed}
     history = continued(history, steps, given, fed, len(result.internal.problem.series))
     forecast, doubts = predict(result.internal, history, steps, make_rng(random_seed))
-    for doubt in doubts:
+    for doubt in (*doubts, *forecast.warnings):
         warn(doubt)
     return forecast
 

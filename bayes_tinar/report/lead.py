@@ -8,11 +8,16 @@ import pandas as pd
 
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.data.errors import InputError, ResultWarning, ignoring
+from bayes_tinar.data.series import CountSeries
 from bayes_tinar.evaluation.backtest import Backtest, backtest
+from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.model import evolution
+from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.spec import Model
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.summaries import Outlook
 from bayes_tinar.selection.auto import AutoPosterior
+from bayes_tinar.selection.screen import COARSE, on_grid
 
 _MOST_TESTED, _FEWEST_TESTED = 26, 4
 _PARTS = ("season", "holidays", "covariates", "exposure")
@@ -35,6 +40,14 @@ def misfit(result: Result, rival: AutoPosterior | None = None) -> str:
         if (gap := best - result.log_evidence / result.n_transitions) > _MOST_GAP:
             return f"{opening} its mean log score is worse than Auto's by {gap:.1f}."
     return ""
+
+
+def quick_misfit(model: Model, series: CountSeries) -> str:
+    """`misfit` at the maximum likelihood estimate, on a coarse grid of r."""
+    try:
+        return misfit(fit_problem(on_grid(make_problem(model, series), COARSE)))
+    except InputError:
+        return ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,8 @@ class Auto:
     ----------
     season : float, tuple of float or "dates", optional
         The period in steps, such as 12 for months, or several, such as (24, 168) for hours.
-        "dates" takes the natural cycle of the series' dates, if they have one.
+        "dates" takes the natural cycle of the series' dates, if they have one. Two years of days
+        get both the week and the year.
     harmonics : int
         The number of sine and cosine pairs in the models that have them.
     holidays : str or sequence of dates, optional
@@ -89,7 +90,7 @@ def for_dates(auto: Auto, index: pd.Index) -> Auto:
     """With any season="dates" replaced by its period."""
     if auto.season != DATES:
         return auto
-    season = season_from_dates(DATES, index)
+    season = season_from_dates(DATES, index, True)
     return replace(auto, season=season, harmonics=auto.harmonics if season else 1)
 
 

@@ -74,5 +74,5 @@ def test_a_panels_page_does_not_count_its_total_twice(shell):
 
 
 def test_the_default_model_names_auto_only_where_it_plainly_does_not_fit(shell):
-    assert shell.ok("forecast --example lynx").stderr.count("Use --model auto.") == 1
-    assert "--model auto" not in shell.ok("forecast --example discoveries").stderr
+    assert shell.ok("forecast --example lynx --R 0").stderr.count("Use --model auto.") == 1
+    assert "--model auto" not in shell.ok("forecast --example discoveries --R 0").stderr

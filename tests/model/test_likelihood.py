@@ -73,14 +73,14 @@ def test_the_likelihood_follows_the_recursion_in_the_users_units_and_skips_gaps(
     y = [None, *Y[1:30], None, None, *Y[32:]]
     problem = make_problem(bt.BiNB(r=7, R=1, season=12, memory=True), y, {"covariates": X})
     theta = np.array([0.3, 0.4, 2.0, 0.2, 0.7, 0.3, -0.1, 0.2])
-    p = dict(zip(problem.layout.names, problem.reported(theta), strict=True))
+    p = dict(zip(problem.layout.names, problem.units.reported(theta), strict=True))
     lam = oracle.intensities(y, p, 12, X)
     used = [t for t in range(1, 80) if y[t] is not None and y[t - 1] is not None]
     expected = sum(oracle.binb_logpmf(y[t], y[t - 1], 0.3, 0.4, lam[t], 7, 1) for t in used)
     assert problem.loglik(theta[None], problem.cells.splits)[0] == pytest.approx(expected)
     assert (problem.n_transitions, problem.n_dropped) == (75, 4)
     np.testing.assert_allclose(
-        problem.reported_jacobian(theta), differences(problem.reported, theta).T, atol=1e-8
+        problem.units.jacobian(theta), differences(problem.units.reported, theta).T, atol=1e-8
     )
 
 

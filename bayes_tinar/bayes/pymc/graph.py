@@ -54,7 +54,7 @@ def build(problem: Problem, priors: Priors) -> pm.Model:
         places = _places(problem, priors) if layout.has_threshold else {}
         split, theta = _split(problem, places), pt.stack(u)
         theta = FromBox(problem)(theta, problem.cells.splits[0]) if layout.has_sticks else theta
-        reported = problem.in_units(theta, pt.exp)
+        reported = problem.units.convert(theta, pt.exp)
         for k, (name, sampled) in enumerate(zip(layout.names, priors.continuous, strict=True)):
             if name != sampled:
                 pm.Deterministic(safe[name], reported[k])

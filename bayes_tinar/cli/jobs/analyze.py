@@ -1,11 +1,13 @@
 """`bayes-tinar analyze`."""
 
+from dataclasses import replace
 from pathlib import Path
 from textwrap import fill
 from typing import cast
 
 import pandas as pd
 
+from bayes_tinar.bayes.sampling import Pilot
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.cli import display, files
 from bayes_tinar.cli.inputs import reachable, read_data
@@ -14,14 +16,18 @@ from bayes_tinar.cli.shell import Options, Output, tell, was_given
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.errors import InputError, warn, within
+from bayes_tinar.model.problem import make_problem
+from bayes_tinar.model.spec import Model
 from bayes_tinar.predict.result import Result
 from bayes_tinar.report.analysis import analyse, verdict_on
-from bayes_tinar.report.lead import Lead, misfit
+from bayes_tinar.report.lead import Lead, misfit, quick_misfit
 from bayes_tinar.report.summaries import Outlook
 from bayes_tinar.selection.auto import Auto, sample_auto
 from bayes_tinar.selection.evidence import ThresholdEvidence
+from bayes_tinar.selection.screen import COARSE, on_grid
 
 FILES = ("forecast.csv", "posterior.nc", "report.html", "model_forecast.csv")
+_ROUGH = 50  # effective draws
 
 
 def run(options: Options) -> Output:
@@ -30,17 +36,25 @@ def run(options: Options) -> Output:
     horizon = reachable(options, data, needed=False)
     files.check_folder(options["out"], options, *FILES)
     estimator = read_estimator(options | {"method": "bayes"}, model)
-    posterior = estimator(data, make_rng(options["seed"]))
+    rng = make_rng(options["seed"])
+    if horizon and not was_given("model") and quick_misfit(cast(Model, model), data):
+        # Only its faults will be shown, and a rough posterior shows those.
+        problem = on_grid(make_problem(cast(Model, model), data), COARSE)
+        rough = replace(estimator.settings, sampler="direct")
+        posterior: Result = Pilot(problem, None, rng, _ROUGH).run(rough, check_range=False)
+    else:
+        posterior = estimator(data, rng)
 
     def outlook_of(result: Result) -> Outlook | None:
         forecast = result.forecast(horizon) if horizon else None
         return Outlook(forecast, options["level"], options["exceed"]) if forecast else None
 
-    outlook, season = outlook_of(posterior), calendar.season_of(data.index)
+    outlook, season = outlook_of(posterior), calendar.periods_of(data.index)
     season = None if options["season"] == "none" else posterior.model.season or season
     lead = None
     if horizon and not was_given("model"):
-        auto, quiet = Auto(season, holidays=model.holidays), Settings("direct", progressbar=False)
+        periods = season if was_given("season") else calendar.periods_of(data.index, True)
+        auto, quiet = Auto(periods, holidays=model.holidays), Settings("direct", progressbar=False)
         try:
             mixed = sample_auto(auto, data, quiet, make_rng(options["seed"]), False, {})
             lead = Lead(mixed, cast(Outlook, outlook_of(mixed)))

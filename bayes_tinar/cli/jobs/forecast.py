@@ -15,8 +15,6 @@ from bayes_tinar.data.categories import sources_of
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.inputs import acting_inputs
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.frequentist.estimate import fit_problem
-from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import BiNB, Model
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.panel.cluster import GONE
@@ -24,9 +22,8 @@ from bayes_tinar.panel.many import forecast_many, forecast_panel
 from bayes_tinar.predict.hub_config import HubTask
 from bayes_tinar.predict.result import Result, forecast_from
 from bayes_tinar.report.advice import as_flags
-from bayes_tinar.report.lead import misfit
+from bayes_tinar.report.lead import misfit, quick_misfit
 from bayes_tinar.report.summaries import Outlook, date_column
-from bayes_tinar.selection.screen import COARSE, on_grid
 from bayes_tinar.storage import is_saved_result, load
 
 _LATE = 2  # steps by which the data may lag a round that is named
@@ -116,7 +113,9 @@ def _table(result: Result, options: Options, series: CountSeries, horizon: int) 
     for level, values in forecast.quantiles(_levels(options)).items():
         table[f"q{level}"] = values.to_numpy()
     table.insert(0, "series", result.y.name or "count")
-    return table.assign(method=forecast.method, warning=" ".join(result.warnings), error="")
+    return table.assign(
+        method=forecast.method, warning=" ".join(result.warnings + forecast.warnings), error=""
+    )
 
 
 def _from_saved(options: Options) -> pd.DataFrame:
@@ -165,7 +164,9 @@ def _extended(result: Result, new: CountSeries) -> CountSeries:
 
 
 def _from_counts(options: Options) -> pd.DataFrame:
-    panel = inputs.read_many(options)
+    panel, own = inputs.read_many(options), set(models.SETTINGS) - models.takes("auto")
+    if not any(map(was_given, {"model", *own})) and options["method"] == "bayes":
+        options = options | {"model": "auto"}
     if len(panel) > 1 or options["report"]:
         return _many(options, panel)
     refuse_given("pool", "to one series")
@@ -196,13 +197,6 @@ def _warn_of_misfit(verdicts: list[str]) -> bool:
     return unfit
 
 
-def _quick_misfit(model: Model, series: CountSeries) -> str:
-    try:
-        return misfit(fit_problem(on_grid(make_problem(model, series), COARSE)))
-    except InputError:
-        return ""
-
-
 def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.DataFrame:
     refuse_given("exceed", "to many series")
     good = {name: data for name, data in panel.items() if isinstance(data, CountSeries)}
@@ -210,7 +204,7 @@ def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.Da
     model, horizon = models.read_model(options, *indexes.values()), inputs.read_horizon(options)
     if _is_default(model):
         some = [*good.values()][:: len(good) // _CHECKED + 1]
-        _warn_of_misfit([_quick_misfit(cast(Model, model), one) for one in some])
+        _warn_of_misfit([quick_misfit(cast(Model, model), one) for one in some])
     how = {key: options[key] for key in ("level", "draws", "scheduler", "pool")}
     how |= {"method": models.read_estimator(options, model).method, "n_jobs": options["jobs"]}
     how |= {"random_seed": options["seed"], "quantiles": _levels(options)}

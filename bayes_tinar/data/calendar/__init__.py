@@ -10,7 +10,14 @@ A regular index has one label per time step, oldest first. It is one of
 The one rule: whatever `make_regular` returns, `window` continues and `index_to_json` stores.
 """
 
-from bayes_tinar.data.calendar.describe import as_dates, label, labels, season_of, skips_holidays
+from bayes_tinar.data.calendar.describe import (
+    as_dates,
+    label,
+    labels,
+    periods_of,
+    season_of,
+    skips_holidays,
+)
 from bayes_tinar.data.calendar.grid import check_length, is_positional, window
 from bayes_tinar.data.calendar.matching import is_yearly, locate, reaching
 from bayes_tinar.data.calendar.recognise import time_labels
@@ -28,6 +35,7 @@ __all__ = [
     "labels",
     "locate",
     "make_regular",
+    "periods_of",
     "reaching",
     "season_of",
     "skips_holidays",

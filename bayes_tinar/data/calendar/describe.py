@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_tinar.data.calendar.frequencies import months_per_step, open_days, seconds_per_step
 from bayes_tinar.data.calendar.weeks import WEEKS, week_numbers, week_one, week_parts
 
-_DAY = 86_400
+_DAY, _YEAR = 86_400, 365.25
 _SEASON_BY_MONTHS: dict[int | None, int] = {1: 12, 3: 4}
 _SEASON_BY_SECONDS: dict[int | None, int] = {3600: 24, _DAY: 7, 7 * _DAY: 52, 28 * _DAY: 13}
 
@@ -22,6 +22,21 @@ def season_of(index: pd.Index) -> int | None:
         return days if days > 1 and not skips_holidays(index) else None
     by_months = _SEASON_BY_MONTHS.get(months_per_step(freq))
     return by_months or _SEASON_BY_SECONDS.get(seconds_per_step(freq))
+
+
+def periods_of(index: pd.Index, with_year: bool = False) -> float | tuple[float, float] | None:
+    """The period of that cycle: a year is 52.18 steps of seven days. `with_year` adds the year to a
+    week of days, once two years are seen."""
+    season, freq = season_of(index), getattr(index, "freq", None)
+    if season is None or freq is None:
+        return season
+    days = (seconds_per_step(freq) or 0) / _DAY
+    if days >= 7:
+        return round(_YEAR / days, 2)
+    year = round(_YEAR * season / 7, 2)
+    return (
+        (season, year) if with_year and season in (5, 6, 7) and len(index) >= 2 * year else season
+    )
 
 
 def skips_holidays(index: pd.Index) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.arguments import check_integer, check_number
-from bayes_tinar.data.calendar import season_of, skips_holidays
+from bayes_tinar.data.calendar import periods_of, skips_holidays
 from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
@@ -29,11 +29,10 @@ _MOST_NESTED = 14  # these reach the fourth harmonic of the shorter period
 _SHARE, _DECAY = 0.6, 1.25
 
 
-def season_from_dates(season: Periods | str, index: pd.Index) -> Periods:
+def season_from_dates(season: Periods | str, index: pd.Index, with_year: bool = False) -> Periods:
     """`season`, with "dates" replaced by the natural cycle of a series' dates, if any."""
-    return (
-        season_of(index) if isinstance(season, str) and season == DATES else cast(Periods, season)
-    )
+    dated = isinstance(season, str) and season == DATES
+    return periods_of(index, with_year) if dated else cast(Periods, season)
 
 
 def _checked_period(given: object) -> float:
