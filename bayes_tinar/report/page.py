@@ -20,7 +20,10 @@ _MOST_STEPS = 60  # about two screens of rows
 def _estimates(analysis: Analysis) -> list[dict[str, object]]:
     """Each parameter's posterior summary, with any CML estimate."""
     fit = analysis.fit
-    classical = {} if fit is None else fit.summary().to_dict("index")
+    classical = {}
+    if fit is not None:
+        split = fit.internal.problem.shown(fit.internal.found.split)
+        classical = fit.summary().to_dict("index") | split
     posterior = summaries.leading(analysis.posterior)[1].summary().to_dict("index")
     return [
         {"name": name, "bayes": row, "cml": classical.get(name), "whole": name in SPLIT_NAMES}

@@ -133,6 +133,28 @@ def test_each_model_gets_every_section_in_order(model, monkeypatch):
     assert not {"nan", "None", "inf", "(nan)"} & set(text.split())
 
 
+FAMILY = [
+    bt.SETINAR(regimes=3),
+    bt.BiNB(hysteresis=True, delay=[1, 2]),
+    bt.SETPAR(),
+    bt.INGARCH(),
+    bt.BiNB(order=2),
+    bt.SETBAR(15),
+]
+
+
+@pytest.mark.parametrize("model", FAMILY, ids=repr)
+def test_the_page_gives_the_estimates_of_the_other_models(model, monkeypatch):
+    monkeypatch.setattr(pictures, "_uri", lambda _: "data:,")
+    found = analysed(model, bt.datasets.load("discoveries").to_numpy())
+    words = Page(render(replace(found, misfit=""))).text.split()
+    assert f"{found.fit.params.iloc[0]:.3f}" in words
+    assert not {"nan", "None", "inf", "(nan)"} & set(words)
+    if isinstance(found.fit.r, tuple):
+        rows = words[words.index("(CML)") :]
+        assert rows[rows.index("r2") - 1] == str(found.fit.r[0])
+
+
 def test_a_part_that_fails_is_explained_and_the_rest_goes_on(monkeypatch):
     monkeypatch.setattr(analysis, "_MAX_LOO_ENTRIES", 1_000)
     y = pd.Series(np.random.default_rng(1).integers(0, 2, 80))
