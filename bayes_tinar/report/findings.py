@@ -61,7 +61,7 @@ def _where(analysis: Analysis) -> Finding | None:
     if (pairs := summaries.threshold_table(source)) is None:
         return None
     if "r2" in pairs:
-        shares = pairs.groupby(["r1", "r2"])["probability"].sum()
+        shares = summaries.by_pair(pairs)
         (r1, r2), share = shares.idxmax(), percent(shares.max())
         answer = f"Most likely at r1 = {r1:,} and r2 = {r2:,}, with probability {share}."
         note = "That is by this report's model, which always reports two thresholds."

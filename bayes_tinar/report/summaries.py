@@ -66,6 +66,11 @@ def likely_thresholds(pairs: pd.DataFrame) -> pd.DataFrame:
     return pairs.head(min(enough, _MOST_PAIRS))
 
 
+def by_pair(table: pd.DataFrame) -> pd.Series:
+    """The probability of each (r1, r2) in a table of thresholds."""
+    return table.groupby(["r1", "r2"])["probability"].sum()
+
+
 def likeliest(pairs: pd.DataFrame, name: str) -> tuple[float, float]:
     """The most likely value of "r" or of "R", with its probability."""
     chances = pairs.groupby(name)["probability"].sum()

@@ -133,10 +133,15 @@ class Lost(_Latent):
 
     def _expected(self, lost: Floats) -> _Expected:
         problem = self.target.problem
-        times, values = problem.times, problem.series.values
-        weights = np.zeros((len(values), 2))
-        weights[times, (values[times - 1] > 0) * 1] = 1 - lost
+        weights = np.zeros((len(problem.series), 2))
+        weights[self._steps] = 1 - lost
         return _Expected(weights, np.array([[lost.sum()], [len(lost) - lost.sum()]]))
+
+    @property
+    def _steps(self) -> tuple[Ints, Ints]:
+        """The time and the regime of each transition."""
+        problem = self.target.problem
+        return problem.times, (problem.series.values[problem.times - 1] > 0) * 1
 
     @property
     def _zeros(self) -> Flags:
@@ -146,10 +151,8 @@ class Lost(_Latent):
         return self._expected(np.where(self._zeros, 0.8, 0.0))
 
     def weigh(self, logp: Floats, probabilities: Floats) -> tuple[float, _Expected]:
-        problem, p = self.target.problem, probabilities[0]
-        kept = logp[problem.times, (problem.series.values[problem.times - 1] > 0) * 1] + np.log1p(
-            -p
-        )
+        p = probabilities[0]
+        kept = logp[self._steps] + np.log1p(-p)
         both = np.where(self._zeros, np.logaddexp(kept, np.log(p)), kept)
         return float(both.sum()), self._expected(-np.expm1(kept - both))
 

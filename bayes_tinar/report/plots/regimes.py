@@ -83,7 +83,7 @@ def plot_series(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def _by_pair(posterior: Any) -> pd.Series:
-    return posterior.threshold_probabilities().groupby(["r1", "r2"])["probability"].sum()
+    return summaries.by_pair(posterior.threshold_probabilities())
 
 
 def _show_uncertainty(ax: Axes, posterior: Any, in_counts: bool) -> Any:
