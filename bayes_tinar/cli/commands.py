@@ -115,9 +115,11 @@ def compare(**options: object) -> None:
     epilog=_examples(
         "backtest --example strikes --train 80",
         "backtest cases.csv --model auto --horizon 3 --plot backtest.png",
+        "backtest stores.csv --model auto --pool",
     )
 )
 @shared.data
+@shared.many
 @shared.model()
 @shared.method("bayes")
 @shared.sampling("direct")
@@ -125,13 +127,18 @@ def compare(**options: object) -> None:
 @shared.whole("--horizon", 1, "Score the forecasts 1 to N steps ahead.", 1)
 @shared.whole("--refit-every", 1, "Fit again after N origins. The default is to fit once.")
 @shared.level
+@click.option(
+    "--pool", is_flag=True, help="Score a panel's pooled forecasts, beside unpooled ones."
+)
+@shared.workers
 @click.option("--out", type=shared.PATH, metavar="CSV", help="Write every forecast's scores here.")
 @click.option("--plot", type=shared.PATH, metavar="FILE", help="Draw it, as .png, .svg or .pdf.")
 @shared.common
 def backtest(**options: object) -> None:
     """Score forecasts of the series' own later values.
 
-    No forecast sees a count after its origin. Lower log and rps scores are better.
+    No forecast sees a count after its origin. Lower log and rps scores are better. Without
+    --column, every series of FILE is scored, and --plot draws the worst.
     """
     _run("backtest", options)
 

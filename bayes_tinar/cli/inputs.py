@@ -141,6 +141,21 @@ def read_data(options: Options) -> CountSeries:
     return _with_inputs(y, table, columns)
 
 
+def read_one_or_many(
+    options: Options,
+) -> tuple[CountSeries | dict[str, CountSeries | InputError], list[pd.Index]]:
+    """The series of FILE, or its panel if the options choose no one series; and their indexes."""
+    data: CountSeries | dict[str, CountSeries | InputError]
+    if options["example"] is not None or (options["column"] and not options["id"]):
+        data = read_data(options)
+    elif len(data := read_many(options)) == 1:
+        if isinstance(only := next(iter(data.values())), InputError):
+            raise only
+        data = only
+    every = data.values() if isinstance(data, dict) else [data]
+    return data, [one.index for one in every if isinstance(one, CountSeries)]
+
+
 def read_horizon(options: Options) -> int:
     """--horizon, or its default."""
     given = options["horizon"]

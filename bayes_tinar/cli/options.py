@@ -270,8 +270,8 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
         click.option("--trend", is_flag=True, help="Likewise, with a damped trend."),
         click.option(
             "--seasonality",
-            type=click.Choice(["fixed", "moving"]),
-            help="moving lets the season follow the data.",
+            type=click.Choice(["fixed", "moving", "closures"]),
+            help="moving lets the season follow the data, and closures also lets a part be shut.",
         ),
         click.option(
             "--dispersion",

@@ -163,6 +163,21 @@ def split_series(
     )
 
 
+def is_panel(y: object) -> bool:
+    """Whether `y` holds several series, where one would also do."""
+    if isinstance(y, Mapping):
+        return bool(y) and all(
+            np.ndim(one) or isinstance(one, CountSeries | InputError) for one in y.values()
+        )
+    frame = to_pandas(y)
+    if not isinstance(frame, pd.DataFrame) or frame.shape[1] < 2:
+        return False
+    try:
+        return len(split_series(frame)) > 1
+    except InputError:
+        return False
+
+
 def split_table(table: Table, id: Hashable | None, column: Hashable | None, **dating: Any) -> Panel:
     """Split a table from any source. `dating` goes to `DatedTable`."""
     ids, counts = (

@@ -213,7 +213,7 @@ class Paths:
         out, seen, copies = np.empty((len(times), count, steps), np.int64), 0, np.zeros(count, int)
         for k, t in enumerate(times.tolist()):
             self.follow(values[:t], design, seen)
-            out[k], seen = self.take(copies).advance(design[t : t + steps], rng), t
+            out[k], seen = self.for_forecast().take(copies).advance(design[t : t + steps], rng), t
         return out
 
     def in_regimes(self, regimes: Ints) -> None:

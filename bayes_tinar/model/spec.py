@@ -109,14 +109,15 @@ class Model:
     harmonics : int or "shrunk"
         The number of sine and cosine pairs. More give a sharper season. "shrunk" takes up to ten,
         under priors that keep only what the data support.
-    seasonality : "fixed" or "moving"
+    seasonality : "fixed", "moving" or "closures"
         "moving" adds a factor for each place in the season, which follows the data and can reach
-        0. `harmonics` may then be 0.
-    memory : bool, "trend" or "level"
+        0. `harmonics` may then be 0. "closures" also learns that a place is always 0.
+    memory : bool, "trend", "level" or "growth"
         True adds `beta` times a running level to lam. The level forgets at the rate `delta`.
         "trend" instead multiplies lam by a seasonally adjusted level with a damped trend, which one
         outlier cannot drag. Its parameters are `alpha`, `kappa`, `rho` and `psi`. "level" is its
-        like with linear steps and a fitted `damping`, and suits long forecasts better.
+        like with linear steps and a fitted `damping`, and suits long forecasts better. "growth"
+        is a local linear trend on logs, whose intervals allow exponential growth to go on.
     dispersion : "fixed" or "moving"
         "moving" lets the innovations' `size` follow lam[t], and recent errors by `omega`.
     lags : sequence of int

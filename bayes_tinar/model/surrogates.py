@@ -26,7 +26,7 @@ def _regressors(problem: Problem, times: np.ndarray) -> Floats:
         design = np.nan_to_num(problem.design(problem.series)[times])
         effects = design[:, : len(layout.names) - layout.effects]
         columns += [np.delete(effects, layout.feedback.places, axis=1), np.log(design[:, -1])]
-    for period in np.ravel(model.season or ()) if model.seasonality == "moving" else ():
+    for period in np.ravel(model.season or ()) if model.seasonality != "fixed" else ():
         columns.append(np.eye(round(period))[(times % period).astype(int) % round(period)])
     return np.column_stack(columns)
 

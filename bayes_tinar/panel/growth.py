@@ -1,44 +1,75 @@
-"""The panel's recent growth, by one ridge regression for each horizon over all of its series.
+"""The panel's shared growth: a global autoregression (Montero-Manso and Hyndman, 2021).
 
-The change in log counts is regressed on a series' own last changes, its distances from its moving
-averages and its change a season ago; on the panel's means of those; and on two harmonics. Blocked
-cross-validation picks the penalty on what the series share, and gives the residuals.
+For each horizon, one ridge regression over all series gives the change in log counts. Its columns
+are a series' distances from its moving averages and from its mean, its change in earlier periods,
+and the panel's means of those. All are log ratios, so one penalty suits them. Blocked
+cross-validation picks it, and gives the residuals. No forecast passes the changes that were seen.
 
-Its quantiles are averaged with a series' own forecast. Its weight is the autocorrelation of the
-panel's mean change, less a standard error: near 0.7 in an epidemic, 0 where none lasts. In a long
-panel the weight is at least 1.5 times the share of a burst that has died out by that horizon, as
-after a promotion. A level that is fitted one step ahead holds on to bursts for too long.
+Its quantiles are averaged with a series' own, weighted by the errors of both at that horizon.
 """
 
-import math
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from scipy.special import softmax
 
 from bayes_tinar.data.arguments import MAX_COUNT
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.terms.season import Periods
+from bayes_tinar.predict.ahead import Predicted
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.forecast import Forecast, Simulator
+from bayes_tinar.predict.result import Result
+from bayes_tinar.selection.auto import AutoPosterior
+from bayes_tinar.selection.weights import Errors, log_weights, worth_using
 
 _SHIFT = 0.5  # added before the logarithm
-_FEWEST_SERIES, _FEWEST_STEPS, _MOST_STEPS = 5, 40, 400
-_LEAST_WEIGHT, _MOST_WEIGHT = 0.15, 0.7
-_FOLDS, _PENALTIES = 5, (1e-3, 1e-2, 0.1, 1.0)
-_LATE = 2  # a series may end this many steps before the panel
-_LEVELS = (np.arange(2_000) + 0.5) / 2_000
+_RATES, _RECENT = (1.0, 0.5, 0.2, 0.05), 0.2  # of the moving averages
+# What the series share is seen once a date, and a regression needs some ten for each coefficient.
+_FEWEST_SERIES, _FEWEST_STEPS, _MOST_STEPS = 5, 100, 400
+_PERIODS = range(1, 7)  # earlier ones, whose changes are averaged
+_LATE = 2  # further horizons, for a series whose last count is earlier than the panel's
+_FOLDS, _PENALTIES = 5, 10.0 ** np.arange(-4, 2)
+_LEVELS, _SCORED = ((np.arange(size) + 0.5) / size for size in (2_000, 10))
+
+Moves = dict[int, partial[Ints]]
 
 
-class Growth(NamedTuple):
-    """By step: the mean and the scale of log counts, the residuals' quantiles, and the weight."""
+class Step(NamedTuple):
+    """The law of a change in log counts: the `residuals`' quantiles, and the range seen."""
 
-    mean: Floats
-    scale: Floats
     residuals: Floats
-    weight: Floats
+    low: float
+    high: float
+
+    def quantiles(self, start: Floats, change: Floats, scale: Floats, levels: Floats) -> Floats:
+        changes = change + scale * np.interp(levels, _LEVELS, self.residuals)
+        return np.asarray(np.exp(start + changes.clip(self.low, self.high)) - _SHIFT)
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """One series' forecast from its last log count, `start`, at the place `last`. `crps` is by
+    (place of the first step, horizon), and ends with the series."""
+
+    steps: list[Step]
+    start: Floats
+    changes: Floats
+    scale: Floats
+    last: int
+    crps: Floats
+
+    def weights(self, own: Errors) -> Floats:
+        """Against the series' own forecasts, from the same origins."""
+        horizons = min(len(self.steps), own.crps.shape[1])
+        both = np.array([own.crps[:, :horizons], self.crps[own.origins, :horizons]])
+        both[:, np.isnan(both).any(axis=0)] = np.nan
+        weights = softmax(log_weights(both, own.n), axis=1)
+        return np.asarray((weights * worth_using(weights))[:, 1] * np.isfinite(both[0]).any(axis=0))
 
 
 def _lag(x: Floats, k: int) -> Floats:
@@ -56,122 +87,142 @@ def _mean(x: Floats, weights: Floats | float = 1.0, axis: int = 1) -> Floats:
     return np.asarray(np.nansum(weights * x, axis, keepdims=True) / np.maximum(seen, 1e-300))
 
 
-def _ridge(x: Floats, y: Floats, weights: Floats, own: int) -> tuple[Floats, Floats]:
-    """The fitted values and the cross-validated residuals, by (series, time)."""
-    folds = np.array_split(np.flatnonzero(weights.any(axis=0)), _FOLDS)
-    rows = np.dstack([x, np.nan_to_num(y)]) * np.sqrt(weights)[..., None]
-    grams = [(flat := rows[:, at].reshape(-1, rows.shape[2])).T @ flat for at in folds]
-    whole, offers = np.sum(grams, axis=0), []
+def _columns(logs: Floats, period: float, h: int) -> list[Floats]:
+    """Each series' own. The change in earlier periods is their mean, shrunk by one more of 0."""
+    columns = [logs - _lag(_smoothed(logs, rate), 1) for rate in _RATES] + [logs - _mean(logs)]
+    lags = [lag for k in _PERIODS if h <= (lag := round(k * period)) < logs.shape[1]]
+    for base in (logs, _smoothed(logs, _RECENT)) if lags else ():
+        changes = np.array([_lag(logs, lag - h) - _lag(base, lag) for lag in lags])
+        columns.append(np.nansum(changes, 0) / (1 + np.isfinite(changes).sum(0)))
+    return columns
+
+
+def _ridge(x: Floats, y: Floats, weights: Floats, h: int) -> tuple[Floats, Floats]:
+    """The fitted values, and those of cross-validation, which leaves out the changes that overlap a
+    fold's. The second half of the columns are shared, and only their penalty is searched."""
+    rows = np.dstack([x, np.nan_to_num(y)]).swapaxes(0, 1) * np.sqrt(weights.T)[..., None]
+    grams, size = rows.swapaxes(1, 2) @ rows, x.shape[2]
+    whole, folds = grams.sum(axis=0), np.array_split(np.arange(len(grams) - h), _FOLDS)
 
     def solve(gram: Floats, penalty: float) -> Floats:
-        ridge = whole.diagonal()[:-1] * np.where(np.arange(x.shape[2]) < own, 1e-3, penalty)
-        return np.linalg.solve(gram[:-1, :-1] + np.diag(ridge + 1e-9), gram[:-1, -1])
+        ridge = np.repeat([min(penalty, 0.01), penalty], size // 2) * whole[-1, -1] + 1e-9
+        return np.linalg.solve(gram[:-1, :-1] + np.diag(ridge), gram[:-1, -1])
 
-    for penalty in _PENALTIES:
-        errors = np.full(y.shape, np.nan)
-        for at, gram in zip(folds, grams, strict=True):
-            errors[:, at] = y[:, at] - x[:, at] @ solve(whole - gram, penalty)
-        offers.append((np.nansum(weights * errors**2), penalty, errors))
-    _, penalty, errors = min(offers, key=lambda offer: offer[0])
-    return x @ solve(whole, penalty), np.where(weights > 0, errors, np.nan)
+    def held_out(penalty: float) -> Floats:
+        fitted = np.full(y.shape, np.nan)
+        for at in folds:
+            others = whole - grams[max(at[0] - h + 1, 0) : at[-1] + h].sum(axis=0)
+            fitted[:, at] = x[:, at] @ solve(others, penalty)
+        return fitted
 
-
-def _decay(logs: Floats, horizons: Ints, period: int) -> Floats:
-    """How far the slope of a count on the smoothed earlier ones falls short of that at one step.
-    A horizon takes the highest slope within a period, so that a season is no decay."""
-    centred = logs - _mean(logs)
-    centred /= np.sqrt(_mean(centred**2)) + 1e-9
-    usual, lags = _smoothed(centred, 0.2), range(1, horizons[-1] + period + 1)
-    slopes = [np.nansum(centred * _lag(usual, h)) / (np.nansum(usual**2) + 1e-9) for h in lags]
-    # Centring makes even a random walk's slope fall, by about 7 / n a step.
-    slopes = [slope * math.exp(7 * min(h, 50) / _MOST_STEPS) for h, slope in enumerate(slopes)]
-    return np.array([slopes[0] - max(slopes[h - 1 : h - 1 + period]) for h in horizons.tolist()])
+    best = min(_PENALTIES, key=lambda penalty: np.nansum(weights * (y - held_out(penalty)) ** 2))
+    return x @ solve(whole, best), held_out(best)
 
 
-def shared_growth(counts: Floats, ends: Ints, season: Periods, steps: int) -> list[Growth | None]:
-    """For each row of (series, time) counts, the steps after its time in `ends`."""
-    ends = ends - max(counts.shape[1] - _MOST_STEPS, 0)
-    logs = np.log(counts[:, -_MOST_STEPS:] + _SHIFT)
-    z, time = pd.DataFrame(logs.T).ffill().to_numpy().T, np.arange(logs.shape[1])
-    change = logs - _lag(logs, 1)
-    sd = np.sqrt(_mean(change**2)) + 1e-6
-    weights = 1 / np.maximum(sd, np.quantile(sd, 0.25)) ** 2 * (sd > 1e-5)
-    shared = partial(_mean, weights=weights, axis=0)
-    common = shared(change)[0, 1:]
-    if (weights > 0).sum() < _FEWEST_SERIES or len(time) < _FEWEST_STEPS or not np.ptp(common):
+def shared_growth(counts: Floats, starts: Ints, season: Periods, steps: int) -> list[Growth | None]:
+    """For each row of (series, time) counts, whose series begins at its time in `starts`. The
+    horizons reach a quarter of the history at most."""
+    skipped, period = max(counts.shape[1] - _MOST_STEPS, 0), float(np.max(season or 0))
+    counts = counts[:, skipped:]
+    logs = np.log(counts + _SHIFT)
+    squares, n = (logs - _lag(logs, 1)) ** 2, counts.shape[1]
+    variance = _mean(squares)
+    weights = (variance > 0) / np.maximum(variance, np.quantile(variance, 0.25) + 1e-12)
+    if np.count_nonzero(weights) < _FEWEST_SERIES or (squares >= 0).any(0).sum() < _FEWEST_STEPS:
         return [None] * len(counts)
-    weight = np.corrcoef(common[1:], common[:-1])[0, 1] - 1 / math.sqrt(len(common))
-    period, horizons = float(np.max(season or 0)), 1 + np.arange(min(steps + _LATE, len(time) // 4))
-    shares = np.full(len(horizons), weight)
-    if len(time) == _MOST_STEPS:
-        shares = np.fmax(shares, 1.5 * _decay(logs, horizons, min(round(period) or 1, 100)))
-    if not (shares > _LEAST_WEIGHT).any():
-        return [None] * len(counts)
-
-    usual = _smoothed(z, 0.2)
-    own = [change, _lag(change, 1), usual - z, _lag(change, 2), z - _mean(logs)]
-    own += [_smoothed(z, rate) - z for rate in (0.5, 0.05)]
-    angles = [2 * np.pi * k * time / period for k in (1, 2) if period]
-    waves = [np.ones(len(time)), *map(np.sin, angles), *map(np.cos, angles)]
-    recent = np.sqrt(_smoothed(np.nan_to_num(change) ** 2 + 0.01 * sd**2, 0.2)) / sd
-    spreads = [np.log(sd), np.log(recent), np.log(shared(recent)), z - _mean(logs), 1.0]
-    last = len(time) - 1 - np.isfinite(logs[:, ::-1]).argmax(axis=1)
-    found = []
-    for h in horizons.tolist():
-        lags = [lag for k in range(1, 7) if h <= (lag := round(k * period)) < len(time)]
-        past = [np.array([_lag(z, k - h) - _lag(base, k) for k in lags]) for base in (z, usual)]
-        seasonal = [np.nansum(x, 0) / (1 + np.isfinite(x).sum(0)) for x in past if lags]
-        columns = [*own, *seasonal, *map(shared, own[:3] + seasonal), *waves]
-        x = np.nan_to_num(np.dstack(np.broadcast_arrays(*columns)))
-        y = _lag(logs[:, ::-1], h)[:, ::-1] - logs
-        fitted, errors = _ridge(x, y, weights * np.isfinite(y) * (time > 2), len(own + seasonal))
-        size, known = _mean(np.abs(errors)) + 1e-6, np.isfinite(errors)
-        x = np.nan_to_num(np.dstack(np.broadcast_arrays(np.log(size), *spreads)))
-        target = np.log(np.abs(errors) + 0.2 * size)[known]
-        scale = np.exp(x @ np.linalg.lstsq(x[known], target, rcond=None)[0])
-        at = np.arange(len(z)), last
-        found.append(((z + fitted)[at], scale[at], np.quantile((errors / scale)[known], _LEVELS)))
-    means, scales, residuals = map(np.array, zip(*found, strict=True))
-    # The weight fades over the second half of the horizons that the history can show.
-    shares = shares.clip(0, _MOST_WEIGHT) * np.minimum(2 - 2 * horizons / (len(time) // 4 + 1), 1)
-    usable = (ends - last <= _LATE) & (last >= len(time) - 1 - _LATE) & (weights[:, 0] > 0)
-    usable &= np.isfinite(change).sum(axis=1) >= _FEWEST_STEPS / 2
+    scale = np.sqrt((variance + np.nan_to_num(_smoothed(squares, _RECENT))) / 2) + 1e-9
+    filled, last = (
+        pd.DataFrame(logs.T).ffill().to_numpy().T,
+        n - 1 - (counts[:, ::-1] >= 0).argmax(1),
+    )
+    laws, changes, scores = [], [], []
+    for h in range(1, min(steps + _LATE, n // 4) + 1):
+        own, later = _columns(filled, period, h), _lag(counts[:, ::-1], h)[:, ::-1]
+        x = np.dstack(np.broadcast_arrays(*own, *(_mean(column, weights, 0) for column in own)))
+        y = np.log(later + _SHIFT) - logs
+        if not (known := np.isfinite(y) & (weights > 0)).any():
+            break
+        fitted, held_out = _ridge(np.nan_to_num(x), y, weights * known, h)
+        residuals = np.quantile(((y - held_out) / scale)[known], _LEVELS)
+        laws.append(law := Step(residuals, y[known].min(), y[known].max()))
+        quantiles = law.quantiles(logs[..., None], fitted[..., None], scale[..., None], _SCORED)
+        excess = quantiles.round().clip(0) - later[..., None]
+        scores.append(2 * (((excess > 0) - _SCORED) * excess).mean(axis=2))
+        changes.append(fitted)
+    crps = np.pad(np.dstack(scores), ((0, 0), (1, 0), (0, 0)), constant_values=np.nan)
     return [
-        Growth(means[own, k], scales[own, k], residuals[own], shares[own]) if usable[k] else None
-        for k, own in enumerate(slice(gap, gap + steps + _LATE) for gap in ends - last)
-    ]
+        Growth(
+            laws, logs[k, t], np.array([one[k, t] for one in changes]), scale[k, t],
+            skipped + t - start, _from(crps[k], start - skipped),
+        ) if weights[k, 0] else None
+        for k, (start, t) in enumerate(zip(starts.tolist(), last.tolist(), strict=True))
+    ]  # fmt: skip
 
 
-def _moved(law: Distribution, growth: Growth, step: int, levels: Floats) -> Ints:
+def _from(rows: Floats, first: int) -> Floats:
+    return np.pad(rows[max(first, 0) :], ((max(-first, 0), 0), (0, 0)), constant_values=np.nan)
+
+
+def _averaged(law: Distribution, growth: Growth, h: int, weight: float, levels: Floats) -> Ints:
     """The weighted mean of both quantiles. A count k is spread from k - 1/2 to k + 1/2."""
     cdf = law.probabilities.cumsum()
     at = np.minimum(cdf.searchsorted(levels), len(cdf) - 1)
     own = law.counts[at] + 0.5 - ((cdf[at] - levels) / law.probabilities[at]).clip(0, 1)
-    residuals = np.interp(levels, _LEVELS, growth.residuals[step])
-    other = np.exp(growth.mean[step] + growth.scale[step] * residuals) - _SHIFT
-    mixed = own + growth.weight[step] * (other.clip(-0.5, MAX_COUNT) - own)
-    return np.asarray(mixed.round().clip(0), np.int64)
+    other = growth.steps[h].quantiles(growth.start, growth.changes[h], growth.scale, levels)
+    return np.asarray((own + weight * (other.clip(max=MAX_COUNT) - own)).round().clip(0), np.int64)
 
 
-def _moved_paths(
-    simulate: Simulator, laws: dict[int, Distribution], growth: Growth, count: int,
-    rng: np.random.Generator,
-) -> Ints:  # fmt: skip
+def _moved_paths(simulate: Simulator, moves: Moves, count: int, rng: np.random.Generator) -> Ints:
     paths = simulate(count, rng)
-    for step, law in laws.items():
+    for step, move in moves.items():
+        law = move.args[0]
         cdf = np.append(0, law.probabilities.cumsum())
         low, high = (cdf[law.counts.searchsorted(paths[step], side)] for side in ("left", "right"))
-        paths[step] = _moved(law, growth, step, low + rng.random(count) * (high - low))
+        paths[step] = move(low + rng.random(count) * (high - low))
     return paths
 
 
-def with_growth(forecast: Forecast, growth: Growth) -> Forecast:
-    """Each path keeps its ranks. A step that is nearly sure to be 0, as when closed, stays so."""
-    history, steps, simulate, impute = forecast.internal
-    laws = {k: law for k, law in enumerate(steps[: len(growth.mean)]) if law.quantile(0.9) > 0}
-    moved = [
-        Distribution.of(_moved(law, growth, k, _LEVELS), 1 / len(_LEVELS)) if k in laws else law
+def _moves(steps: list[Distribution], growth: Growth, result: Result, known: int) -> Moves:
+    """After `known` values. A step that is nearly sure to be 0, as when closed, stays so."""
+    errors = result.internal.errors if isinstance(result, AutoPosterior) else None
+    gap = known - 1 - growth.last
+    weights = growth.weights(errors)[gap:] if errors else np.zeros(0)
+    return {
+        k: partial(_averaged, law, growth, gap + k, weight)
+        for k, (law, weight) in enumerate(zip(steps, weights, strict=False))
+        if weight and law.quantile(0.9) > 0
+    }
+
+
+def _moved(steps: list[Distribution], moves: Moves) -> list[Distribution]:
+    return [
+        Distribution.of(moves[k](_LEVELS), 1 / len(_LEVELS)) if k in moves else law
         for k, law in enumerate(steps)
     ]
-    paths = partial(_moved_paths, simulate, laws, growth)
+
+
+class _Moved(NamedTuple):
+    steps: list[Distribution]
+    own: Predicted
+
+    def log_probability(self, step: int, value: int) -> float:
+        """A quantile's mass is spread over the counts since the one before. Beyond the last, the
+        series' own forecast stands in."""
+        counts, masses, _ = law = self.steps[step]
+        if law is self.own.steps[step] or not counts[0] <= value <= counts[-1]:
+            return self.own.log_probability(step, value)
+        at = counts.searchsorted(value)
+        return float(np.log(masses[at] / (counts[at] - counts[at - 1] if at else 1)))
+
+
+def moved_prediction(growth: Growth, own: Predicted, result: Result, known: int) -> Predicted:
+    return _Moved(_moved(own.steps, _moves(own.steps, growth, result, known)), own)
+
+
+def with_growth(forecast: Forecast, growth: Growth, result: Result) -> Forecast:
+    """Each path keeps its ranks."""
+    history, steps, simulate, impute = forecast.internal
+    if not (moves := _moves(steps, growth, result, len(history))):
+        return forecast
+    moved, paths = _moved(steps, moves), partial(_moved_paths, simulate, moves)
     return Forecast(history, moved, "it shares the panel's growth", paths, impute=impute)

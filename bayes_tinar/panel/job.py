@@ -49,6 +49,11 @@ class Outcome(NamedTuple):
     shocks: np.ndarray | None = None
 
 
+def seed_of(name: Hashable) -> int:
+    """The seed follows the name, so a series' forecast does not depend on the other series."""
+    return int.from_bytes(hashlib.sha256(str(name).encode(errors="replace")).digest()[:8])
+
+
 def aligned(task: Task, steps: int) -> CountSeries:
     if isinstance(task.y, InputError):
         raise task.y
@@ -83,7 +88,7 @@ class Job:
         if result is None:
             return rough_forecast(series, self.steps, make_rng(0)), []
         forecast, doubts = predict(result.internal, series, self.steps, make_rng(0))
-        forecast = with_growth(forecast, growth) if growth else forecast
+        forecast = with_growth(forecast, growth, result) if growth else forecast
         return forecast, [*result.warnings, *doubts, *forecast.warnings]
 
     def _outcome(self, task: Task) -> Outcome:
@@ -94,12 +99,10 @@ class Job:
             return Outcome(task.name, error=reason)
 
     def _attempt(self, task: Task) -> Outcome:
-        # The seed follows the name, so a series' forecast does not depend on the other series.
-        key = int.from_bytes(hashlib.sha256(str(task.name).encode(errors="replace")).digest()[:8])
         series, result = replace(self._prepared(task, 0), name=str(task.name)), None
         notes: list[str] = [*absence_doubts(task.y)]  # type: ignore[arg-type]
         try:
-            result = self.estimator(series, stream(self.entropy, key))
+            result = self.estimator(series, stream(self.entropy, seed_of(task.name)))
         except InputError as error:
             if error.kind not in _ROUGH:
                 raise
@@ -108,9 +111,8 @@ class Job:
         method = forecast.method if result else "rough"
         found = Outcome(task.name, forecast, method, " ".join(notes + doubts), "", forecast)
         if self.whole and task.late:
-            growth = task.growth and Growth._make(part[task.late :] for part in task.growth)
             try:
-                later = self._forecast(result, self._prepared(task, task.late), growth)[0]
+                later = self._forecast(result, self._prepared(task, task.late), task.growth)[0]
             except InputError:  # its inputs do not reach the panel's dates
                 later = None
             found = found._replace(on_time=later)

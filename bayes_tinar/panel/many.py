@@ -1,6 +1,6 @@
 """Forecasts for many series at once."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -22,7 +22,7 @@ from bayes_tinar.data.arguments import (
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.gaps import align_gaps
 from bayes_tinar.data.inputs import acting_inputs
-from bayes_tinar.data.panel import by_series, from_first_count, split_series
+from bayes_tinar.data.panel import Panel, by_series, from_first_count, split_series
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.tables.timeline import DateOption
@@ -56,7 +56,7 @@ def _valid(tasks: Iterable[Task], steps: int) -> dict[int, CountSeries]:
     return found
 
 
-def _pooled(job: Job, tasks: Iterator[Task], total: int, workers: Json) -> Job:
+def pooled(job: Job, tasks: Iterator[Task], total: int, workers: Json) -> Job:
     """The job, with the panel's shape and priors."""
     panel = [*_valid(islice(tasks, 0, None, -(-total // _FOR_SHAPE)), job.steps).values()]
     model = job.estimator.model
@@ -75,15 +75,15 @@ def _pooled(job: Job, tasks: Iterator[Task], total: int, workers: Json) -> Job:
     return replace(job, estimator=replace(job.estimator, model=model, learned=learned), shape=shape)
 
 
-def _with_growth(tasks: Iterator[Task], total: int, job: Job) -> Iterator[Task]:
+def with_shared_growth(tasks: Iterator[Task], total: int, job: Job, steps: int) -> Iterator[Task]:
     """The regression knows of no covariates, exposure or holidays, so series with any are left."""
     model = job.estimator.model
     for block in _batches(tasks, -(-total // -(-total // _FOR_GROWTH))):
         plain = {k: y for k, y in _valid(block, job.steps).items() if not acting_inputs(y)}
         if plain and isinstance(model, Auto) and not model.holidays:
             panel, season = list(plain.values()), cast(Periods, model.season)
-            ends = np.array([series.clock + len(series) - 1 for series in panel])
-            found = shared_growth(on_clock(panel), ends, season, job.steps)
+            starts = np.array([series.clock for series in panel])
+            found = shared_growth(on_clock(panel), starts, season, steps)
             for k, growth in zip(plain, found, strict=True):
                 block[k] = block[k]._replace(growth=growth)
         yield from block
@@ -210,38 +210,53 @@ def forecast_panel(
     return panel
 
 
-def _run(
-    model: Model | Auto, frame: Any, steps: int, *, method: str, draws: int, pool: bool,
-    priors: PriorsLike | None, id: Hashable | None, whole: bool, **given: Any,
-) -> list[Any]:  # fmt: skip
-    """The answer of each batch of series."""
-    settings = Settings("direct", draws, chains=1, cores=1)
-    estimator = Estimator(model, method, settings, priors, partial=True)
+def check_pool(pool: bool, method: str) -> bool:
     if check_flag("pool", pool) and method != "bayes":
         raise InputError(f"pool=True learns priors, so it needs method='bayes', not {method!r}.")
-    steps, level = check_integer("steps", steps, 1, MAX_STEPS), check_level(given["level"])
-    quantiles = check_levels(() if given["quantiles"] is None else given["quantiles"])
-    job = Job(estimator, steps, level, make_entropy(given["random_seed"]), quantiles, whole)
-    panel = split_series(frame, id=id, **{key: given[key] for key in ("date", "column", "absent")})
+    return bool(pool)
+
+
+def tasks_of(
+    frame: Any, given: Json, *, placed: bool, pool: bool
+) -> tuple[Panel, Callable[[], Iterator[Task]]]:
+    """The panel, and a way to go through its series. If `placed`, they know how late they end."""
+    panel = split_series(frame, **{key: given[key] for key in ("id", "date", "column", "absent")})
     if not len(panel):
         raise InputError("There is no series to forecast.")
     if isinstance(given["gaps"], str | tuple | list):
         align_gaps(given["gaps"], as_counts([0]))  # one error, not one for each series
     inputs = [key for key in ("covariates", "exposure", "gaps") if given[key] is not None]
-    parts_of = {key: by_series(given[key], key, panel.names, id) for key in inputs}
-    workers: Json = {key: given[key] for key in ("n_jobs", "scheduler")}
+    parts_of = {key: by_series(given[key], key, panel.names, given["id"]) for key in inputs}
+    shared = pool or bool(given["priors"])
 
     def tasks() -> Iterator[Task]:
         for number, name in enumerate(panel.names):
             y, late = panel.series(number), 0
-            if (pool or priors or whole) and isinstance(y, CountSeries):
+            if (shared or placed) and isinstance(y, CountSeries):
                 clock = panel.clock(own := from_first_count(y))
                 if pool and clock is None:
                     raise InputError(f"pool=True needs one calendar, and {name!r} has another.")
                 late = 0 if clock is None else len(panel.calendar) - clock - len(own)  # type: ignore[arg-type]
                 # Priors on a season's phase need one clock. Otherwise each series keeps its own.
-                y = replace(y, clock=clock or 0) if pool or priors else y
+                y = replace(y, clock=clock or 0) if shared else y
             yield Task(name, y, {key: part(name) for key, part in parts_of.items()}, late)
+
+    return panel, tasks
+
+
+def _run(
+    model: Model | Auto, frame: Any, steps: int, *, method: str, draws: int, pool: bool,
+    whole: bool, **given: Any,
+) -> list[Any]:  # fmt: skip
+    """The answer of each batch of series."""
+    settings = Settings("direct", draws, chains=1, cores=1)
+    estimator = Estimator(model, method, settings, given["priors"], partial=True)
+    check_pool(pool, method)
+    steps, level = check_integer("steps", steps, 1, MAX_STEPS), check_level(given["level"])
+    quantiles = check_levels(() if given["quantiles"] is None else given["quantiles"])
+    job = Job(estimator, steps, level, make_entropy(given["random_seed"]), quantiles, whole)
+    panel, tasks = tasks_of(frame, given, placed=whole, pool=pool)
+    workers: Json = {key: given[key] for key in ("n_jobs", "scheduler")}
 
     def failed(batch: list[Task], why: str) -> Any:
         return job([Task(task.name, InputError(why), {}) for task in batch])
@@ -253,9 +268,11 @@ def _run(
         parts = [*ordered_map(job, ([task] for task in batch), lost=lost, gone=failed, **workers)]
         return [one for part in parts for one in part] if whole else joined(parts)
 
-    job = _pooled(job, tasks(), len(panel), workers) if pool else job
+    job = pooled(job, tasks(), len(panel), workers) if pool else job
     size, parts = 8 if method == "bayes" else 25, list[Any]()
-    batches = _batches(_with_growth(tasks(), len(panel), job) if pool else tasks(), size)
+    batches = _batches(
+        with_shared_growth(tasks(), len(panel), job, steps) if pool else tasks(), size
+    )
     with progress("Forecasting", len(panel), given["progressbar"]) as advance:
         for part in ordered_map(job, batches, lost=lost, gone=failed, **workers):
             advance(min(size, len(panel) - size * len(parts)))

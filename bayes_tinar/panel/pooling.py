@@ -34,6 +34,7 @@ Panel = Sequence[CountSeries]
 
 _FAMILIES = {Kind.RATE: "LogitNormal", Kind.DISPERSION: "LogNormal", Kind.EFFECT: "Normal"}
 _LONG_RUN = "rho"  # one-step errors say little of it, and it decides where a long forecast goes
+_TREND = INAR(None, "negbinomial", memory="growth")
 _TOLERANCE = 0.1
 _FEWEST = 5  # fewer series say less about a prior than its default does
 _ROUNDS = 4  # of reweighting, after which a stray series has under a thousandth of the weight
@@ -70,30 +71,39 @@ class Shape:
         weights /= weights.max()
         sums = np.pad([weights @ counts, weights @ expected], ((0, 0), (0, 1)))
         sums /= max(1, sums.max() / MAX_COUNT)
-        harmonics = SHRUNK if season else 1
-        model = INAR(None, "negbinomial", memory="trend", season=season, harmonics=harmonics)
         total = np.where(sums[1] > 0, sums[0].round(), np.nan)
+        return cls._averaged(total, np.maximum(sums[1], 1e-9), season)
+
+    @classmethod
+    def _averaged(cls, total: Floats, exposure: Floats, season: Periods) -> "Shape | None":
+        """Over a local trend with the season and one without, by their evidence, which sums their
+        one-step errors. So a wave that the trend foresees is not taken for a season."""
+        models = [_TREND, replace(_TREND, season=season, harmonics=SHRUNK)] if season else [_TREND]
         try:
-            problem = make_problem(model, total, {"exposure": np.maximum(sums[1], 1e-9)})
-            theta = laplace(problem).theta
+            fits = [laplace(make_problem(one, total, {"exposure": exposure})) for one in models]
         except InputError:
             return None
-        theta[problem.layout.names.index("psi")] = 0  # what only carries over is no drift
-        gains = evolution.gains(problem.layout, theta, problem.rows.design, problem.rows.values)[1:]
-        confounded = any(doubt.kind == "few_seasons" for doubt in problem.doubts())
-        drift = np.zeros(1) if confounded else np.log(np.append(gains[0], gains))
-        return cls(model, theta[problem.layout.effects :], drift)
+        weights, last = softmax([fit.log_evidence for fit in fits]), fits[-1]
+        gains = [
+            evolution.gains(one.layout, theta, one.rows.design, one.rows.values)[1:]
+            for one, theta in ((fit.problem, fit.theta) for fit in fits)
+        ]
+        drift = weights @ np.log(gains)
+        confounded = any(doubt.kind == "few_seasons" for doubt in last.problem.doubts())
+        effects = weights[-1] * last.theta[last.problem.layout.effects :]
+        return cls(models[-1], effects, np.zeros(1) if confounded else np.append(drift[0], drift))
 
-    def applied(self, series: CountSeries, steps: int) -> CountSeries:
+    def applied(self, series: CountSeries, steps: int, known: int | None = None) -> CountSeries:
         """The series with the shape in its exposure.
 
         The drift is shrunk by 1 / (1 + mean * var(drift)), so large counts follow their own level.
+        That mean is of the first `known` counts.
         A series with covariates takes no drift, since they may be its cause.
         """
         exposure = exposure_of(series, steps)
         time = series.clock + np.arange(len(exposure))
         drift = self.drift[np.minimum(time, len(self.drift) - 1)]
-        share = ("covariates" not in series.inputs) / (1 + _mean(series) * self.drift.var())
+        share = ("covariates" not in series.inputs) / (1 + _mean(series, known) * self.drift.var())
         season = layout_of(self.model).design(time, {})[:, :-1] @ self.effects
         table = pd.DataFrame(
             {"exposure": exposure * np.exp(season + share * (drift - drift.mean()))}
@@ -112,9 +122,9 @@ def on_clock(panel: Panel) -> Floats:
     return counts
 
 
-def _mean(series: CountSeries) -> float:
-    counts = with_midpoints(series)
-    return float(counts[counts >= 0].mean())
+def _mean(series: CountSeries, known: int | None) -> float:
+    counts = with_midpoints(series)[:known]
+    return float(counts[counts >= 0].sum() / max((counts >= 0).sum(), 1))
 
 
 def learn_priors(task: tuple[Model, Panel]) -> dict[str, Family]:

@@ -10,6 +10,7 @@ a budget, so the cost of a forecast hardly grows with the counts.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from scipy.special import logsumexp
@@ -135,32 +136,57 @@ def _rows(table: Floats, work: float) -> tuple[list[Distribution], float]:
     return [Distribution.from_row(row) for row in table] if work < math.inf else [], work
 
 
-class Prediction:
-    """What some models expect of the steps after a `gap` of missing values."""
+class Predicted(Protocol):
+    """What a backtest scores."""
 
-    def __init__(self, outlooks: list[_Outlook], gap: int, rng: np.random.Generator) -> None:
-        self._outlooks, self._gap, self._rng = outlooks, gap, rng
+    @property
+    def steps(self) -> list[Distribution]: ...
+
+    def log_probability(self, step: int, value: int) -> float: ...
+
+
+class Prediction:
+    """What some models expect of the steps after a `gap` of missing values. `shares` are their
+    (model, step) weights. An outlook ends at its last step with any."""
+
+    def __init__(
+        self, outlooks: list[_Outlook], shares: Floats, gap: int, rng: np.random.Generator
+    ) -> None:
+        self._outlooks, self._shares, self._gap, self._rng = outlooks, shares, gap, rng
+        self._scales = shares / np.array([[outlook.weights.sum()] for outlook in outlooks])
         parts, reasons = zip(*(outlook.distributions(rng) for outlook in outlooks), strict=True)
-        self.steps = [Distribution.total(step) for step in zip(*parts, strict=True)][gap:]
+        self.steps = [
+            Distribution.total(
+                [part[k].times(x) for part, x in zip(parts, scales.tolist(), strict=True) if x]
+            )
+            for k, scales in enumerate(self._scales.T)
+        ][gap:]
         self.why_simulated: str = max(reasons)
 
     def paths(self, count: int, rng: np.random.Generator) -> Ints:
-        """(step, path) values. Each path has a parameter draw of its own."""
-        shares = np.array([outlook.weights.sum() for outlook in self._outlooks])
-        numbers = np.bincount(systematic(shares, count, rng.random()), minlength=len(shares))
-        parts = [
-            o.paths.take(systematic(o.weights, n, rng.random())).advance(o.design, rng)
-            for o, n in zip(self._outlooks, numbers.tolist(), strict=True)
-            if n
-        ]
-        return rng.permutation(np.vstack(parts))[:, self._gap :].T
+        """(step, path) values. Each path has a parameter draw of its own. It keeps to one model
+        as far as the shares allow."""
+        offset, out = rng.random(), np.empty((count, self._shares.shape[1]), np.int64)
+        models = np.transpose([systematic(shares, count, offset) for shares in self._shares.T])
+        for k, one in enumerate(self._outlooks):
+            own = models[:, : len(one.design)] == k
+            if len(rows := np.flatnonzero(own.any(axis=1))):
+                draws = rng.permutation(systematic(one.weights, len(rows), rng.random()))
+                out[:, : own.shape[1]][own] = one.paths.take(draws).advance(one.design, rng)[
+                    own[rows]
+                ]
+        return rng.permutation(out)[:, self._gap :].T
 
     def log_probability(self, step: int, value: int) -> float:
         """log P(value) at a step counted from 0. For the first, or in a tail, from the kernel."""
         chance = self.steps[step].at(value)
         if step + self._gap and chance > 1e-5 and not self.steps[step].raw:
             return math.log(chance)
-        parts = [o.log_probability(step + self._gap, value, self._rng) for o in self._outlooks]
+        parts = [
+            one.log_probability(step + self._gap, value, self._rng) + math.log(scale)
+            for one, scale in zip(self._outlooks, self._scales[:, step + self._gap], strict=True)
+            if scale
+        ]
         return float(logsumexp(parts))
 
 
@@ -185,6 +211,7 @@ class Forecaster:
             values = np.where(np.arange(len(values)) < self._first, MISSING, values)
         history, outlooks = replace(self._series, values=values), []
         end = informed_end(history)
+        shares = np.array([part.shares(len(values) + steps - end) for part, _ in self._parts])
         for k, (part, design) in enumerate(self._parts):
             layout, filters = part.problem.layout, part.problem.first_order
             known = values[: history.end] if filters else with_midpoints(history)[:end]
@@ -195,6 +222,7 @@ class Forecaster:
             self._seen[k], paths, weights = len(known), self._paths[k], part.weights
             if len(known) < end:
                 paths, weights = filtered_paths(part, paths, history, design, end)
-            ahead = design[end : len(values) + steps]
+            ahead = design[end : end + np.flatnonzero(shares[k])[-1] + 1]
+            weights = weights * (shares[k].max() / part.share)
             outlooks.append(_Outlook(paths.for_forecast(), weights, ahead, part.effort))
-        return Prediction(outlooks, len(values) - end, rng)
+        return Prediction(outlooks, shares, len(values) - end, rng)

@@ -38,6 +38,9 @@ class Distribution(NamedTuple):
         mass = np.bincount(where, np.concatenate([p.probabilities for p in parts]))
         return cls(counts, mass.astype(float), any(p.raw for p in parts))
 
+    def times(self, factor: float) -> "Distribution":
+        return self._replace(probabilities=self.probabilities * factor)
+
     def mean(self) -> float:
         return float((self.counts * self.probabilities).sum() / self.probabilities.sum())
 

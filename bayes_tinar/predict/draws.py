@@ -17,14 +17,16 @@ def systematic(weights: Floats, count: int, offset: float = 0.5) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Rows of theta and (r, R). The weights sum to this model's share of the prediction. `effort`
-    scales the budgets of a forecast."""
+    """Rows of theta and (r, R). The weights sum to this model's share of the next step. `later` is
+    its share of each step after that, of which the last holds. `effort` scales the budgets of a
+    forecast."""
 
     problem: Problem
     theta: Floats
     splits: Ints
     weights: Floats
     effort: float = 1.0
+    later: tuple[float, ...] = ()
 
     @classmethod
     def distinct(cls, problem: Problem, theta: Floats, splits: Ints) -> "Draws":
@@ -46,6 +48,9 @@ class Draws:
     @property
     def share(self) -> float:
         return float(self.weights.sum())
+
+    def shares(self, steps: int) -> Floats:
+        return np.take((self.share, *self.later), np.arange(steps), mode="clip")
 
     def resampled(self, count: int) -> "Draws":
         """`count` equally weighted draws with the same share."""

@@ -28,7 +28,7 @@ from bayes_tinar.selection.candidates import LEVEL, for_large_counts, forecaster
 from bayes_tinar.selection.members import Member, Members
 from bayes_tinar.selection.rough import rough_draws
 from bayes_tinar.selection.shortlist import launch, screen_shortlist
-from bayes_tinar.selection.weights import weigh
+from bayes_tinar.selection.weights import Errors, weigh
 
 Learned = Mapping[str, Mapping[str, Family]]
 """Priors from a panel, by the name of `Auto`'s model, or by "" for a single one."""
@@ -62,7 +62,7 @@ class Auto:
     --------
     >>> import bayes_tinar as bt
     >>> len(bt.Auto().models), len(bt.Auto(season=12).models)
-    (11, 20)
+    (12, 22)
     """
 
     season: Periods | str = None
@@ -103,11 +103,13 @@ def _models(auto: Auto, large: bool = False) -> dict[str, Model]:
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """What an `AutoPosterior` holds inside. The `zeros` before a launch are gaps to its models."""
+    """What an `AutoPosterior` holds inside. The `zeros` before a launch are gaps to its models.
+    The `errors` that weighted them are not stored."""
 
     auto: Auto
     members: Members
     zeros: tuple[int, ...] = ()
+    errors: Errors | None = None
 
     @property
     def problem(self) -> Problem:
@@ -123,9 +125,20 @@ class Mixed:
             if rough := self.members.listed[name].rough:
                 draws = replace(rough.mixture[0], effort=_EFFORT)
             else:
-                most = max(math.ceil(weight * settings.chains * settings.draws), 20)
+                most = max(
+                    math.ceil(
+                        max(weight, *self.members.listed[name].later, 0)
+                        * settings.chains
+                        * settings.draws
+                    ),
+                    20,
+                )
                 draws = self.members[name].internal.mixture[0].at_most(most)
-            mixture.append(replace(draws, weights=draws.weights * weight / sum(kept.values())))
+            weights, later = (
+                draws.weights * weight / sum(kept.values()),
+                self.members.listed[name].later,
+            )
+            mixture.append(replace(draws, weights=weights, later=later))
         return mixture
 
     def groups(self, rng: np.random.Generator | None = None) -> dict[str, Any]:
@@ -146,7 +159,7 @@ class Mixed:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AutoPosterior(Result):
-    """The posteriors of `Auto`'s models. Every prediction mixes them by `weights`.
+    """The posteriors of `Auto`'s models. Predictions mix them by `weights_by_step`.
 
     It also has the methods of `Result`: `forecast`, `residuals`, `pit` and the other checks.
     """
@@ -178,8 +191,15 @@ class AutoPosterior(Result):
 
     @property
     def weights(self) -> pd.Series:
-        """Each model's share of every prediction."""
+        """Each model's share of the next step's forecast, and of every one-step check."""
         return pd.Series({name: m.weight for name, m in self.members.listed.items()}, name="weight")
+
+    @property
+    def weights_by_step(self) -> pd.DataFrame:
+        """The shares of the models in use, by the step ahead. The last row holds from then on."""
+        listed = {name: self.members.listed[name] for name in self.members.leaders}
+        table = pd.DataFrame({name: (one.weight, *one.later) for name, one in listed.items()})
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="step"))
 
     @property
     def threshold_weight(self) -> float:
@@ -206,8 +226,8 @@ class AutoPosterior(Result):
     def summary(self) -> pd.DataFrame:
         """Each model's weight, heaviest first. `weight_on_threshold` is the total for all rows.
 
-        The log evidence is Laplace's approximation. `memory` is true for any kind, and `trend`
-        and `level` tell two of them from the raw one.
+        The log evidence is Laplace's approximation. `memory` is true for any kind, and `trend`,
+        `level` and `growth` tell three of them from the raw one.
         """
         return table_of(self, list(self.members))
 
@@ -247,7 +267,10 @@ def table_of(post: AutoPosterior, names: list[str]) -> pd.DataFrame:
             log_evidence=[*map(post.members.log_evidence, names)],
             threshold=[problem.layout.has_threshold for problem in problems],
             **{kind.name: [kind.name in own for own in used] for kind in OPTIONS},
-            **{kind: [one.model.memory == kind for one in problems] for kind in ("trend", "level")},
+            **{
+                kind: [one.model.memory == kind for one in problems]
+                for kind in ("trend", "level", "growth")
+            },
             weight_on_threshold=post.threshold_weight,
         )
     )
@@ -294,12 +317,14 @@ def sample_auto(
         listed = {name: Member(problem, 0.0, None) for name, problem in problems.items()}
         members = Members(listed, settings, make_entropy(rng))
         advance(1)
-        for (name, one), weight in zip(screened.items(), weigh([*screened.values()]), strict=True):
-            direct = weight and settings.sampler == "direct"
-            rough = rough_draws(one, weight, rng) if direct else None
-            listed[name] = Member(problems[name], float(weight), one.log_evidence, rough)
+        weights, errors = weigh([*screened.values()])
+        for (name, one), shares in zip(screened.items(), weights.T.tolist(), strict=True):
+            direct = shares[0] and settings.sampler == "direct"
+            rough = rough_draws(one, max(shares), rng) if direct else None
+            later = tuple(shares[1:]) if shares[0] else ()
+            listed[name] = Member(problems[name], shares[0], one.log_evidence, rough, later)
         zeros = np.flatnonzero(series.observed[:start]).tolist()
-        result = AutoPosterior(Mixed(auto, members, tuple(zeros)), tuple(doubts))
+        result = AutoPosterior(Mixed(auto, members, tuple(zeros), errors), tuple(doubts))
         _ = result.internal.mixture
         advance(1)
     return result

@@ -21,6 +21,7 @@ from bayes_tinar.model.terms.season import SHRUNK, Periods
 
 _HEAVY_TREND = INAR(None, "heavy", memory="trend", dispersion="moving")
 LEVEL, FEEDBACK, FEEDBACK_TINAR = "Level", "Feedback", "Feedback TINAR"
+GROWTH, MOVING_GROWTH = "Growth", "Growth + moving season"
 MOVING_TREND, MOVING_LEVEL = "Heavy trend + moving season", "Level + moving season"
 
 
@@ -46,15 +47,19 @@ def forecasters(season: Periods, harmonics: int | str) -> dict[str, Model]:
     level, plain = replace(_HEAVY_TREND, memory="level"), smooth if season else {}
     models |= {LEVEL: level, FEEDBACK: INAR(None, "heavy", feedback=2, **plain)}
     models[FEEDBACK_TINAR] = two_regimes(models[FEEDBACK], delay=2)
+    models[GROWTH] = growth = INAR(None, "negbinomial", memory="growth")
     if season:
-        models[MOVING_TREND] = replace(_HEAVY_TREND, seasonality="moving", **smooth)
-        models[MOVING_LEVEL] = replace(level, season=season, seasonality="moving", harmonics=0)
+        models[MOVING_TREND] = replace(_HEAVY_TREND, seasonality="closures", **smooth)
+        models[MOVING_LEVEL] = replace(level, season=season, seasonality="closures", harmonics=0)
+        models[MOVING_GROWTH] = replace(growth, season=season, seasonality="closures", harmonics=0)
     return models
 
 
 def adaptive_names(season: Periods) -> list[str]:
     """The models that are screened for every series."""
-    return [LEVEL, MOVING_TREND, MOVING_LEVEL] if season else [LEVEL, "Heavy trend"]
+    if season:
+        return [MOVING_TREND, MOVING_LEVEL, MOVING_GROWTH]
+    return [LEVEL, "Heavy trend", GROWTH]
 
 
 def for_large_counts(model: Model) -> Model:

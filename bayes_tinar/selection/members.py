@@ -22,12 +22,14 @@ _EFFECTIVE_SHARE, _FEWEST_EFFECTIVE = 0.1, 400
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One that was not screened has no `log_evidence` yet. Forecasts use any `rough` draws."""
+    """One that was not screened has no `log_evidence` yet. Forecasts use any `rough` draws.
+    `weight` is its share of the next step, and `later` that of each step after it."""
 
     problem: Problem
     weight: float
     log_evidence: float | None
     rough: Sampled | None = None
+    later: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

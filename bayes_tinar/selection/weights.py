@@ -1,97 +1,107 @@
-"""The weights with which `Auto` mixes its models.
+"""The weights of a forecast combination, from each member's errors at each horizon.
 
-The evidence says how much goes to a threshold. On each side of that question, plain evidence would
-give one model all of the weight, although none is true and a mixture forecasts better. So with n
-transitions, a model's log weight is
+With n transitions, a member's log weight at the horizon h is
 
-    log evidence / sqrt(n) - sqrt(n) (log CRPS + Occam factor / n) / 2
+    log prior + 0.9^h sum of 0.9^age log p(y) - sqrt(n) log CRPS[h] / 2
 
-The CRPS is that of its forecasts of up to twelve steps, from origins along the series. They are
-in-sample, so it is charged what the evidence charges for its parameters. A model with a fixed mean
-has seen that mean in advance, so it loses 1 more, and half of its shortfall in log evidence.
-A stated season has prior odds of 3 to 1. Feedback can fit one step well and several badly, so it
-gets weight only if its CRPS is clearly the best.
+The second term is dynamic model averaging (Raftery, Karny and Ettler, 2010): it favours what has
+foreseen the latest counts, and fades with the horizon. The third gives exponential weights
+(Cesa-Bianchi and Lugosi, 2006), which are nearly equal where there are few errors. The CRPS is that
+of forecasts from origins along the series, over the horizons from h / 2 to 2 h.
+
+The errors are in-sample, so they flatter a model with a fixed mean, which has seen that mean in
+advance. Its prior is a tenth of its Bayes factor over the best adaptive model, and at most 1. That
+of a threshold is a tenth of its Bayes factor over the best model with none.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
-from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.problem import Problem
 from bayes_tinar.model.simulation import Paths
 from bayes_tinar.selection.screen import Screened
 
-_PRIOR_THRESHOLD = 0.1  # about one real series in ten shows a threshold
-_SEASON_ODDS, _UNSEASONAL = 3, (0.15, 0.5)
-_CLEARLY = 0.1  # in log CRPS, which a few large counts dominate
-_LEAST = 0.1  # a model with less would change a forecast by less than it costs
-_STEPS, _ORIGINS, _PATHS = 12, 60, 12
-_FEWEST = 20  # transitions; with fewer, the forecasts say no more than the evidence
-_YEARLY = ((12, 54), (360, 367))  # periods of a year, whose peak may come early or late
+_PRIOR_FIXED = 0.1
+_FORGETTING = 0.9
+_LEAST = 0.05  # a member with less would change a forecast by less than it costs
+_ORIGINS, _PATHS, _HORIZONS = 60, 12, (12, 53)  # the budget of the simulation
 
 
-def _log_crps(model: Screened) -> float:
-    """The log of the mean score at the mode, with the charge for the parameters."""
+class Errors(NamedTuple):
+    """The (origin, horizon) CRPS of forecasts whose first step is at each of the `origins`, with
+    NaN where the count is not known, on a series of `n` transitions."""
+
+    origins: Ints
+    crps: Floats
+    n: int
+
+
+def crps(values: Floats | Ints, observed: Floats) -> Floats:
+    """The unbiased estimate from draws, which are sorted along the last axis."""
+    size = values.shape[-1]
+    ranks = (2 * np.arange(size) - size + 1) / (size * (size - 1))
+    return np.asarray(np.abs(values - observed[..., None]).mean(axis=-1) - values @ ranks)
+
+
+def log_weights(scores: Floats, n: int) -> Floats:
+    """From a (member, origin, horizon) CRPS, the third term as (horizon, member)."""
+    sums, known = np.nansum(scores, axis=1).T, np.isfinite(scores[0]).sum(axis=0)
+    h = np.arange(1, len(known) + 1)
+    window = (2 * h >= h[:, None]) & (h <= 2 * h[:, None])
+    means = window @ sums / np.maximum(window @ known, 1)[:, None]
+    return np.asarray(-math.sqrt(n) * np.log(means + 1e-3) / 2)
+
+
+def worth_using(weights: Floats) -> Flags:
+    return np.asarray(weights >= np.minimum(_LEAST, weights.max(axis=1, keepdims=True)))
+
+
+def _plan(problem: Problem) -> tuple[Ints, int]:
+    """The origins, after a fifth of the series, and the horizons: a period, if a third shows it."""
+    times = problem.times[len(problem.times) // 5 :]
+    steps = int(np.clip(math.ceil(np.max(problem.model.season or 0)), *_HORIZONS))
+    origins = np.unique(times[np.linspace(0, len(times) - 1, _ORIGINS).astype(int)])
+    return origins, min(steps, 1 + len(problem.times) // 3)
+
+
+def _rolling_crps(model: Screened, origins: Ints, steps: int) -> Floats:
+    """At the mode."""
     problem, values = model.problem, model.problem.series.values
-    steps, times = min(_STEPS, len(problem.times) // 5), problem.times
-    times = times[(times >= times[len(times) // 5]) & (times + steps <= len(values))]
-    times = np.unique(times[np.linspace(0, len(times) - 1, _ORIGINS).astype(int)])
-    design, theta, split = problem.design(problem.series), model.theta[None], model.split[None]
-    origin = Paths.start(problem.layout, theta, split, values[: times[0]], design)
-    rng = np.random.default_rng(0)
-    paths = np.sort(origin.rolling(design, values, times, steps, _PATHS, rng), 1)
-    seen = values[times[:, None] + np.arange(steps)]
-    ranks = (2 * np.arange(_PATHS) - _PATHS + 1) / (_PATHS * (_PATHS - 1))
-    scores = np.abs(paths - seen[:, None]).mean(axis=1) - ranks @ paths
-    occam = model.pointwise.sum() - model.log_evidence
-    return float(np.log(scores[seen >= 0].mean() + 1e-3) + occam / len(model.pointwise))
+    design = problem.design(problem.series)
+    design = np.vstack([design, design[-1:].repeat(steps, axis=0)])  # past the end, never scored
+    start = Paths.start(
+        problem.layout, model.theta[None], model.split[None], values[: origins[0]], design
+    )
+    paths = start.rolling(design, values, origins, steps, _PATHS, np.random.default_rng(0))
+    seen = np.append(np.where(values < 0, np.nan, values), np.full(steps, np.nan))
+    return crps(np.sort(paths.swapaxes(1, 2)), seen[origins[:, None] + np.arange(steps)])
 
 
-def _unseasonal_share(models: Sequence[Screened]) -> float:
-    """The least weight on no season, where the only one is yearly. It falls with the years."""
-    for model in models:
-        period, *others = np.ravel(model.problem.model.season or 0)
-        if not others and any(low < period <= high for low, high in _YEARLY):
-            return float(np.clip(0.5 * period / model.problem.n_transitions, *_UNSEASONAL))
-    return 0.0
-
-
-def _within_side(models: Sequence[Screened], score: Callable[[Screened], float]) -> Floats:
-    evidence, n = np.array([one.log_evidence for one in models]), len(models[0].pointwise)
-    fixed = np.array([not one.problem.layout.follows for one in models])
-    logs = (evidence - evidence.max()) * (1 / math.sqrt(n) + 0.5 * fixed) - fixed
-    if (close := np.flatnonzero(logs > math.log(_LEAST) - 2))[1:].size and n >= _FEWEST:
-        scores = np.array([score(models[k]) for k in close.tolist()])
-        logs[close] -= math.sqrt(n) * (scores - scores[evidence[close].argmax()]) / 2
-    plain = ~fixed & [one.problem.model.season is None for one in models]
-    seasonal = any(one.problem.model.season for one in models)
-    weights = softmax(logs - seasonal * plain * math.log(_SEASON_ODDS))
-    if plain.any() and weights[plain].sum() < (share := _unseasonal_share(models)):
-        weights = (
-            weights * ~plain * (1 - share) / weights[~plain].sum() + share * plain / plain.sum()
-        )
-    weights[weights < min(_LEAST, weights.max())] = 0
-    return np.asarray(weights / weights.sum())
-
-
-def weigh(models: Sequence[Screened]) -> Floats:
-    """Each side's share comes from the evidence of its best model."""
+def _log_priors(models: Sequence[Screened]) -> Floats:
     has = np.array([model.problem.layout.has_threshold for model in models])
-    evidence, score = np.array([model.log_evidence for model in models]), cache(_log_crps)
-    adaptive = [one for one in models if one.problem.layout.follows]
-    for k, model in enumerate(models if adaptive else ()):
-        if model.problem.model.feedback and (
-            len(model.pointwise) < _FEWEST or score(model) > min(map(score, adaptive)) - _CLEARLY
-        ):
-            evidence[k] = -np.inf
-    best = [evidence[has == side].max(initial=-np.inf) for side in (False, True)]
-    shares = softmax(best + np.log([1 - _PRIOR_THRESHOLD, _PRIOR_THRESHOLD]))
-    weights = np.zeros(len(models))
-    for side, share in enumerate(shares):
-        if share >= _LEAST:
-            own = np.flatnonzero((has == side) & np.isfinite(evidence))
-            weights[own] = share * _within_side([models[k] for k in own.tolist()], score)
-    return weights / weights.sum()
+    fixed = np.array([not model.problem.layout.follows for model in models])
+    evidence = np.array([model.log_evidence for model in models])
+    adaptive, linear = (evidence[~kind].max(initial=evidence.min()) for kind in (fixed, has))
+    odds = math.log(_PRIOR_FIXED) + evidence
+    return np.where(has, odds - linear, fixed * np.minimum(odds - adaptive, 0))
+
+
+def weigh(models: Sequence[Screened]) -> tuple[Floats, Errors]:
+    """The (horizon, model) weights, of which the last row holds from then on; and the members'
+    errors under them. A model that is used at any horizon has some weight at the first."""
+    origins, steps = _plan(max((one.problem for one in models), key=lambda p: bool(p.model.season)))
+    n = len(models[0].pointwise)
+    scores = np.array([_rolling_crps(model, origins, steps) for model in models])
+    recent = np.array([one.pointwise @ _FORGETTING ** np.arange(n)[::-1] for one in models])
+    fading = _FORGETTING ** np.arange(1, steps + 1)[:, None]
+    weights = softmax(_log_priors(models) + fading * recent + log_weights(scores, n), axis=1)
+    kept = worth_using(weights)
+    kept[0] = kept.any(axis=0)
+    weights = kept * np.maximum(weights, 1e-6)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights, Errors(origins, np.einsum("hm,moh->oh", weights, scores), n)

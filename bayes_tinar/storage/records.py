@@ -175,6 +175,7 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
                 name: [_from_spec(one.problem.model), one.weight, _finite(one.log_evidence)]
                 for name, one in members.listed.items()
             },
+            "later": {name: one.later for name, one in members.listed.items() if one.later},
             "holidays": result.internal.problem.holiday_names,
             "zeros": result.internal.zeros,
         }
@@ -258,7 +259,8 @@ def from_record(record: Json, arrays: Arrays, laws: Sequence[OwnLaw] = ()) -> Re
             problem = without_spare_effects(problem)
             splits = from_names(by_name(arrays[f"rough{number}_splits"]))
             rough = Sampled(problem, u, splits, "laplace", u.shape[1])
-        listed[name] = Member(problem, weight, evidence, rough)
+        later = tuple(auto.get("later", {}).get(name, ()))
+        listed[name] = Member(problem, weight, evidence, rough, later)
     stored = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
     return AutoPosterior(
         Mixed(_to_spec(auto["model"]), stored, tuple(auto.get("zeros", ()))),

@@ -19,6 +19,7 @@ NEED_REFERENCE = {
     "sampling",
     "sparse",
     "wide",
+    "worlds",
 }
 
 for name in sys.argv[1:] or NAMES:

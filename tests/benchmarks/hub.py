@@ -4,6 +4,7 @@ A run resumes where it stopped. QUICK=1 takes every fourth round.
 """
 
 import os
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,18 @@ def one_round(rows, final):
     return [*states, *scores([total], observed[["US"]].to_numpy().T), seconds]
 
 
+def cut_round(rows, final, weeks):
+    """The WIS with and without pooling, from the last `weeks` alone."""
+    rows = rows.query("location != 'US'").drop(columns="reference_date")
+    rows, found = rows[rows.date.isin(sorted(set(rows.date))[-weeks:])], []
+    for pool in (True, False):
+        how = {"pool": pool, "random_seed": 1, "progressbar": False}
+        panel = quietly(bt.forecast_panel, bt.Auto(52.18), rows, 4, **how)
+        observed = final.reindex(next(iter(panel.values())).index.astype(str))
+        found.append(scores(panel.values(), observed[list(panel)].to_numpy().T)[0])
+    return found
+
+
 def main():
     final = read("data/flusight/final.csv").pivot(index="date", columns="location", values="count")
     rounds = [*read("data/flusight/as_known.csv.gz").groupby("reference_date")]
@@ -56,6 +69,13 @@ def main():
     print(f"Coverage of 95% intervals: {ours.covered.mean():.1%} (85%)")
     print(f"Total: WIS {ours.us.sum() / us.wis.sum():.3f} (1), {ours.us_covered.mean():.0%} (80%)")
     print(f"Seconds a round: {ours.seconds.median():.1f}")
+    for weeks in (10, 20, 40, 55, 80):
+        cuts = [
+            kept(f"hub-{day}-{weeks}", partial(cut_round, rows, final, weeks))
+            for day, rows in rounds[:: 4 if os.environ.get("QUICK") else 2]
+        ]
+        pooled, alone = np.sum(cuts, axis=0)
+        print(f"Last {weeks} weeks, pooled over unpooled: {pooled / alone:.3f} (1.03)", flush=True)
 
 
 if __name__ == "__main__":

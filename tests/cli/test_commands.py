@@ -96,3 +96,11 @@ def test_auto_is_compared_with_a_delayed_model_on_shared_transitions(shell):
     found = shell.json(f"{line} --draws 100 --seed 1")
     assert {row["model"] for row in found["models"]} == {"Auto", "BiNB"}
     assert any("the 97 that they share" in text for text in found["warnings"])
+
+
+def test_backtest_scores_every_series_of_a_file(shell):
+    pd.DataFrame({"a": STRIKES, "b": STRIKES // 2}).rename_axis("date").to_csv("two.csv")
+    line = "backtest two.csv --model inar --train 104 --pool --jobs 1 --out s.csv --plot s.png"
+    found = shell.json(line)
+    assert {row["series"] for row in found["series"]} == {"a", "b"}
+    assert pd.read_csv("s.csv").groupby("series")["rps_unpooled"].count().tolist() == [4, 4]

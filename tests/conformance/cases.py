@@ -68,6 +68,7 @@ CASES = [
     Case(bt.INAR("binomial", "zipoisson", lags=[3])),
     Case(bt.INAR("negbinomial", "robust", memory="level")),
     Case(bt.INAR(None, "heavy", memory="trend", dispersion="moving", season=12)),
+    Case(bt.INAR(None, "negbinomial", memory="growth", season=4, seasonality="closures")),
     Case(bt.INAR(None, "geometric", season=4, seasonality="moving")),
     Case(bt.TINAR(bt.Regime(), NB, R, None, False, season=4, memory=True), covariates=X),
     Case(bt.INAR("poisson", "compoisson", season=12)),

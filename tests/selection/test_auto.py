@@ -30,7 +30,8 @@ def test_screened_evidence_is_near_the_sampled_and_the_weights_are_shown(auto):
 
 def mixed_pmf(post):
     pmfs = pd.concat({name: one.forecast(2).pmf for name, one in post.members.weighted.items()})
-    return pmfs.fillna(0).mul(post.weights, axis=0, level=0).groupby(level=1).sum().loc[:, :25]
+    shares = post.weights_by_step[:2].T.to_numpy().ravel()
+    return pmfs.fillna(0).mul(shares, axis=0).groupby(level=1).sum().loc[:, :25]
 
 
 def mixed_fitted(post):

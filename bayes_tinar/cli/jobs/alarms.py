@@ -11,7 +11,8 @@ from bayes_tinar.data.errors import InputError, Message, ResultWarning, ignoring
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.data.types import Json
 from bayes_tinar.evaluation.alarms import Watch
-from bayes_tinar.evaluation.backtest import backtest, describe, limits
+from bayes_tinar.evaluation.backtest import backtest
+from bayes_tinar.evaluation.scores import describe, limits
 from bayes_tinar.panel.workers import ordered_map
 from bayes_tinar.report.summaries import date_column
 

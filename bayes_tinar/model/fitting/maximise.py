@@ -143,8 +143,8 @@ def _yule_walker(problem: Problem) -> Floats:
 
 
 def _start_level(problem: Problem) -> float:
-    """With memory="level", lam is the level at the start of the series."""
-    if problem.model.memory != "level":
+    """With memory="level" or "growth", lam is the level at the start of the series."""
+    if problem.model.memory not in ("level", "growth"):
         return problem.mean
     first = problem.counts[problem.counts >= 0][: int(np.max(problem.model.season or 0)) + 6]
     return float(0.9 * first.mean() + 0.1 * min(problem.mean, 10 * first.mean() + 1))

@@ -4,6 +4,7 @@ from bayes_tinar.model.terms.covariates import Covariates
 from bayes_tinar.model.terms.dispersion import Dispersion
 from bayes_tinar.model.terms.exposure import Exposure
 from bayes_tinar.model.terms.feedback import Feedback
+from bayes_tinar.model.terms.growth import Growth
 from bayes_tinar.model.terms.holidays import Holidays
 from bayes_tinar.model.terms.lags import Lags
 from bayes_tinar.model.terms.level import Level
@@ -19,6 +20,7 @@ OPTIONS: tuple[type[Term], ...] = (
     Memory,
     Trend,
     Level,
+    Growth,
     Dispersion,
     MovingSeason,
     Lags,

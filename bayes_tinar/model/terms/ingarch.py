@@ -18,7 +18,7 @@ from bayes_tinar.model.parameters import Kind, Parameter
 from bayes_tinar.model.terms import lags
 from bayes_tinar.model.terms.term import Recursion, Restriction, Setting, Term
 
-OBS, MEAN = 6, 7  # the codes
+OBS, MEAN = 8, 9  # the codes
 UNSET = -1.0  # the state before the first count
 
 

@@ -34,9 +34,9 @@ class Memory(Term):
     def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
         if isinstance(memory := options["memory"], bool | np.bool_):
             return {"memory": bool(memory)}
-        if not (isinstance(memory, str) and memory in ("trend", "level")):
+        if not (isinstance(memory, str) and memory in ("trend", "level", "growth")):
             raise InputError(
-                f"memory must be True or False, or 'trend' or 'level', not {memory!r}."
+                f"memory must be True or False, or 'trend', 'level' or 'growth', not {memory!r}."
             )
         return {}
 

@@ -19,36 +19,35 @@ from bayes_tinar.model.compiled import Floats, inner
 from bayes_tinar.model.parameters import Family, Kind, Parameter
 from bayes_tinar.model.terms.term import PriorContext, Recursion, Restriction, Term
 
-CODE = 5
+CODE, CLOSURES = 5, 6
 FORGETTING, STIFFNESS, SMOOTHING = range(3)
 GAIN, VARIANCE, TIME = range(3)
 TICKS = 10_000  # a period is held as a whole number of these parts of a step
 _LONG, _NEIGHBOURS = 12, 3
-_MOST_PLACES, _FEWER_PLACES = (
-    168,
-    53,
-)  # a longer period is cut into as many places as a year's weeks
+# A longer period is cut into as many places as a year has weeks.
+_MOST_PLACES, _FEWER_PLACES = 168, 53
 _PRIORS = {"forgetting": (-1.8, 1.0), "stiffness": (3.2, 1.5), "smoothing": (1.0, 0.7)}
 
 
 @dataclass(frozen=True)
 class MovingSeason(Term):
     periods: tuple[float, ...]
+    closures: bool = False
 
     name, follows = "seasonality", True
 
     @classmethod
     def checked(cls, options: Mapping[str, object]) -> dict[str, object]:
-        moving = check_choice("seasonality", options["seasonality"], ("fixed", "moving")) != "fixed"
-        if moving and options["season"] is None:
-            raise InputError("seasonality='moving' needs a season, such as season=12.")
+        kind = check_choice("seasonality", options["seasonality"], ("fixed", "moving", "closures"))
+        if kind != "fixed" and options["season"] is None:
+            raise InputError(f"seasonality={kind!r} needs a season, such as season=12.")
         return {}
 
     @classmethod
     def of(cls, options: Mapping[str, object]) -> Self | None:
         season = cast(float | tuple[float, ...], options["season"])
-        moving = options["seasonality"] == "moving"
-        return cls(season if isinstance(season, tuple) else (season,)) if moving else None
+        periods, kind = season if isinstance(season, tuple) else (season,), options["seasonality"]
+        return None if kind == "fixed" else cls(periods, kind == "closures")
 
     @property
     def shrunk(self) -> bool:
@@ -66,9 +65,11 @@ class MovingSeason(Term):
     @property
     def recursions(self) -> list[Recursion]:
         places = (round(p) if p <= _MOST_PLACES else _FEWER_PLACES for p in self.periods)
-        pairs = zip(places, self.periods, strict=True)
+        tables = [(2 * n, round(p * TICKS)) for n, p in zip(places, self.periods, strict=True)]
+        closable = [one for one in tables if self.closures and one[1] <= _MOST_PLACES * TICKS]
         return [
-            Recursion(CODE, 0, 3, 2 * n, round(period * TICKS), season=GAIN) for n, period in pairs
+            *(Recursion(CODE, 0, 3, *one, season=GAIN) for one in tables),
+            *(Recursion(CLOSURES, 0, 4, *one, season=GAIN) for one in closable),
         ]
 
     def restriction(self, options: Mapping[str, Any]) -> Restriction | None:
@@ -83,7 +84,7 @@ class MovingSeason(Term):
 
 
 @inner
-def _place(state: Floats, places: int, period: int) -> int:
+def place(state: Floats, places: int, period: int) -> int:
     return int(state[TIME] * TICKS * places / period + 0.5) % places
 
 
@@ -91,7 +92,7 @@ def _place(state: Floats, places: int, period: int) -> int:
 def look_up(params: Floats, state: Floats, sums: Floats, period: int) -> None:
     """Set the factor at the state's time, and its squared coefficient of variation."""
     places, weight = len(sums) // 2, 1.0
-    j = _place(state, places, period)
+    j = place(state, places, period)
     a, b = params[STIFFNESS] + sums[2 * j], params[STIFFNESS] + sums[2 * j + 1]
     for distance in range(1, 1 + _NEIGHBOURS * (places > _LONG)):
         weight *= params[SMOOTHING]
@@ -108,7 +109,7 @@ def follow(
 ) -> None:
     """`noise` is the count's variance if the factor were known."""
     places = len(sums) // 2
-    j, kept = _place(state, places, period), 1 - params[FORGETTING]
+    j, kept = place(state, places, period), 1 - params[FORGETTING]
     if period > _MOST_PLACES * TICKS:
         kept = math.pow(kept, places * TICKS / period)
     sums[2 * j] = kept * sums[2 * j] + (lam + error) * lam / noise

@@ -66,7 +66,7 @@ class Season(Term):
                 else "harmonics"
             )
             harmonics = check_integer(
-                name, harmonics, int(options["seasonality"] != "moving"), int(periods[-1] // 2)
+                name, harmonics, int(options["seasonality"] == "fixed"), int(periods[-1] // 2)
             )
         return {"season": periods if periods[1:] else periods[0], "harmonics": harmonics}
 

@@ -1,12 +1,13 @@
 """Forecasts: the fan, one step's distribution, and a backtest."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import check_integer, check_level
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.evaluation.backtest import Backtest, limits
+from bayes_tinar.evaluation.scores import Backtest, limits
 from bayes_tinar.predict.distribution import Distribution
 from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.report import summaries
@@ -165,6 +166,8 @@ def plot_backtest(backtest: Backtest, step: int = 1, *, ax: Axes | None = None) 
     'strikes'
     """
     style.require(backtest, Backtest, "plot_backtest", "a result of backtest")
+    if isinstance(backtest.y, pd.DataFrame):
+        raise InputError("plot_backtest draws one series of a panel: give it backtest[name].")
     steps = backtest.scores.index.get_level_values("step")
     chosen = steps == check_integer("step", step, 1, int(steps.max()))
     if not chosen.any():
