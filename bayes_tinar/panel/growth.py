@@ -1,8 +1,8 @@
 """The panel's shared growth: a global autoregression (Montero-Manso and Hyndman, 2021).
 
 For each horizon, one ridge regression over all series gives the change in log counts. Its columns
-are a series' distances from its moving averages and from its mean, its change in earlier periods,
-and the panel's means of those. All are log ratios, so one penalty suits them. Blocked
+are a series' distances from its moving averages and its change in earlier periods; the panel's
+means of those; and two harmonics. All are of the order of 1, so one penalty suits them. Blocked
 cross-validation picks it, and gives the residuals. No forecast passes the changes that were seen.
 
 Its quantiles are averaged with a series' own, weighted by the errors of both at that horizon.
@@ -28,9 +28,9 @@ from bayes_tinar.selection.auto import AutoPosterior
 from bayes_tinar.selection.weights import Errors, log_weights, worth_using
 
 _SHIFT = 0.5  # added before the logarithm
-_RATES, _RECENT = (1.0, 0.5, 0.2, 0.05), 0.2  # of the moving averages
-# What the series share is seen once a date, and a regression needs some ten for each coefficient.
-_FEWEST_SERIES, _FEWEST_STEPS, _MOST_STEPS = 5, 100, 400
+_RATES, _RECENT = (1.0, 0.5, 0.2, 0.05, 0.0), 0.2  # of the moving averages; 0 gives the mean
+# What the series share is seen once a date, and a regression needs five for each coefficient.
+_FEWEST_SERIES, _FEWEST_STEPS, _MOST_STEPS = 5, 60, 400
 _PERIODS = range(1, 7)  # earlier ones, whose changes are averaged
 _LATE = 2  # further horizons, for a series whose last count is earlier than the panel's
 _FOLDS, _PENALTIES = 5, 10.0 ** np.arange(-4, 2)
@@ -89,7 +89,7 @@ def _mean(x: Floats, weights: Floats | float = 1.0, axis: int = 1) -> Floats:
 
 def _columns(logs: Floats, period: float, h: int) -> list[Floats]:
     """Each series' own. The change in earlier periods is their mean, shrunk by one more of 0."""
-    columns = [logs - _lag(_smoothed(logs, rate), 1) for rate in _RATES] + [logs - _mean(logs)]
+    columns = [logs - _lag(_smoothed(logs, rate), 1) for rate in _RATES]
     lags = [lag for k in _PERIODS if h <= (lag := round(k * period)) < logs.shape[1]]
     for base in (logs, _smoothed(logs, _RECENT)) if lags else ():
         changes = np.array([_lag(logs, lag - h) - _lag(base, lag) for lag in lags])
@@ -97,15 +97,15 @@ def _columns(logs: Floats, period: float, h: int) -> list[Floats]:
     return columns
 
 
-def _ridge(x: Floats, y: Floats, weights: Floats, h: int) -> tuple[Floats, Floats]:
+def _ridge(x: Floats, y: Floats, weights: Floats, h: int, own: int) -> tuple[Floats, Floats]:
     """The fitted values, and those of cross-validation, which leaves out the changes that overlap a
-    fold's. The second half of the columns are shared, and only their penalty is searched."""
+    fold's. The first `own` columns have many more values, and so a light penalty."""
     rows = np.dstack([x, np.nan_to_num(y)]).swapaxes(0, 1) * np.sqrt(weights.T)[..., None]
     grams, size = rows.swapaxes(1, 2) @ rows, x.shape[2]
     whole, folds = grams.sum(axis=0), np.array_split(np.arange(len(grams) - h), _FOLDS)
 
     def solve(gram: Floats, penalty: float) -> Floats:
-        ridge = np.repeat([min(penalty, 0.01), penalty], size // 2) * whole[-1, -1] + 1e-9
+        ridge = np.repeat([min(penalty, 0.01), penalty], [own, size - own]) * whole[-1, -1] + 1e-9
         return np.linalg.solve(gram[:-1, :-1] + np.diag(ridge), gram[:-1, -1])
 
     def held_out(penalty: float) -> Floats:
@@ -135,14 +135,17 @@ def shared_growth(counts: Floats, starts: Ints, season: Periods, steps: int) -> 
         pd.DataFrame(logs.T).ffill().to_numpy().T,
         n - 1 - (counts[:, ::-1] >= 0).argmax(1),
     )
+    angles = [2 * np.pi * k * np.arange(n) / period for k in (1, 2) if period]
+    waves = [*map(np.sin, angles), *map(np.cos, angles)]
     laws, changes, scores = [], [], []
     for h in range(1, min(steps + _LATE, n // 4) + 1):
         own, later = _columns(filled, period, h), _lag(counts[:, ::-1], h)[:, ::-1]
-        x = np.dstack(np.broadcast_arrays(*own, *(_mean(column, weights, 0) for column in own)))
+        shared = [_mean(column, weights, 0) for column in own]
+        x = np.dstack(np.broadcast_arrays(*own, *shared, *waves))
         y = np.log(later + _SHIFT) - logs
         if not (known := np.isfinite(y) & (weights > 0)).any():
             break
-        fitted, held_out = _ridge(np.nan_to_num(x), y, weights * known, h)
+        fitted, held_out = _ridge(np.nan_to_num(x), y, weights * known, h, len(own))
         residuals = np.quantile(((y - held_out) / scale)[known], _LEVELS)
         laws.append(law := Step(residuals, y[known].min(), y[known].max()))
         quantiles = law.quantiles(logs[..., None], fitted[..., None], scale[..., None], _SCORED)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from bayes_tinar.bayes.priors.choice import make_priors
 from bayes_tinar.bayes.proposal.laplace import Proposal
@@ -76,22 +76,20 @@ class Shape:
 
     @classmethod
     def _averaged(cls, total: Floats, exposure: Floats, season: Periods) -> "Shape | None":
-        """Over a local trend with the season and one without, by their evidence, which sums their
-        one-step errors. So a wave that the trend foresees is not taken for a season."""
-        models = [_TREND, replace(_TREND, season=season, harmonics=SHRUNK)] if season else [_TREND]
+        """From a local trend with the season. Until that was seen twice, a wave may pass for it.
+        So it is then averaged with the trend alone by their evidence, and there is no drift."""
+        model = replace(_TREND, season=season, harmonics=SHRUNK) if season else _TREND
         try:
-            fits = [laplace(make_problem(one, total, {"exposure": exposure})) for one in models]
+            fit = laplace(problem := make_problem(model, total, {"exposure": exposure}))
+            effects = fit.theta[problem.layout.effects :]
+            if any(doubt.kind == "few_seasons" for doubt in problem.doubts()):
+                plain = laplace(replace(problem, model=_TREND))
+                share = expit(fit.log_evidence - plain.log_evidence)
+                return cls(model, share * effects, np.zeros(1))
         except InputError:
             return None
-        weights, last = softmax([fit.log_evidence for fit in fits]), fits[-1]
-        gains = [
-            evolution.gains(one.layout, theta, one.rows.design, one.rows.values)[1:]
-            for one, theta in ((fit.problem, fit.theta) for fit in fits)
-        ]
-        drift = weights @ np.log(gains)
-        confounded = any(doubt.kind == "few_seasons" for doubt in last.problem.doubts())
-        effects = weights[-1] * last.theta[last.problem.layout.effects :]
-        return cls(models[-1], effects, np.zeros(1) if confounded else np.append(drift[0], drift))
+        gains = evolution.gains(problem.layout, fit.theta, problem.rows.design, problem.rows.values)
+        return cls(model, effects, np.log(np.append(gains[1], gains[1:])))
 
     def applied(self, series: CountSeries, steps: int, known: int | None = None) -> CountSeries:
         """The series with the shape in its exposure.
