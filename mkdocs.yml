@@ -18,6 +18,7 @@ nav:
       - bayesian.md
       - frequentist.md
       - forecasting.md
+      - coupled.md
       - gaps.md
       - pymc.md
       - cli.md

@@ -5,6 +5,8 @@ from .bayes.pymc.distributions import MixtureThinning as MixtureThinning
 from .bayes.pymc.distributions import MixtureThinningPath as MixtureThinningPath
 from .bayes.pymc.graph import to_pymc as to_pymc
 from .bayes.pymc.jump import ThresholdJump as ThresholdJump
+from .coupled.result import CoupledResult as CoupledResult
+from .coupled.spec import Coupled as Coupled
 from .data.errors import InputError as InputError
 from .data.errors import ResultWarning as ResultWarning
 from .evaluation.backtest import Backtest as Backtest
@@ -39,6 +41,7 @@ from .predict.forecast import Forecast as Forecast
 from .predict.result import Result as Result
 from .report.plots import plot_alarms as plot_alarms
 from .report.plots import plot_backtest as plot_backtest
+from .report.plots import plot_components as plot_components
 from .report.plots import plot_evidence as plot_evidence
 from .report.plots import plot_forecast as plot_forecast
 from .report.plots import plot_pit as plot_pit

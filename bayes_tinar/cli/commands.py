@@ -71,10 +71,13 @@ def analyze(**options: object) -> None:
         "fit --example strikes",
         "fit cases.csv --model setinar --r 3:8 --method cls",
         "fit cases.csv --model auto --save cases.nc",
+        "fit districts.csv --model auto --links neighbours.csv",
     )
 )
 @shared.data
+@shared.many
 @shared.model()
+@shared.links
 @shared.method(None, "The default is cml, and bayes for auto.")
 @shared.sampling(None)
 @click.option("--save", type=shared.PATH, metavar="FILE", help="Save the result, for forecast.")
@@ -121,6 +124,7 @@ def compare(**options: object) -> None:
 @shared.data
 @shared.many
 @shared.model()
+@shared.links
 @shared.method("bayes")
 @shared.sampling("direct")
 @shared.whole("--train", 1, "Values before the first forecast. The default is 70% of them.")
@@ -154,6 +158,7 @@ def backtest(**options: object) -> None:
 @shared.many
 @click.option("--new", metavar="FILE", help="Values that arrived since the result was saved.")
 @shared.model()
+@shared.links
 @shared.method("bayes")
 @shared.whole("--draws", 8, "Posterior draws for each series, by the direct sampler.", 1_000)
 @shared.ahead

@@ -142,16 +142,18 @@ def read_data(options: Options) -> CountSeries:
 
 
 def read_one_or_many(
-    options: Options,
+    options: Options, many: bool = True
 ) -> tuple[CountSeries | dict[str, CountSeries | InputError], list[pd.Index]]:
     """The series of FILE, or its panel if the options choose no one series; and their indexes."""
     data: CountSeries | dict[str, CountSeries | InputError]
-    if options["example"] is not None or (options["column"] and not options["id"]):
+    if not many or options["example"] is not None or (options["column"] and not options["id"]):
         data = read_data(options)
     elif len(data := read_many(options)) == 1:
         if isinstance(only := next(iter(data.values())), InputError):
             raise only
         data = only
+    if options.get("links") is not None and not isinstance(data, dict):
+        raise InputError("--links needs two or more series, and this is one.")
     every = data.values() if isinstance(data, dict) else [data]
     return data, [one.index for one in every if isinstance(one, CountSeries)]
 

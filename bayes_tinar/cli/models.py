@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
 import pandas as pd
 
 from bayes_tinar.bayes.settings import Settings
 from bayes_tinar.cli.shell import Options, refuse_given
+from bayes_tinar.coupled.spec import Coupled
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.errors import InputError, warn
-from bayes_tinar.data.series import CountSeries
+from bayes_tinar.files.weights import read_weights
 from bayes_tinar.model.bounded import BAR, SETBAR
 from bayes_tinar.model.ingarch import INGARCH, SETPAR
-from bayes_tinar.model.spec import INAR, NBTINAR, RCTINAR, SETINAR, BiNB, Model
+from bayes_tinar.model.spec import INAR, NBTINAR, RCTINAR, SETINAR, BiNB, Model, estimate_system
 from bayes_tinar.model.terms.season import Periods
-from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Auto
 from bayes_tinar.selection.estimator import Estimator
 
@@ -75,6 +76,13 @@ def read_model(options: Options, *indexes: pd.Index) -> Model | Auto:
     return build(options["model"], options, indexes)
 
 
+def with_links(options: Options, model: Model | Auto) -> Any:
+    """The model, coupled if --links asks."""
+    if (links := options["links"]) is None:
+        return model
+    return Coupled(model, None if links == "all" else read_weights(links))
+
+
 def read_estimator(options: Options, model: Model | Auto, *, progressbar: bool = True) -> Estimator:
     """The way to fit `model` that the options describe."""
     auto, method = isinstance(model, Auto), options["method"]
@@ -87,9 +95,13 @@ def read_estimator(options: Options, model: Model | Auto, *, progressbar: bool =
     return Estimator(model, method, settings)
 
 
-def estimate(options: Options, model: Model | Auto, data: CountSeries) -> Result:
+def estimate(options: Options, model: Model | Auto, data: Any) -> Any:
     """Fit or sample, and issue the result's doubts."""
-    result = read_estimator(options, model)(data, make_rng(options["seed"]))
+    estimator, rng = read_estimator(options, model), make_rng(options["seed"])
+    if options.get("links") is None:
+        result = estimator(data, rng)
+    else:
+        result = estimate_system(with_links(options, model), data, {}, estimator.of_problem(rng))
     for doubt in result.warnings:
         warn(doubt)
     return result

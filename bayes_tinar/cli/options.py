@@ -227,7 +227,9 @@ def model(choices: tuple[str, ...] = MODELS, **how: Any) -> Decorator:
             help="The regime follows the count this many steps back.",
         ),
         click.option(
-            "--threshold-on", metavar="NAME", help="One of --covariates picks the regime."
+            "--threshold-on",
+            metavar="NAME",
+            help="One of --covariates, or with --links a series, picks the regime.",
         ),
         parsed(
             "--lags",
@@ -319,6 +321,11 @@ alarm_level = parsed(
 )
 many = click.option(
     "--id", metavar="NAMES", help="The columns that name the series in a long table."
+)
+links = click.option(
+    "--links",
+    metavar="FILE|all",
+    help="Couple the series: by a square table of weights, from rows to columns, or every pair.",
 )
 quantiles = parsed(
     "--quantiles",

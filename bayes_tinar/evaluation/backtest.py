@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from bayes_tinar.bayes.settings import Settings
+from bayes_tinar.coupled.spec import Coupled
 from bayes_tinar.data.arguments import (
     MAX_STEPS,
     Seed,
@@ -18,7 +19,8 @@ from bayes_tinar.data.panel import is_panel
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.tables.timeline import DateOption
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
-from bayes_tinar.evaluation.panel import of_panel
+from bayes_tinar.evaluation.coupled import of_coupled
+from bayes_tinar.evaluation.panel import beside, of_panel
 from bayes_tinar.evaluation.rolling import Rolling, announced, default_train
 from bayes_tinar.evaluation.scores import Backtest
 from bayes_tinar.model.spec import Model
@@ -30,7 +32,7 @@ __all__ = ["Backtest", "backtest"]
 
 
 def backtest(
-    model: Model | Auto,
+    model: Model | Auto | Coupled,
     y: CountsLike | TableLike | Mapping[Any, CountsLike],
     *,
     train: int | None = None,
@@ -64,7 +66,7 @@ def backtest(
 
     Parameters
     ----------
-    model : Model or Auto
+    model : Model, Auto or Coupled
     y : list, array, Series, DataFrame or dict
         One series, or a panel as `forecast_many` takes it. A series of a panel that fails is named
         in `errors`, and does not stop the rest.
@@ -80,8 +82,8 @@ def backtest(
     covariates, exposure, gaps, priors, draws, chains, sampler, random_seed, progressbar
         As for `sample`.
     pool : bool
-        Score a panel's pooled forecasts, with each series' own beside them in `rps_unpooled` and
-        `wis_unpooled`.
+        Score a panel's pooled or coupled forecasts, with each series' own beside them in
+        `rps_unpooled` and `wis_unpooled`.
     id, date, column, absent, n_jobs, scheduler
         For a panel, as for `forecast_many`.
 
@@ -94,12 +96,21 @@ def backtest(
     8
     """
     given = locals()
-    estimator = Estimator(model, method, Settings(sampler, draws, chains), priors, partial=True)
+    single = model.model if isinstance(model, Coupled) else model
+    estimator = Estimator(single, method, Settings(sampler, draws, chains), priors, partial=True)
     every = None if refit_every is None else check_integer("refit_every", refit_every, 1)
     steps, patient = check_integer("steps", steps, 1, MAX_STEPS), train is None or bool(every)
     rolling = Rolling(
         estimator, steps, every, check_level(level), make_entropy(random_seed), patient
     )
+    if isinstance(model, Coupled):
+        if scheduler is not None:
+            raise InputError("Coupled series move together, so they take no scheduler.")
+        test = of_coupled(model, rolling, given)
+        if check_pool(pool, method):
+            test = beside(test, of_panel(rolling, False, given))
+        warn_about(model, announced(test))
+        return test
     if is_panel(y) or (id, date, column, absent) != (None,) * 4:
         return of_panel(rolling, check_pool(pool, method), given)
     if check_flag("pool", pool):

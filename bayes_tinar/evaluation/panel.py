@@ -35,7 +35,7 @@ class _Block:
             series = self.shape.applied(series, 0, own.start) if self.shape else series
             moves = {t - shift: partial(moved_prediction, one) for t, one in growths.items()}
             entropy = self.rolling.entropy ^ seed_of(task.name)
-            rolling = replace(self.rolling, entropy=entropy, patient=True, moves=moves)
+            rolling = replace(self.rolling, entropy=entropy, patient=True, rough=True, moves=moves)
             return replace(
                 rolling(series, range(own.start, min(own.stop, len(series)))), internal=None
             )
@@ -71,6 +71,11 @@ def _pooled_block(
     return _Block(replace(rolling, estimator=job.estimator), origins, end, job.shape), growths
 
 
+def beside(test: Backtest, alone: Backtest) -> Backtest:
+    own = alone.scores[["rps", "wis"]].add_suffix("_unpooled")
+    return replace(test, scores=test.scores.join(own))
+
+
 def of_panel(rolling: Rolling, pool: bool, given: Json) -> Backtest:
     panel, make = tasks_of(given["y"], given, placed=True, pool=pool)
     tasks, workers = list(make()), {key: given[key] for key in ("n_jobs", "scheduler")}
@@ -91,8 +96,7 @@ def of_panel(rolling: Rolling, pool: bool, given: Json) -> Backtest:
         ]
     test = joined_backtests(panel.names, blocks or [alone], rolling.level)
     if pool:
-        own = joined_backtests(panel.names, [alone], rolling.level).scores[["rps", "wis"]]
-        test = replace(test, scores=test.scores.join(own.add_suffix("_unpooled")))
+        test = beside(test, joined_backtests(panel.names, [alone], rolling.level))
     for name, why in list(test.errors.items())[:1]:
         cause = f"{len(test.errors):,} of {len(tasks):,} series failed; see `errors`. {name}: {why}"
         warn(Message(cause, "series_error", count=len(test.errors)))

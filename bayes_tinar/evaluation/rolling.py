@@ -17,6 +17,7 @@ from bayes_tinar.model.problem import Problem, check_scale
 from bayes_tinar.model.spec import Model
 from bayes_tinar.predict.ahead import Forecaster, Predicted
 from bayes_tinar.predict.result import Result
+from bayes_tinar.predict.rough import ROUGH, Rough
 from bayes_tinar.selection.estimator import Estimator
 
 _FIT, _FORECAST, _PIT = range(3)
@@ -33,7 +34,8 @@ def default_train(train: int | None, n: int, steps: int) -> int:
 @dataclass(frozen=True)
 class Rolling:
     """It fits again after `every` so many origins. If `patient`, it passes over an origin that
-    cannot be fitted. `moves` change the prediction of some origins, as a panel's growth does."""
+    cannot be fitted, or if `rough`, scores the series' mean there. `moves` change the prediction
+    of some origins, as a panel's growth does."""
 
     estimator: Estimator
     steps: int
@@ -41,6 +43,7 @@ class Rolling:
     level: float
     entropy: int
     patient: bool
+    rough: bool = False
     moves: Mapping[int, Callable[[Predicted, Result, int], Predicted]] = field(default_factory=dict)
 
     def __call__(
@@ -74,20 +77,27 @@ class Rolling:
             # A forecast runs on from the last count, and as far as the inputs are known.
             start = history.end
             reach = start + int(np.append(known[start : origin + steps], False).argmin()) - origin
-            reach = 0 if forecaster is None else max(reach, 0)
+            rough = (
+                self.rough and forecaster is None and refusal is not None and refusal.kind in ROUGH
+            )
+            reach = 0 if forecaster is None and not rough else max(reach, 0)
             for at in range(origin + reach, origin + len(ahead)):
                 why = _NO_FIT if forecaster is None else _NO_INPUT.format(" or ".join(inputs))
                 left_out.setdefault(at, why)
             if forecaster is None and ahead[0] >= 0 and history.observed.any() and known[origin]:
                 watch.steps[origin] = None, 1.0
-            if forecaster is not None and reach:
+            if reach:
                 rng = stream(entropy, _FORECAST, origin)
-                prediction: Predicted = forecaster.after(history.values, reach, rng)
-                if origin in self.moves:
+                prediction: Predicted = (
+                    forecaster.after(history.values, reach, rng)
+                    if forecaster
+                    else Rough(history, reach, rng)
+                )
+                if forecaster and origin in self.moves:
                     prediction = self.moves[origin](prediction, result, origin)
                 jitter = stream(entropy, _PIT, origin).random(reach)
                 rows += (own := scored(prediction, origin, ahead[:reach], self.level, jitter))
-                if own and own[0]["step"] == 1:
+                if forecaster and own and own[0]["step"] == 1:
                     watch.steps[origin] = result.internal.mixture, own[0]["pit"]
             advance(1)
         counts = dict(Counter(left_out.values()))

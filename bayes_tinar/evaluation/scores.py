@@ -134,9 +134,11 @@ def describe(test: Backtest) -> list[str]:
 
 
 def joined_backtests(
-    names: Sequence[Hashable], blocks: Sequence[Sequence[Backtest | str]], level: float
-) -> Backtest:
-    """A panel's, from each series' backtest or error in each block of origins."""
+    names: Sequence[Hashable], blocks: Sequence[Sequence[Backtest | str]], level: float,
+    shared: tuple[Message, ...] = (),
+) -> Backtest:  # fmt: skip
+    """A panel's, from each series' backtest or error in each block of origins. Its
+    `shared` warnings are about no one series."""
     parts, errors = dict[Hashable, list[Backtest]](), dict[Hashable, str]()
     for name, *answers in zip(names, *blocks, strict=True):
         if tests := [one for one in answers if isinstance(one, Backtest)]:
@@ -160,7 +162,7 @@ def joined_backtests(
     y = pd.concat([tests[0].y for tests in parts.values()], axis=1, sort=True)
     scores, warnings = (
         pd.concat(tables, keys=keys, names=["series"]),
-        (*doubts, *unscored(left_out)),
+        (*shared, *doubts, *unscored(left_out)),
     )
     return Backtest(scores, y.set_axis(keys, axis=1), level, warnings, dict(left_out), None, errors)
 

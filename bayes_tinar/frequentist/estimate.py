@@ -1,6 +1,8 @@
 """`fit`: from a model and a series to point estimates."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, overload
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from bayes_tinar.frequentist.least_squares import check_linear, has_two_lines, s
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
-from bayes_tinar.model.spec import Model, laws_of
+from bayes_tinar.model.spec import Model, System, check_model, estimate_system, laws_of
 from bayes_tinar.model.terms.season import SHRUNK
 
 # Each method's choices, with the default first.
@@ -20,9 +22,17 @@ _SEARCHES = {"cml": ("cml",), "cls": ("cls-variance", "cls-mean", "d-ness")}
 _ERRORS = {"cml": ("hessian", "sandwich"), "cls": ("sandwich",)}
 
 
+@overload
 def fit(
-    model: Model,
-    y: CountsLike,
+    model: Model, y: CountsLike, *, method: str = "cml", search: str | None = None,
+    covariates: TableLike | None = None, exposure: ExposureLike | None = None,
+    errors: str | None = None, lam_grid: Iterable[float] | None = None, gaps: GapsLike = "drop",
+) -> Fit: ...  # fmt: skip
+@overload
+def fit(model: System, y: Any, **options: Any) -> Any: ...
+def fit(  # type: ignore[misc]
+    model: Model | System,
+    y: Any,
     *,
     method: str = "cml",
     search: str | None = None,
@@ -31,7 +41,7 @@ def fit(
     errors: str | None = None,
     lam_grid: Iterable[float] | None = None,
     gaps: GapsLike = "drop",
-) -> Fit:
+) -> Any:
     """Estimate a model's parameters, and search for any r and R that it leaves open.
 
     Parameters
@@ -62,7 +72,7 @@ def fit(
 
     Returns
     -------
-    Fit
+    Fit, or for `Coupled` and a table of series a CoupledResult
 
     Examples
     --------
@@ -71,8 +81,13 @@ def fit(
     >>> fit.r, fit.R, fit.params.round(2).tolist()
     (3, 0, [0.02, 0.49, 3.02])
     """
-    problem = make_problem(model, y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
-    result = fit_problem(problem, method=method, search=search, errors=errors, lam_grid=lam_grid)
+    given = {"covariates": covariates, "exposure": exposure, "gaps": gaps}
+    how = partial(fit_problem, method=method, search=search, errors=errors, lam_grid=lam_grid)
+    if isinstance(model, System):
+        check_model(model.model)
+        result = estimate_system(model, y, given, how)
+    else:
+        result = how(make_problem(model, y, given))
     warn_about(model, result.warnings)
     return result
 

@@ -48,6 +48,10 @@ def mean_design(problem: Problem, split: Ints) -> Floats:
     design, at = np.zeros((len(layout.names), len(rows.value))), np.arange(len(rows.value))
     slots = layout.structure.slots[problem.regimes(split)]
     counts = [rows.previous, *(rows.values[rows.time - k] for k in range(2, 1 + layout.order))]
+    if layout.links:
+        counts += [
+            *rows.design[rows.time, layout.columns_of(layout.links)].T[: layout.structure.links]
+        ]
     counts += [layout.ceiling - rows.previous] if layout.ceiling else []
     for column, count in enumerate(counts, PHI):
         design[slots[:, column], at] = count

@@ -13,10 +13,10 @@ from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.layout import LawNames, Layout
 from bayes_tinar.model.parameters import Kind, Parameter
 from bayes_tinar.model.structure import ABSENT, Structure
-from bayes_tinar.model.terms import Term
+from bayes_tinar.model.terms import Links, Term
 
 
-def _locals(kernel: Kernel, lam: str, order: int) -> list[dict[int, Parameter]]:
+def _locals(kernel: Kernel, lam: str, order: int, links: list[str]) -> list[dict[int, Parameter]]:
     """For each regime, the parameter in each column of a table."""
     found = []
     for number, laws in enumerate(kernel.regimes, 1):
@@ -24,6 +24,7 @@ def _locals(kernel: Kernel, lam: str, order: int) -> list[dict[int, Parameter]]:
         own = {column: kernel.shapes[column - PHI - kernel.sources] for column in columns}
         suffix = str(number) if kernel.regimes[1:] else ""
         rates = [f"phi{suffix}", *(f"phi{suffix}_lag{k}" for k in range(2, order + 1))]
+        rates += [f"phi{suffix}{ending}" for ending in links]
         rates = [*rates, f"entry{suffix}"][: kernel.sources * bool(laws.thinning.name)]
         own |= {column: Parameter(name, Kind.RATE) for column, name in enumerate(rates, PHI)}
         if lam == "tied":
@@ -52,7 +53,7 @@ def make_layout(
 ) -> Layout:
     """Lay out regimes whose lam is "shared", "separate", or "tied" to size and rate. Under a
     `ceiling` there is no innovation: the arrivals are thinned from the room below it."""
-    if lam == "tied" and any(term.parameters or term.driver is None for term in terms):
+    if lam == "tied" and any(t.parameters or not (t.driver or t.name == Links.name) for t in terms):
         raise InputError(
             f"NBTINAR has no lam, so it takes no {terms[0].name}. TINAR with two "
             "Regime('negbinomial', 'negbinomial') does."
@@ -62,15 +63,18 @@ def make_layout(
             f"A model with a ceiling has no lam, so it takes no {other[0]}. Seasons, holidays and "
             "covariates act on its entry rate."
         )
+    links = [x for t in terms if isinstance(t, Links) and t.thinned for x in t.links]
+    if ceiling and any(t.links for t in terms if isinstance(t, Links)):
+        raise InputError("What other series bring could pass a ceiling, so it takes no links.")
     pairs = ((thinning_law(a), NO_INNOVATION if ceiling else innovation_law(b)) for a, b in names)
-    kernel = make_kernel(tuple(map(Laws._make, pairs)), order + bool(ceiling))
+    kernel = make_kernel(tuple(map(Laws._make, pairs)), order + len(links) + bool(ceiling))
     has_size = np.array([laws.innovation.has_size for laws in kernel.regimes])
     if any(term.needs_size for term in terms) and not has_size.any():
         sized = [repr(name) for name, law in INNOVATIONS.items() if law.has_size]
         raise InputError(
             f"dispersion='moving' needs the innovation {', '.join(sized[:-1])} or {sized[-1]}."
         )
-    local, columns = _locals(kernel, lam, order), range(1 + kernel.size)
+    local, columns = _locals(kernel, lam, order, links), range(1 + kernel.size)
     rates, shapes = columns[PHI : PHI + kernel.sources], columns[PHI + kernel.sources :]
     found = [own.get(column) for own in local for column in rates]
     found += [own.get(column) for column in (LAM, *shapes) for own in local]
@@ -89,6 +93,7 @@ def make_layout(
     effects = len(parameters) - len(within)
     tied, logits = lam == "tied", bool({*on} - {LAM})
     structure = Structure(
-        np.array(slots), acts.astype(int), sizes, effects, tied, follows, logits, order, ceiling
-    )
+        np.array(slots), acts.astype(int), sizes, effects, tied, follows, logits, order, ceiling,
+        len(links),
+    )  # fmt: skip
     return Layout(tuple(parameters), kernel, structure, spans)

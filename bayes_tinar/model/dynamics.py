@@ -7,6 +7,7 @@ from bayes_tinar.model.compiled import Floats, Ints, compiled, inner
 from bayes_tinar.model.laws.table import LAM, PHI
 from bayes_tinar.model.native import checkpoint
 from bayes_tinar.model.regimes import regime_at
+from bayes_tinar.model.rows import BREAK
 from bayes_tinar.model.structure import (
     ADDED,
     LAM_GAIN,
@@ -15,6 +16,7 @@ from bayes_tinar.model.structure import (
     Moves,
     Structure,
     factor_of,
+    linked_at,
     rate_at,
     scale_at,
 )
@@ -30,7 +32,8 @@ class Dynamics(NamedTuple):
 
     `excess[regime]` is the innovations' variance beyond Poisson's, over lam squared, where no size
     sets it. Gains are nearly linear in the reciprocals of the parameters at `dispersions`.
-    Only an `ingarch` recursion sees the effects and the regime.
+    Only an `ingarch` recursion sees the effects and the regime. `links` are the places in theta
+    of the rates of other series that add to lam.
     """
 
     recursions: Ints
@@ -38,6 +41,7 @@ class Dynamics(NamedTuple):
     excess: Floats
     dispersions: Ints
     ingarch: bool
+    links: Ints
 
 
 class Outlook(NamedTuple):
@@ -83,6 +87,8 @@ def look_ahead(
 ) -> Outlook:  # fmt: skip
     """For a step in the `current` regime."""
     added = recursions.added(dynamics.recursions, theta, state, current)
+    for k in range(len(dynamics.links)):
+        added += theta[dynamics.links[k]] * linked_at(structure, design, t, k) / scale_at(design, t)
     if not structure.follows:
         return Outlook((added, 1.0, 1.0), 0.0, 0.0, 0.0, 0.0)
     predictor, size = 0.0, 1.0
@@ -116,6 +122,10 @@ def observe(
             excess += 1 / (ahead.size * ahead.known) if sized else dynamics.excess[regime]
         extra = ahead.lam**2 * excess / len(structure.slots)
         mean = ahead.lam
+        for k in range(structure.links):
+            for regime in range(len(structure.slots)):
+                rate = theta[structure.slots[regime, PHI + structure.order + k]]
+                mean += rate / len(structure.slots) * linked_at(structure, design, t, k)
         for back in range(structure.order - 1, -1, -1):
             count, rates = value if first else state[LAST + back], 0.0
             for regime in range(len(structure.slots)):
@@ -150,6 +160,8 @@ def follow(
         if start == 0:
             begin(structure, dynamics, one, state, design, values)
         for t in range(start, len(values)):
+            if t and values[t - 1] == BREAK:
+                begin(structure, dynamics, one, state, design[t:], values[t:])
             regime = 0
             if dynamics.ingarch:
                 regime = regime_at(values, design, t, split, len(structure.slots))

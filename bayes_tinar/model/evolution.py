@@ -101,6 +101,9 @@ def linearise(
     (moves,), (states,) = layout.evolve(theta[None], design, values, layout.adds, split[None])
     size = len(theta)
     found = Linearised(moves, slopes := np.zeros((len(values), 3, size)), states)
+    if layout.links and len(dynamics.links):
+        linked = design[:, layout.columns_of(layout.links)][:, : len(dynamics.links)]
+        slopes[:, ADDED, dynamics.links] = linked / design[:, -1:]
     if layout.adds:
         differentiate(
             layout, theta, split, design, values, found, theta[:0], np.zeros((size, size))
@@ -127,7 +130,7 @@ def factors(layout: Layout, theta: Floats, design: Floats, values: Ints) -> dict
     time), by name."""
     found = {"exposure": np.tile(design[:, -1], (len(theta), 1))} if layout.terms else {}
     for term, at in layout.terms.items():
-        if not (term.recursions or term.exponents) and term.parameters:
+        if not (term.recursions or term.exponents) and term.regimes:
             found[term.name] = np.exp(theta[:, at] @ design[:, layout.columns_of(term)].T)
     if seasonal := [at + one.season for _, one, at in layout.places if one.season is not None]:
         states = layout.evolve(theta, design, values, keep=True)[1]

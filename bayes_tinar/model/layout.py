@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,9 @@ from bayes_tinar.model.regimes import CODE_COLUMN, NO_THRESHOLD, SWITCH
 from bayes_tinar.model.rows import Rows
 from bayes_tinar.model.splits import from_names
 from bayes_tinar.model.structure import ABSENT, NO_SCALE, Structure, predictor_of, write_tables
-from bayes_tinar.model.terms import Input, Term
+from bayes_tinar.model.terms import Input, Links, Term
 from bayes_tinar.model.terms.feedback import Columns, Region
-from bayes_tinar.model.terms.recursions import STATE, TABLE
+from bayes_tinar.model.terms.recursions import PERIOD, STATE, TABLE
 
 InputTables = Mapping[str, pd.DataFrame]
 """The data of the terms that have any, by keyword, with a row for each time from the first."""
@@ -79,6 +79,24 @@ class Layout:
     def inputs(self) -> list[Input]:
         return [term for term in self.terms if isinstance(term, Input)]
 
+    @cached_property
+    def links(self) -> Links | None:
+        return next((term for term in self.terms if isinstance(term, Links)), None)
+
+    @cached_property
+    def link_rates(self) -> list[list[int]]:
+        """For each regime, where the rate of each link lies."""
+        if self.links and not self.links.thinned:
+            return [[*range(len(self.names))[self.terms[self.links]]]] * len(self.phis)
+        return self.structure.slots[:, PHI + self.order :][:, : self.structure.links].tolist()  # type: ignore[no-any-return]
+
+    @cached_property
+    def thinned_carriers(self) -> list[list[int]]:
+        """`phis`, with those of any thinned links on a loop."""
+        loops = [*self.links.links.values()] if self.links and self.links.thinned else []
+        pairs = zip(self.phis, self.link_rates, strict=True)
+        return [[*own, *compress(links, loops)] for own, links in pairs]
+
     @property
     def fed(self) -> list[str]:
         """The inputs on which the state of a recursion depends."""
@@ -102,7 +120,7 @@ class Layout:
     @cached_property
     def carriers(self) -> list[list[int]]:
         """Lists of the parameters that carry past counts on. Each must sum to less than 1."""
-        return [self.shares + row for row in self.phis] + self.term_carriers
+        return [self.shares + row for row in self.thinned_carriers + self.term_carriers]
 
     @cached_property
     def term_carriers(self) -> list[list[int]]:
@@ -111,7 +129,7 @@ class Layout:
     @cached_property
     def adds(self) -> bool:
         """Whether a recursion adds to lam."""
-        return bool(self.shares or self.term_carriers)
+        return bool(self.shares or self.term_carriers or (self.links and self.links.parameters))
 
     @cached_property
     def state_has_regimes(self) -> bool:
@@ -216,7 +234,11 @@ class Layout:
         ]
         excess = np.array([b.excess if self.follows else 0.0 for _, b in self.kernel.regimes])
         ingarch, at = any(term.sees_effects for term in self.terms), np.array(dispersions, int)
-        return Dynamics(np.array(rows), table, excess, at, ingarch) if own else None
+        links = np.array(self.link_rates[0] if self.links and self.links.parameters else [], int)
+        recursions = np.array(rows, int).reshape(-1, 1 + PERIOD)
+        return (
+            Dynamics(recursions, table, excess, at, ingarch, links) if own or len(links) else None
+        )
 
     @cached_property
     def places(self) -> list[tuple[Term, Any, int]]:
@@ -236,8 +258,8 @@ class Layout:
         own |= {*range(1, 1 + min(self.order, lags) * self.has_thinning)}
         return len(own) + sum(term.smoothers for term in self.terms)
 
-    def design(self, time: Ints | Floats, inputs: InputTables, clock: int = 0) -> Floats:
-        """The design in the user's units, at positions in a series that starts at time `clock`."""
+    def design(self, time: Ints | Floats, inputs: InputTables, clock: int | Ints = 0) -> Floats:
+        """The design in the user's units, at positions whose time is later by `clock`."""
         if not self.terms:
             return np.empty((len(time), 0))
         scale = np.ones(len(time))
@@ -246,7 +268,8 @@ class Layout:
         columns = (
             t.columns(time if t in self.inputs else time + clock, inputs) for t in self.terms
         )
-        return np.column_stack([*columns, scale])
+        linked = [self.links.sources(time, inputs)] if self.links else []
+        return np.column_stack([*columns, *linked, scale])
 
     def label_of(self, k: int) -> str:
         """That of the input's column whose effect lies here in theta."""
@@ -254,7 +277,9 @@ class Layout:
         return next(term.acting[k - at.start] for term, at in spans if at.start <= k < at.stop)
 
     def columns_of(self, term: Term) -> slice:
-        """Those of its effects in the design."""
+        """Those of its effects in the design, or those of the `links`."""
+        if isinstance(term, Links):
+            return slice(first := len(self.names) - self.effects, first + len(term.labels))
         at = self.terms[term]
         return slice(max(at.start - self.effects, 0), max(at.stop - self.effects, 0))
 
@@ -270,8 +295,8 @@ class Layout:
 
     def driver(self, inputs: InputTables) -> Floats | None:
         """The covariate that picks the regime, at every time."""
-        for term in self.inputs:
-            if term.driver is not None:
+        for term in self.terms:
+            if term.driver is not None and term.name in inputs:
                 return np.asarray(inputs[term.name][term.driver], float)
         return None
 
@@ -299,7 +324,7 @@ class Layout:
     ) -> Rows:
         """Transitions of a first-order model, from any counts at any times."""
         time, driver = time * (design.shape[1] > 0), previous
-        if any(term.driver is not None for term in self.inputs):
+        if any(term.driver is not None for term in self.terms):
             driver = design[time, CODE_COLUMN].astype(np.int64)
         if self.exponents:  # each needs a row of its own
             design, time = design[time], np.arange(len(time))
@@ -319,7 +344,7 @@ class Layout:
             np.empty((len(theta), len(values), 3)),
             np.empty((len(theta), dynamics.states)),
         )
-        kept = np.empty((len(theta), len(values), dynamics.recursions[0, TABLE] * keep))
+        kept = np.empty((len(theta), len(values), dynamics.recursions[:1, TABLE].sum() * keep))
         follow(self.structure, dynamics, theta, splits, design, values, 0, states, moves, kept)
         return moves, kept
 

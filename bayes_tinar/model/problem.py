@@ -25,6 +25,7 @@ from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.parameters import Family
 from bayes_tinar.model.regimes import CODE_COLUMN, write_regimes
 from bayes_tinar.model.rows import (
+    BREAK,
     Rows,
     count_pairs,
     summarise,
@@ -44,7 +45,9 @@ from bayes_tinar.model.spec import (
     thresholds_of,
 )
 from bayes_tinar.model.splits import by_name
-from bayes_tinar.model.terms import Holidays, Term
+from bayes_tinar.model.structure import ADDED, write_tables
+from bayes_tinar.model.terms import Holidays, Links, Term
+from bayes_tinar.model.terms.links import ON
 from bayes_tinar.model.terms.term import PriorContext
 from bayes_tinar.model.thresholds import (
     Cells,
@@ -73,7 +76,8 @@ class Problem:
     those that lack a count at `extra_lags`. `learned` priors replace the
     defaults, `candidates` the model's r, and `holidays` the names that its dates hold. If it is
     `padded`, a near count stands in for a missing lag, so that it keeps every transition. It
-    may be the part of a problem with several `delays`.
+    may be the part of a problem with several `delays`. Its series may be several end to end, each a
+    `block` of steps that ends in a gap.
     """
 
     model: Model
@@ -85,6 +89,7 @@ class Problem:
     holidays: tuple[str, ...] | None = None
     padded: bool = False
     delays: tuple[int, ...] = ()
+    block: int = 0
 
     @property
     def inputs(self) -> InputTables:
@@ -184,7 +189,13 @@ class Problem:
     @property
     def is_elementwise(self) -> bool:
         """Whether one threshold and the `varying` parameters give each transition's law."""
-        return not (self.runs or has_pair(self.model) or self.layout.state_has_regimes)
+        return not (
+            self.runs
+            or has_pair(self.model)
+            or self.layout.state_has_regimes
+            or self.layout.links
+            or self.block
+        )
 
     def require_first_order(self, purpose: str) -> None:
         if not self.first_order:
@@ -216,7 +227,10 @@ class Problem:
     @cached_property
     def direct_times(self) -> Ints:
         """The times of the transitions in `rows`: those that touch no gap."""
-        return transition_times(self.series, self.needed_lags)
+        times = transition_times(self.series, self.needed_lags)
+        if self.layout.links:
+            return times[self.inputs[Links.name].notna().all(axis=1).to_numpy()[times]]
+        return times
 
     @cached_property
     def times(self) -> Ints:
@@ -247,7 +261,8 @@ class Problem:
 
     @property
     def mean(self) -> float:
-        return self._summary[0]
+        """That of the counts; of nothing but zeros, Jeffreys' estimate."""
+        return self._summary[0] or 0.5 / len(self.series)
 
     @property
     def variance(self) -> float:
@@ -276,11 +291,13 @@ class Problem:
     def design(self, series: CountSeries, steps: int = 0) -> Floats:
         """The design of a series that starts as this one does, up to `steps` ahead."""
         length, inputs = len(series) + steps, series.inputs
-        design = self.layout.design(np.arange(length), inputs, series.clock)
-        effects = self.layout.effects
+        time, effects = np.arange(length), self.layout.effects
+        clock = -(time - time % self.block) if self.block else series.clock
+        design = self.layout.design(time, inputs, clock)
         if self.layout.inputs:
             centre, unit = self.scaling
-            design[:, :-1] = (design[:, :-1] - centre[effects:]) / unit[effects:]
+            own = design[:, : len(unit) - effects]
+            own[:] = (own - centre[effects:]) / unit[effects:]
             design[:, -1] /= unit[self.layout.lams[0]] if self.layout.lams else 1
         for term in self.layout.terms:
             if (dated := term.dated_columns(series.index, length)) is not None:
@@ -335,6 +352,8 @@ class Problem:
             driver = values[np.maximum(times - delay, 0)]
             driver = np.where(driver < 0, values[times - 1], driver)
             driver = driver if delay else design[times, CODE_COLUMN].astype(int)
+            if self.block:
+                values = np.where(np.arange(1, 1 + len(values)) % self.block, values, BREAK)
             rows = timed_rows(values, times, design, driver, weight)
         if runs is None:
             return rows
@@ -378,6 +397,24 @@ class Problem:
     def laws(self, theta: Floats, splits: Ints) -> Floats:
         """The table (draw, row, column) of one-step laws for `rows`."""
         return self.layout.laws(theta, splits, self.rows)
+
+    def components(self, theta: Floats, splits: Ints) -> Floats:
+        """(draw, row, 3): the mean from the series' own past, from other series, and the rest."""
+        layout = self.layout
+        rates = sorted({k for row in layout.link_rates for k in row})
+        laws, alone = self.laws(theta, splits), theta.copy()
+        moves = layout.evolve(theta, self.rows.design, self.rows.values, splits=splits)[0]
+        means = [layout.kernel.mean(laws)]
+        alone[:, rates] = 0.0
+        if layout.links and layout.links.parameters:
+            linked = self.rows.design[:, layout.columns_of(layout.links)][:, : len(rates)]
+            moves[..., ADDED] -= theta[:, rates] @ (linked / self.rows.design[:, -1:]).T
+        write_tables(layout.structure, alone, splits, self.rows, moves, laws)
+        means.append(layout.kernel.mean(laws))
+        moves[..., ADDED] = 0.0
+        write_tables(layout.structure, alone, splits, self.rows, moves, laws)
+        arrivals = layout.kernel.arrivals(laws)
+        return np.stack([means[1] - arrivals, means[0] - means[1], arrivals], axis=-1)
 
     def varying(self, theta: Floats, splits: Ints) -> Floats:
         """The value at each of `direct_times` of each of the layout's `varying` parameters, whether
@@ -447,6 +484,14 @@ class Problem:
     def units(self) -> Units:
         return Units(self.layout, *self.scaling)
 
+    def part(self, series: CountSeries) -> "Problem":
+        """That of one of its blocks, in which theta means the same."""
+        own = replace(self, series=series, block=0)
+        vars(own).update(
+            {n: getattr(self, n) for n in ("layout", "levels", "scaling", "sticks", "cells")}
+        )
+        return own
+
     def check_ceiling(self, series: CountSeries) -> None:
         if ceiling := self.layout.ceiling:
             least = np.where(series.observed, series.values, bounds_of(series, len(series))[:, 0])
@@ -510,6 +555,8 @@ def make_problem(
     partial: bool = False,
     extra_lags: tuple[int, ...] = (),
     padded: bool = False,
+    block: int = 0,
+    may_be_constant: bool = False,
 ) -> Problem:
     """Check a series and its inputs against a model.
 
@@ -518,9 +565,10 @@ def make_problem(
     model, series = check_model(model), align(y, given)
     inputs = series.inputs
     if driver_of(model) is not None or model.phi_on:
-        _check_named(model, list(inputs.get("covariates", ())))
-    problem = Problem(model, series, extra_lags=extra_lags, padded=padded)
-    _check_series(problem)
+        linked = [x.partition(":")[2] for x in inputs.get(Links.name, ()) if x.startswith(ON)]
+        _check_named(model, [*inputs.get("covariates", ()), *linked])
+    problem = Problem(model, series, extra_lags=extra_lags, padded=padded, block=block)
+    _check_series(problem, may_be_constant)
     if inputs:
         check_scale(problem)
     if problem.layout.standardised and not partial and (spare := problem.spare_effect()):
@@ -545,7 +593,7 @@ def without_spare_effects(problem: Problem) -> Problem:
     return problem
 
 
-def _check_series(problem: Problem) -> None:
+def _check_series(problem: Problem, may_be_constant: bool) -> None:
     series, needed = problem.series, problem.layout.unshrunk + 2
     problem.check_ceiling(series)
     if problem.highest > (kernel := problem.layout.kernel).most:
@@ -553,6 +601,7 @@ def _check_series(problem: Problem) -> None:
         kernel.check_count(problem.highest, f" at {label(series.index, at)}")
     _ = problem.runs  # refuses a model or a gap that it cannot sum over
     enough = len(series) > needed and min(series.values[: needed + 1].tolist()) >= 0
+    enough &= not problem.layout.links
     if problem.lags[-1] > 1 and len(problem.times) < needed:
         cause = (
             f"A delay or lag of {problem.lags[-1]} is too long for {len(series):,} values. It "
@@ -566,7 +615,7 @@ def _check_series(problem: Problem) -> None:
             f"{problem.model!r} needs at least {needed}."
         )
         raise InputError(Message(cause, "too_short"))
-    if problem.variance == 0:
+    if problem.variance == 0 and not may_be_constant:
         value = problem.highest
         what = f"constant (every value is {value:,})" if value else "constant: all zeros"
         raise InputError(

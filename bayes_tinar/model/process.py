@@ -21,6 +21,7 @@ from bayes_tinar.data.inputs import ALIGNERS
 from bayes_tinar.data.series import as_counts
 from bayes_tinar.data.types import ExposureLike, TableLike
 from bayes_tinar.model.compiled import Flags, Floats, Ints
+from bayes_tinar.model.coupling import Node
 from bayes_tinar.model.layout import InputTables, Layout, with_floor
 from bayes_tinar.model.moments import MAX_STATES, Chain, Linear, matrix_on
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
@@ -156,22 +157,8 @@ class Process:
             `n` numbers that multiply lam.
         """
         n, rng = check_integer("n", n, 1, MAX_LENGTH), make_rng(random_seed)
-        layout, inputs = self._with_inputs({"covariates": covariates, "exposure": exposure}, n)
-        design = self._design(layout, np.arange(n), inputs)
-        cycle = design if layout.standardised else layout.cycle()
-        persistence = _persistence(layout, self._theta[0], cycle)
-        if initial is None and layout.follows:  # a level that wanders has no stationary start
-            initial = min(round(self._theta[0, layout.lams[0]] / (1 - persistence)), MAX_COUNT)
-        start = 0 if initial is None else check_integer("initial", initial, 0, self._most)
-        paths = Paths.start(layout, self._theta, self._split, np.array([start]), design)
-        if initial is None:
-            burn = min(
-                100 + math.ceil(35 * max(self._split[0, DELAY], 1) / (1 - persistence)),
-                _MAX_BURN_IN,
-            )
-            held = {name: table.iloc[np.zeros(burn, int)] for name, table in inputs.items()}
-            paths.advance(self._design(layout, np.arange(-burn, 0), held), rng)
-        values = paths.advance(design, rng)[0]
+        node, burn = self._node(n, initial, {"covariates": covariates, "exposure": exposure})
+        values = node.paths.advance(node.design, rng)[0, burn:]
         if values.max() >= RUNAWAY:
             raise InputError(f"{self!r} gives counts past {RUNAWAY:,}; check its parameters.")
         return values
@@ -206,7 +193,28 @@ class Process:
         covariances = self._moments.covariances(check_integer("lags", lags, 0, MAX_STEPS))
         return np.asarray(covariances / covariances[0])
 
+    def _node(
+        self, n: int, initial: int | None, given: Mapping[str, object], burn: int | None = None
+    ) -> tuple[Node, int]:
+        """A path at its start, with the design of a burn-in of so many steps and then of `n`."""
+        layout, inputs = self._with_inputs(given, n)
+        design = self._design(layout, np.arange(n), inputs)
+        cycle = design if layout.standardised else layout.cycle()
+        persistence = _persistence(layout, self._theta[0], cycle)
+        if initial is None and layout.follows:  # a level that wanders has no stationary start
+            initial = min(round(self._theta[0, layout.lams[0]] / (1 - persistence)), MAX_COUNT)
+        start = 0 if initial is None else check_integer("initial", initial, 0, self._most)
+        paths = Paths.start(layout, self._theta, self._split, np.array([start]), design)
+        if burn is None:
+            steps = 100 + math.ceil(35 * max(self._split[0, DELAY], 1) / (1 - persistence))
+            burn = min(steps, _MAX_BURN_IN) * (initial is None)
+        held = {name: table.iloc[np.zeros(burn, int)] for name, table in inputs.items()}
+        before = [self._design(layout, np.arange(-burn, 0), held)] if burn else []
+        return Node(paths, np.vstack([*before, design]), self._r), burn
+
     def _design(self, layout: Layout, time: Ints, inputs: InputTables) -> Floats:
+        if layout.links and layout.links.driver:  # each path writes its own codes
+            return with_floor(layout.design(time, inputs), 0 * time)
         driver = layout.driver(inputs)
         return with_floor(
             layout.design(time, inputs),
@@ -284,6 +292,12 @@ class Process:
                     raise InputError(f"{self!r} has no parameter for the {name}.")
                 terms.setdefault(term, slice(0))
         return (replace(self._layout, terms=terms) if inputs else self._layout), inputs
+
+
+def node_of(
+    process: Process, n: int, given: Mapping[str, object], burn: int | None = None
+) -> tuple[Node, int]:
+    return process._node(n, None, given, burn)  # noqa: SLF001
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:

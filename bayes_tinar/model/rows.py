@@ -8,6 +8,8 @@ import numpy as np
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints, compiled
 
+BREAK = -2  # in `values`: a gap after which another series begins
+
 
 class Rows(NamedTuple):
     """The transitions in the likelihood, sorted by their driver: a threshold is a cut in them.

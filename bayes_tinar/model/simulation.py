@@ -45,18 +45,19 @@ def _remember(recent: Ints, value: int) -> None:
 @compiled
 def _step(
     structure: Structure, dynamics: Dynamics | None, feedback: Columns, forms: Floats | None,
-    theta: Floats, splits: Ints, recent: Ints, regimes: Ints, states: Floats, design: Floats,
+    theta: Floats, splits: Ints, recent: Ints, regimes: Ints, states: Floats, designs: Floats,
     source: int, laws: Floats, values: Ints,
 ) -> None:  # fmt: skip
-    """For each path and row of `design`, write its `laws`, then draw its value and observe it.
+    """For each path and row of its design, write its `laws`, then draw its value and observe it.
 
     With no `forms` nothing is drawn: as `source` says, the `values` are given, or the paths stay.
-    theta, the splits and the laws are (path, step, column), with one step where that will do. It
-    overwrites the design's feedback columns.
+    theta, the splits, the designs and the laws are (path, step, column), with one step, or one
+    design, where that will do. It overwrites a design's feedback columns.
     """
     work = 0
     for path in range(len(recent)):
         past, state, own = recent[path], states[path], laws[path]
+        design = designs[min(path, len(designs) - 1)]
         for step in range(len(design)):
             one = theta[path, min(step, theta.shape[1] - 1)]
             split, row = splits[path, min(step, splits.shape[1] - 1)], min(step, len(own) - 1)
@@ -169,15 +170,16 @@ class Paths:
         theta, splits = self.theta, self.splits
         if theta.ndim == 2:
             theta, splits = (np.ascontiguousarray(x)[:, None] for x in (theta, splits))  # type: ignore[assignment]
+        designs = design if design.ndim > 2 else design[None]
         _step(
             layout.structure, layout.dynamics, layout.feedback, forms, theta, splits, self.recent,
-            self.regimes, self.states, design.copy() if layout.exponents else design, source, laws,
-            values,
+            self.regimes, self.states, designs.copy() if layout.exponents else designs, source,
+            laws, values,
         )  # fmt: skip
 
     def laws(self, design: Floats) -> Floats:
         """The (path, step, column) table at each row of `design`, with the paths held still."""
-        out = np.empty((len(self), len(design), self.layout.kernel.width))
+        out = np.empty((len(self), design.shape[-2], self.layout.kernel.width))
         self._run(design, None, _ONLY_LAWS, out, self.recent[:0])
         return out
 
@@ -186,13 +188,14 @@ class Paths:
         self._run(design, None, _GIVEN, self.latest[:, None], values)
 
     def advance(self, design: Floats, rng: np.random.Generator) -> Ints:
-        """Move every path on by a step per row of `design`, and return the (path, step) values."""
-        out = np.empty((len(self), len(design)), np.int64)
+        """Move every path on by a step per row of `design`, and return the (path, step) values.
+        Each path may have a design of its own."""
+        out = np.empty((len(self), design.shape[-2]), np.int64)
         if (forms := self.layout.kernel.forms) is not None:
             self._run(design, forms, source_of(rng), self.latest[:, None], out)
             return out
-        for step, row in enumerate(design[:, None]):
-            now = self
+        for step in range(design.shape[-2]):
+            now, row = self, np.ascontiguousarray(design[..., step : step + 1, :])
             if self.theta.ndim > 2:
                 now = replace(self, theta=self.theta[:, step], splits=self.splits[:, step])
             out[:, step] = (values := self.layout.kernel.draw(now.laws(row), rng))[:, 0]

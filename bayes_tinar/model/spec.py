@@ -1,6 +1,7 @@
 """Model specifications: immutable descriptions of which laws apply where."""
 
-from collections.abc import Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
@@ -23,8 +24,9 @@ from bayes_tinar.model.laws.catalogue import innovation_law, thinning_law
 from bayes_tinar.model.laws.own import Innovation, Thinning
 from bayes_tinar.model.layout import InputTables, LawNames, Layout
 from bayes_tinar.model.process import Process, make_process
-from bayes_tinar.model.terms import INPUTS, OPTIONS, Term
+from bayes_tinar.model.terms import INPUTS, OPTIONS, Links, Term
 from bayes_tinar.model.terms.covariates import PHI_PREFIX, PREFIX, Covariates
+from bayes_tinar.model.terms.links import ON
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.model.terms.term import Setting
 
@@ -213,18 +215,25 @@ class Model:
         >>> round(bt.BiNB(r=4, R=0).process(phi1=0.4, phi2=0.2, lam=3).var(), 1)
         7.6
         """
-        if self.holidays:
-            raise InputError("A process has no dates, so it takes no holidays. Use a covariate.")
-        labels = [name.removeprefix(PREFIX) for name in parameters if name.startswith(PREFIX)]
-        labels += [name.removeprefix(PHI_PREFIX) for name in parameters if PHI_PREFIX in name]
-        labels = [*dict.fromkeys([*labels, *self.phi_on, *filter(None, [driver_of(self)])])]
-        inputs = {Covariates.name: pd.DataFrame(columns=labels)} if labels else {}
-        r, R = thresholds_of(self)
-        fixed = [r] if isinstance(r, int | float) else None
-        if isinstance(r, Sequence) and has_pair(self) and len(r) == 2:
-            fixed = list(r)
-        split = fixed, R, delays_of(self)
-        return make_process(repr(self), layout_of(self, inputs), split, parameters)
+        return process_of(self, parameters)
+
+
+def process_of(model: Model, parameters: Mapping[str, Any], links: Sequence[str] = ()) -> Process:
+    """`links` are the labels of a coupled series' `Links`."""
+    if model.holidays:
+        raise InputError("A process has no dates, so it takes no holidays. Use a covariate.")
+    driver = None if links and links[-1].startswith(ON) else driver_of(model)
+    labels = [name.removeprefix(PREFIX) for name in parameters if name.startswith(PREFIX)]
+    labels += [name.removeprefix(PHI_PREFIX) for name in parameters if PHI_PREFIX in name]
+    labels = [*dict.fromkeys([*labels, *model.phi_on, *filter(None, [driver])])]
+    given = {Covariates.name: labels, Links.name: list(links)}
+    inputs = {name: pd.DataFrame(columns=columns) for name, columns in given.items() if columns}
+    r, R = thresholds_of(model)
+    fixed = [r] if isinstance(r, int | float) else None
+    if isinstance(r, Sequence) and has_pair(model) and len(r) == 2:
+        fixed = list(r)
+    split = fixed, R, delays_of(model)
+    return make_process(repr(model), layout_of(model, inputs), split, parameters)
 
 
 _OPTIONS = [field.name for field in fields(Model)]
@@ -298,6 +307,8 @@ def layout_of(
     laws, lam, terms = model._form  # noqa: SLF001
     if inputs:
         terms += tuple(kind(tuple(inputs[n].columns)) for n, kind in INPUTS.items() if n in inputs)
+    if inputs and Links.name in inputs:
+        terms = (Links.given(inputs[Links.name], all(thinning for thinning, _ in laws)), *terms)
     own_lams, ceiling = len(laws) * (lam == "separate"), getattr(model, "n", 0)
     setting = Setting(driver_of(model), own_lams, centre, holidays, tuple(model.phi_on))
     placed = tuple(term.placed(setting) for term in terms)
@@ -517,10 +528,37 @@ class TINAR(ThresholdModel):
         return "shared" if self.shared_lam else "separate"
 
 
+class System(ABC):
+    """A model of several series. The verbs hand it their work."""
+
+    model: Any
+
+    @abstractmethod
+    def _estimate(self, y: Any, given: Mapping[str, Any], how: Any) -> Any:
+        """`given` are the verb's arguments, and `how` its way to fit one `Problem`."""
+
+    @abstractmethod
+    def _forecast(self, y: Any, steps: int, given: Mapping[str, Any], how: Any) -> Any:
+        """Likewise, a fit and its `PanelForecast`."""
+
+
+def forecast_system(system: System, y: Any, steps: int, given: Mapping[str, Any], how: Any) -> Any:
+    return system._forecast(y, steps, given, how)  # noqa: SLF001
+
+
+def estimate_system(system: System, y: Any, given: Mapping[str, Any], how: Any) -> Any:
+    return system._estimate(y, given, how)  # noqa: SLF001
+
+
 def check_model(model: object) -> Model:
     """Return `model` if it is one specification."""
     if isinstance(model, Model):
         return model
+    if isinstance(model, System):
+        raise InputError(
+            "This takes a model of one series. Coupled works with fit, sample, backtest and "
+            "forecast_many."
+        )
     if isinstance(model, type) and issubclass(model, Model):
         raise InputError(f"model is the class {model.__name__}; write {model.__name__}().")
     raise InputError(

@@ -33,7 +33,8 @@ class Structure(NamedTuple):
     and `logits` says whether any is a rate's. `sizes[regime]` is the column of a size that
     recursions move, or 0. `follows` says whether any recursion follows errors.
 
-    The sources are the last `order` counts, and then any room that is left below a `ceiling`.
+    The sources are the last `order` counts, then those of so many other series as it `links`, which
+    follow the effects' columns in the design; or the room that is left below a `ceiling`.
     """
 
     slots: Ints
@@ -45,11 +46,12 @@ class Structure(NamedTuple):
     logits: bool
     order: int
     ceiling: int
+    links: int
 
 
 @inner
 def sources_of(structure: Structure) -> int:
-    return structure.order + (structure.ceiling > 0)
+    return structure.order + structure.links + (structure.ceiling > 0)
 
 
 @inner
@@ -61,6 +63,11 @@ def predictor_of(structure: Structure, column: int) -> int:
 @inner
 def scale_at(design: Floats, t: int) -> float:
     return design[t, design.shape[1] - 1] if design.shape[1] else 1.0
+
+
+@inner
+def linked_at(structure: Structure, design: Floats, t: int, link: int) -> float:
+    return design[t, structure.acts.shape[1] + link]  # type: ignore[no-any-return]
 
 
 @inner
@@ -93,7 +100,7 @@ def write_locals(
     structure: Structure, theta: Floats, regime: int, design: Floats, t: int, moves: Moves,
     table: Floats, row: int,
 ) -> None:  # fmt: skip
-    """Fill a row of a table, but for its sources."""
+    """Fill a row of a table, but for the series' own counts."""
     table[row, REGIME] = regime
     for column in range(LAM, structure.slots.shape[1]):
         slot = structure.slots[regime, column]
@@ -107,6 +114,8 @@ def write_locals(
             table[row, structure.sizes[regime]] *= moves[SIZE_GAIN]
         for column in range(PHI, PHI + sources_of(structure) * structure.logits):
             table[row, column] = rate_at(structure, theta, regime, design, t, column)
+        for k in range(structure.links):
+            table[row, table.shape[1] - structure.links + k] = linked_at(structure, design, t, k)
 
 
 @inner

@@ -1,18 +1,26 @@
 """The forecasts of a panel's series."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, cast, overload
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.arguments import Seed, check_levels, make_rng
+from bayes_tinar.data.arguments import Seed, check_level, check_levels, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.tables.names import listed
 from bayes_tinar.panel.job import Outcome, joined, rows_of
 from bayes_tinar.panel.totals import Joint
-from bayes_tinar.predict.forecast import Forecast, hub_rows
+from bayes_tinar.predict.forecast import Forecast, Simulator, hub_rows
 from bayes_tinar.predict.hub_config import Config
+
+
+def _sums_of(
+    together: Simulator, groups: list[list[int]], count: int, rng: np.random.Generator
+) -> np.ndarray:
+    paths = together(count, rng)
+    return np.array([paths[group].sum(axis=0) for group in groups])
 
 
 class PanelForecast(Mapping[Hashable, Forecast]):
@@ -24,7 +32,14 @@ class PanelForecast(Mapping[Hashable, Forecast]):
         The reason for each series that failed.
     """
 
-    def __init__(self, outcomes: list[Outcome], level: float, quantiles: list[float]) -> None:
+    def __init__(
+        self,
+        outcomes: list[Outcome],
+        level: float,
+        quantiles: list[float],
+        together: Simulator | None = None,
+    ) -> None:
+        self._together = together
         self._outcomes = {one.name: one for one in outcomes}
         self._level, self._quantiles = level, quantiles
         self.errors = {one.name: one.error for one in outcomes if one.forecast is None}
@@ -44,9 +59,13 @@ class PanelForecast(Mapping[Hashable, Forecast]):
         failed = f" These failed: {listed(list(self.errors))}." * bool(self.errors)
         return f"The forecasts of {len(self):,} series: {listed(list(self))}.{failed}"
 
-    def to_frame(self) -> pd.DataFrame:
-        """The table of `forecast_many`."""
-        return joined([rows_of([*self._outcomes.values()], self._level, self._quantiles)])
+    def to_frame(
+        self, level: float | None = None, quantiles: Iterable[float] | None = None
+    ) -> pd.DataFrame:
+        """The table of `forecast_many`, by default at the levels that were first asked for."""
+        level = self._level if level is None else check_level(level)
+        levels = self._quantiles if quantiles is None else check_levels(quantiles)
+        return joined([rows_of([*self._outcomes.values()], level, levels)])
 
     def _joint(self, names: Iterable[Hashable]) -> Joint:
         names = list(dict.fromkeys(names))
@@ -61,7 +80,14 @@ class PanelForecast(Mapping[Hashable, Forecast]):
         forecasts = [cast(Forecast, one.on_time) for one in chosen]
         if not forecasts or not all(one.index.equals(forecasts[0].index) for one in forecasts):
             raise InputError("This needs one or more series, all on one calendar.")
+        if self._together:
+            together = partial(_sums_of, self._together, self._members([[name] for name in names]))
+            return Joint(forecasts, np.empty((len(names), 0)), together)
         return Joint(forecasts, np.array([one.shocks for one in chosen]))
+
+    def _members(self, groups: Iterable[Iterable[Hashable]]) -> list[list[int]]:
+        places = {name: k for k, name in enumerate(self._outcomes)}
+        return [[places[name] for name in dict.fromkeys(group)] for group in groups]
 
     @overload
     def total(self, by: None = None, *, random_seed: Seed = 0) -> Forecast: ...
@@ -85,13 +111,15 @@ class PanelForecast(Mapping[Hashable, Forecast]):
             isinstance(by, Mapping) and by and all(map(pd.api.types.is_list_like, by.values()))
         ):
             raise InputError('by must give lists of series, such as {"West": ["06", "41"]}.')
+        by = {name: list(members) for name, members in by.items()}
         for name, members in by.items():
             total = (joint := self._joint(members)).total(str(name), rng)
             widths = [np.ptp(one.internal.steps[0].interval(0.8)) + 1 for one in joint.forecasts]
             shocks = widths @ np.nan_to_num(joint.shocks) / np.linalg.norm(widths)
             shocks[np.isnan(joint.shocks).all(axis=0)] = np.nan
             totals.append(Outcome(name, total, total.method, "", "", total, shocks))
-        return PanelForecast(totals, self._level, self._quantiles)
+        together = self._together and partial(_sums_of, self._together, self._members(by.values()))
+        return PanelForecast(totals, self._level, self._quantiles, together)
 
     def to_hubverse(
         self, target: str = "count", *, config: Config | None = None, reference_date: object = None,

@@ -29,8 +29,8 @@ from bayes_tinar.selection.weights import Errors, log_weights, worth_using
 
 _SHIFT = 0.5  # added before the logarithm
 _RATES, _RECENT = (1.0, 0.5, 0.2, 0.05, 0.0), 0.2  # of the moving averages; 0 gives the mean
-# What the series share is seen once a date, and a regression needs five for each coefficient.
-_FEWEST_SERIES, _FEWEST_STEPS, _MOST_STEPS = 5, 60, 400
+# Series that move together say little more than one does, so each coefficient needs five dates.
+_FEWEST_SERIES, _DATES_EACH, _MOST_STEPS = 5, 5, 400
 _PERIODS = range(1, 7)  # earlier ones, whose changes are averaged
 _LATE = 2  # further horizons, for a series whose last count is earlier than the panel's
 _FOLDS, _PENALTIES = 5, 10.0 ** np.arange(-4, 2)
@@ -128,7 +128,7 @@ def shared_growth(counts: Floats, starts: Ints, season: Periods, steps: int) -> 
     squares, n = (logs - _lag(logs, 1)) ** 2, counts.shape[1]
     variance = _mean(squares)
     weights = (variance > 0) / np.maximum(variance, np.quantile(variance, 0.25) + 1e-12)
-    if np.count_nonzero(weights) < _FEWEST_SERIES or (squares >= 0).any(0).sum() < _FEWEST_STEPS:
+    if np.count_nonzero(weights) < _FEWEST_SERIES:
         return [None] * len(counts)
     scale = np.sqrt((variance + np.nan_to_num(_smoothed(squares, _RECENT))) / 2) + 1e-9
     filled, last = (
@@ -143,7 +143,8 @@ def shared_growth(counts: Floats, starts: Ints, season: Periods, steps: int) -> 
         shared = [_mean(column, weights, 0) for column in own]
         x = np.dstack(np.broadcast_arrays(*own, *shared, *waves))
         y = np.log(later + _SHIFT) - logs
-        if not (known := np.isfinite(y) & (weights > 0)).any():
+        known = np.isfinite(y) & (weights > 0)
+        if known.any(axis=0).sum() + h < _DATES_EACH * x.shape[2]:
             break
         fitted, held_out = _ridge(np.nan_to_num(x), y, weights * known, h, len(own))
         residuals = np.quantile(((y - held_out) / scale)[known], _LEVELS)
@@ -152,6 +153,8 @@ def shared_growth(counts: Floats, starts: Ints, season: Periods, steps: int) -> 
         excess = quantiles.round().clip(0) - later[..., None]
         scores.append(2 * (((excess > 0) - _SCORED) * excess).mean(axis=2))
         changes.append(fitted)
+    if not laws:
+        return [None] * len(counts)
     crps = np.pad(np.dstack(scores), ((0, 0), (1, 0), (0, 0)), constant_values=np.nan)
     return [
         Growth(

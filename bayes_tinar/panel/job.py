@@ -19,10 +19,9 @@ from bayes_tinar.panel.pooling import Shape
 from bayes_tinar.predict import onestep
 from bayes_tinar.predict.forecast import Forecast
 from bayes_tinar.predict.result import Result, predict
-from bayes_tinar.predict.rough import rough_forecast
+from bayes_tinar.predict.rough import ROUGH, rough_forecast
 from bayes_tinar.selection.estimator import Estimator
 
-_ROUGH = ("constant", "too_short", "no_split", "empty_regime")
 _SHOCKS = 104  # residuals are kept this far back; they give a total's sd to about 7%
 
 
@@ -104,7 +103,7 @@ class Job:
         try:
             result = self.estimator(series, stream(self.entropy, seed_of(task.name)))
         except InputError as error:
-            if error.kind not in _ROUGH:
+            if error.kind not in ROUGH:
                 raise
             notes.append(f"The forecast is rough, from the mean alone. {message_of(error).cause}")
         forecast, doubts = self._forecast(result, series, task.growth)

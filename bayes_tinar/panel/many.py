@@ -18,6 +18,7 @@ from bayes_tinar.data.arguments import (
     check_level,
     check_levels,
     make_entropy,
+    make_rng,
 )
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.gaps import align_gaps
@@ -27,7 +28,7 @@ from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
 from bayes_tinar.data.tables.timeline import DateOption
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, Json, PriorsLike, TableLike
-from bayes_tinar.model.spec import Model, layout_of
+from bayes_tinar.model.spec import Model, System, forecast_system, layout_of
 from bayes_tinar.model.terms.season import Periods
 from bayes_tinar.panel.forecasts import PanelForecast
 from bayes_tinar.panel.growth import shared_growth
@@ -90,7 +91,7 @@ def with_shared_growth(tasks: Iterator[Task], total: int, job: Job, steps: int) 
 
 
 def forecast_many(
-    model: Model | Auto,
+    model: Model | Auto | System,
     frame: TableLike | Mapping[Any, CountsLike],
     steps: int = 1,
     *,
@@ -116,7 +117,7 @@ def forecast_many(
 
     Parameters
     ----------
-    model : Model or Auto
+    model : Model, Auto or Coupled
     frame : DataFrame or dict
         Wide, with a column per series; long, with id, date and count columns; or a dict of series.
     steps : int
@@ -165,13 +166,15 @@ def forecast_many(
     >>> bt.forecast_many(bt.INAR(), series, 3, method="cml", progressbar=False).shape
     (6, 11)
     """
+    if isinstance(model, System):
+        return _coupled(**locals()).to_frame()
     table = joined(_run(whole=False, **locals()))
     _report(table)
     return table
 
 
 def forecast_panel(
-    model: Model | Auto,
+    model: Model | Auto | System,
     frame: TableLike | Mapping[Any, CountsLike],
     steps: int = 1,
     *,
@@ -204,6 +207,8 @@ def forecast_panel(
     (3, 3)
     """
     quantiles = check_levels(() if quantiles is None else quantiles)
+    if isinstance(model, System):
+        return _coupled(**locals())
     parts = _run(whole=True, **locals())
     panel = PanelForecast([one for part in parts for one in part], level, quantiles)
     _report(panel.to_frame())
@@ -242,6 +247,19 @@ def tasks_of(
             yield Task(name, y, {key: part(name) for key, part in parts_of.items()}, late)
 
     return panel, tasks
+
+
+def _coupled(model: System, frame: Any, steps: int, **given: Any) -> PanelForecast:
+    if given["pool"] or given["scheduler"] is not None:
+        raise InputError("Coupled series move together, so they take no pool and no scheduler.")
+    settings = Settings("direct", given["draws"], 1, 1, given["progressbar"])
+    estimator = Estimator(model.model, given["method"], settings, given["priors"])
+    given["quantiles"] = check_levels(() if given["quantiles"] is None else given["quantiles"])
+    steps, given["level"] = check_integer("steps", steps, 1, MAX_STEPS), check_level(given["level"])
+    how = estimator.of_problem(make_rng(given["random_seed"]))
+    panel: PanelForecast = forecast_system(model, frame, steps, given, how)
+    _report(panel.to_frame())
+    return panel
 
 
 def _run(

@@ -18,7 +18,7 @@ from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import MISSING, CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.predict.distribution import Distribution
-from bayes_tinar.predict.forecast import Forecast
+from bayes_tinar.predict.forecast import Forecast, Simulator
 
 _MOST_STEPS = 1_000
 _PROBES = 400  # paths, which give a correlation between steps to 0.05
@@ -29,10 +29,12 @@ _CHUNK = 4_000_000  # normal draws held at a time
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """Forecasts of the same dates, each with its `shocks` over the same past ones."""
+    """Forecasts of the same dates, each with its `shocks` over the same past ones. Coupled series
+    have (series, step, path) values of their own, drawn `together`."""
 
     forecasts: Sequence[Forecast]
     shocks: Floats
+    together: Simulator | None = None
 
     @cached_property
     def _loadings(self) -> Floats:
@@ -55,6 +57,9 @@ class Joint:
 
     def each(self, count: int, rng: np.random.Generator) -> Iterator[Ints]:
         """Each series' (step, path) values."""
+        if self.together:
+            yield from self.together(count, rng)
+            return
         steps = len(self.forecasts[0])
         shared = rng.standard_normal((self._loadings.shape[1], steps * count))
         for forecast, loadings in zip(self.forecasts, self._loadings, strict=True):
@@ -64,7 +69,9 @@ class Joint:
             yield np.array([law.quantiles(row) for law, row in laws])
 
     def sums(self, count: int, rng: np.random.Generator) -> Ints:
-        chunk = max(_CHUNK // (len(self.forecasts[0]) * self.shocks.shape[1]), 1)
+        chunk = max(
+            _CHUNK // (len(self.forecasts[0]) * self.shocks.shape[0 if self.together else 1]), 1
+        )
         sizes = np.diff([*range(0, count, chunk), count])
         return np.hstack([sum(self.each(int(size), rng)) for size in sizes])  # type: ignore[arg-type]
 

@@ -68,6 +68,14 @@ def moments(mixture: Mixture) -> tuple[Floats, Floats]:
     return mean, square - mean**2
 
 
+def components(draws: Draws) -> pd.DataFrame:
+    """Each transition's mean by where it came from: its `own` past, `others`, or new `arrivals`."""
+    problem, draws = draws.problem, draws.at_most(5 * _FEWEST_DRAWS)
+    parts = problem.components(draws.theta, draws.splits)
+    table = np.tensordot(draws.weights, parts, 1)[problem.row_of_time]
+    return pd.DataFrame(table, problem.series.index[problem.times], ["own", "others", "arrivals"])
+
+
 def cdf_steps(mixture: Mixture, *, with_bounded: bool = False) -> tuple[Floats, Floats]:
     """P(X < observed) and P(X <= observed) for each transition. A bounded gap may count as an
     observation too, of its whole range."""

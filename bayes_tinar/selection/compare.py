@@ -32,6 +32,8 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
     LOO leaves out one transition at a time, so later values inform the parameters: it measures
     one-step fit, not forecasting. For that, see `backtest`. The evidence depends on the priors.
 
+    Results of `Coupled` are compared over all their series; ``links={}`` is the uncoupled model.
+
     Models with different delays, lags or feedback are scored on the transitions that they share,
     with a warning, and without the evidence.
 
@@ -49,13 +51,18 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
     """
     if not isinstance(results, Mapping) or len(results) < 2:
         raise InputError('compare takes a dict of two or more results, as {"a": one, "b": other}.')
+    if all(
+        isinstance(result, Mapping) and hasattr(result, "internal") for result in results.values()
+    ):
+        return _compare_coupled(results)
     for name, result in results.items():
         if not isinstance(result, Result):
             raise InputError(
-                f"{name!r} is a {type(result).__name__}, not a result of fit or sample."
+                f"{name!r} is a {type(result).__name__}, not a result of fit or sample on one "
+                "series. Coupled results go with their like."
             )
     _check_same_data(results)
-    times = _shared_times(results)
+    times = _shared_times([result.internal.problem.times for result in results.values()])
     fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
     if not fits:
         return _compare_posteriors(results, times)
@@ -64,6 +71,20 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
             f"{next(iter(fits))!r} is a fit, and others are posteriors. Compare one kind."
         )
     return _compare_fits(fits, times)
+
+
+def _compare_coupled(results: Mapping[Name, Any]) -> pd.DataFrame:
+    (first, one), *rest = results.items()
+    for name, other in rest:
+        if not other.y.equals(one.y) or other.internal.has_draws != one.internal.has_draws:
+            raise InputError(f"{first!r} and {name!r} must be of one kind, and on the same table.")
+    times = _shared_times([result.internal.times for result in results.values()])
+    if one.internal.has_draws:
+        return _compare_posteriors(results, times)
+    if times is not None:
+        raise InputError("Coupled fits on different transitions have no common AIC. Sample them.")
+    rows = {name: {"loglik": fit.loglik, "aic": fit.aic} for name, fit in results.items()}
+    return pd.DataFrame.from_dict(rows, "index").sort_values("aic", kind="stable")
 
 
 def _check_same_data(results: Mapping[Name, Result]) -> None:
@@ -91,9 +112,8 @@ def _check_same_data(results: Mapping[Name, Result]) -> None:
             raise InputError(f"{pair} data: the counts agree, but not their dates.")
 
 
-def _shared_times(results: Mapping[Name, Result]) -> Ints | None:
+def _shared_times(each: list[Ints]) -> Ints | None:
     """The transitions that all have, unless they all have the same."""
-    each = [result.internal.problem.times for result in results.values()]
     if len(times := reduce(np.intersect1d, each)) == max(map(len, each)):
         return None
     cause = (

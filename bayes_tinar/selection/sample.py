@@ -1,6 +1,6 @@
 """The front door to Bayesian inference."""
 
-from typing import overload
+from typing import Any, overload
 
 from bayes_tinar.bayes.posterior import Posterior
 from bayes_tinar.bayes.settings import Settings
@@ -8,8 +8,7 @@ from bayes_tinar.data.arguments import Seed, make_rng
 from bayes_tinar.data.errors import warn_about
 from bayes_tinar.data.inputs import align
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, PriorsLike, TableLike
-from bayes_tinar.model.spec import Model
-from bayes_tinar.predict.result import Result
+from bayes_tinar.model.spec import Model, System, estimate_system
 from bayes_tinar.selection.auto import Auto, AutoPosterior
 from bayes_tinar.selection.estimator import Estimator
 
@@ -30,9 +29,11 @@ def sample(
     cores: int | None = None,
     gaps: GapsLike = "drop",
 ) -> AutoPosterior: ...  # fmt: skip
-def sample(
-    model: Model | Auto,
-    y: CountsLike,
+@overload
+def sample(model: System, y: Any, **options: Any) -> Any: ...
+def sample(  # type: ignore[misc]
+    model: Model | Auto | System,
+    y: Any,
     *,
     draws: int = 1_000,
     chains: int = 4,
@@ -44,14 +45,14 @@ def sample(
     exposure: ExposureLike | None = None,
     cores: int | None = None,
     gaps: GapsLike = "drop",
-) -> Result:
+) -> Any:
     """Sample the posterior of a model's parameters, r and R included.
 
     Parameters
     ----------
-    model : Model or Auto
+    model : Model, Auto or Coupled
     y : list, array or Series
-        The counts. A missing value or a skipped date is a gap.
+        The counts, or for `Coupled` a table of series. A missing value or a skipped date is a gap.
     draws, chains : int
         The number of draws in each chain, and of chains.
     random_seed : int or Generator, optional
@@ -80,7 +81,7 @@ def sample(
 
     Returns
     -------
-    Posterior or AutoPosterior
+    Posterior, AutoPosterior or CoupledResult
 
     Examples
     --------
@@ -90,12 +91,15 @@ def sample(
     >>> post.threshold_probabilities()[["R", "r"]].iloc[0].tolist()
     [0, 3]
     """
+    single = model.model if isinstance(model, System) else model
     if sampler is None:
-        sampler = "direct" if isinstance(model, Auto) else "pymc"
-    estimator = Estimator(
-        model, "bayes", Settings(sampler, draws, chains, cores, progressbar), priors
-    )
-    series = align(y, {"covariates": covariates, "exposure": exposure, "gaps": gaps})
-    result = estimator(series, make_rng(random_seed))
+        sampler = "direct" if isinstance(single, Auto) else "pymc"
+    settings, rng = Settings(sampler, draws, chains, cores, progressbar), make_rng(random_seed)
+    estimator = Estimator(single, "bayes", settings, priors)
+    given = {"covariates": covariates, "exposure": exposure, "gaps": gaps}
+    if isinstance(model, System):
+        result = estimate_system(model, y, given, estimator.of_problem(rng))
+    else:
+        result = estimator(align(y, given), rng)
     warn_about(model, result.warnings)
     return result

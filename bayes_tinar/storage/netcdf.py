@@ -16,11 +16,12 @@ import xarray as xr
 from bayes_tinar._version import __version__
 from bayes_tinar.bayes.arviz_groups import MAX_KEPT_ENTRIES, posterior_groups
 from bayes_tinar.bayes.sampled import Sampled
+from bayes_tinar.coupled.result import CoupledResult, Parts
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.data.types import Json
 from bayes_tinar.model.laws.own import OwnLaw
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Mixed
+from bayes_tinar.storage import coupled
 from bayes_tinar.storage.records import Arrays, check_laws, from_format_1, from_record, to_record
 
 FORMAT = "bayes_tinar"
@@ -42,8 +43,10 @@ def _as_path(path: object) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def _tree(result: Result) -> xr.DataTree:
-    record, arrays = to_record(result)
+def _tree(result: Result | CoupledResult) -> xr.DataTree:
+    record, arrays = (
+        coupled.to_record(result) if isinstance(result, CoupledResult) else to_record(result)
+    )
     description = json.dumps(record, default=np.generic.item)
     attrs = {
         "format": FORMAT,
@@ -56,6 +59,7 @@ def _tree(result: Result) -> xr.DataTree:
     inside = result.internal
     groups = inside.groups() if isinstance(inside, Mixed) else {}
     groups = posterior_groups(inside) if isinstance(inside, Sampled) else groups
+    groups = inside.groups() if isinstance(inside, Parts) and inside.has_draws else groups
     if groups and groups["log_likelihood"]["y"].size > MAX_KEPT_ENTRIES:
         del groups["log_likelihood"]
     return xr.DataTree.from_dict({"/": xr.Dataset(root, attrs=attrs), **groups})
@@ -74,7 +78,7 @@ def check_target(path: str | os.PathLike[str]) -> Path:
     return target
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Result | CoupledResult, path: str | os.PathLike[str]) -> None:
     """Write a fit or a posterior, with its data, to one netCDF file.
 
     The file holds no pickle, and `arviz.from_netcdf` opens a posterior's. It takes the place of
@@ -87,7 +91,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     >>> bt.load("fit.nc").r
     3
     """
-    if not isinstance(result, Result):
+    if not isinstance(result, Result | CoupledResult):
         raise InputError(
             f"save takes a result of fit or sample first, not a {type(result).__name__}."
         )
@@ -116,7 +120,7 @@ def is_saved_result(path: str | os.PathLike[str]) -> bool:
         return file.read(len(SIGNATURE)) == SIGNATURE
 
 
-def _read(path: Path, laws: list[OwnLaw]) -> tuple[Json, Result]:
+def _read(path: Path, laws: list[OwnLaw]) -> Result | CoupledResult:
     with h5netcdf.File(path, "r") as file:
         if file.attrs.get("format") != FORMAT:
             raise InputError(f"{path} is a netCDF file, but not one that bayes_tinar saved.")
@@ -131,11 +135,15 @@ def _read(path: Path, laws: list[OwnLaw]) -> tuple[Json, Result]:
     if _checksum(description, arrays) != checksum:
         raise InputError(f"{path} is damaged: its contents do not match their checksum.")
     record = json.loads(description)
-    return record, from_record(from_format_1(record) if version == 1 else record, arrays, laws)
+    if "coupled" in record:
+        return coupled.from_record(record, arrays, laws)
+    result = from_record(from_format_1(record) if version == 1 else record, arrays, laws)
+    check_laws(record, result)
+    return result
 
 
 def load(path: str | os.PathLike[str], *, laws: Iterable[OwnLaw] = ()) -> Any:
-    """Read the `Fit`, `Posterior` or `AutoPosterior` that `save` wrote.
+    """Read the `Fit`, `Posterior`, `AutoPosterior` or `CoupledResult` that `save` wrote.
 
     A file holds no code. If its model has a `Thinning` or an `Innovation` of your own, pass that
     among the `laws`. It is found by its name, and must give the likelihood that was saved.
@@ -149,10 +157,8 @@ def load(path: str | os.PathLike[str], *, laws: Iterable[OwnLaw] = ()) -> Any:
     if not is_saved_result(source):
         raise InputError(f"{path} is damaged, or not a saved result: it is not a netCDF-4 file.")
     try:
-        record, result = _read(source, given)
+        return _read(source, given)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage by many kinds of exception
         raise InputError(f"{path} is damaged and cannot be read ({error}).") from error
-    check_laws(record, result)
-    return result

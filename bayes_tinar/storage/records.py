@@ -29,7 +29,7 @@ from bayes_tinar.model.laws.own import OwnLaw
 from bayes_tinar.model.problem import Problem, without_spare_effects
 from bayes_tinar.model.spec import INAR, Regime, ThresholdModel, has_pair, laws_of
 from bayes_tinar.model.splits import by_name, from_names
-from bayes_tinar.model.terms import INPUTS
+from bayes_tinar.model.terms import INPUTS, Links
 from bayes_tinar.model.terms.holidays import PREFIX
 from bayes_tinar.predict.result import Result
 from bayes_tinar.selection.auto import Auto, AutoPosterior, Mixed
@@ -44,7 +44,7 @@ _SPECS: Json = {
 }
 
 
-def _from_spec(value: Any) -> object:
+def from_spec(value: Any) -> object:
     if isinstance(value, range):
         return {"class": "range", "start": value.start, "stop": value.stop, "step": value.step}
     if isinstance(value, OwnLaw):
@@ -52,17 +52,17 @@ def _from_spec(value: Any) -> object:
     if type(value) not in _SPECS.values():
         return value
     changed = (f.name for f in fields(value) if getattr(value, f.name) != f.default)
-    return {"class": type(value).__name__} | {n: _from_spec(getattr(value, n)) for n in changed}
+    return {"class": type(value).__name__} | {n: from_spec(getattr(value, n)) for n in changed}
 
 
-def _to_spec(value: Any, laws: Sequence[OwnLaw] = ()) -> Any:
+def to_spec(value: Any, laws: Sequence[OwnLaw] = ()) -> Any:
     if not isinstance(value, dict):
         return value
     if value["class"] == "range":
         return range(value["start"], value["stop"], value["step"])
     if value["class"] in ("Thinning", "Innovation"):
         return _find(laws, value["class"], value["name"])
-    options = {key: _to_spec(item, laws) for key, item in value.items() if key != "class"}
+    options = {key: to_spec(item, laws) for key, item in value.items() if key != "class"}
     try:
         return _SPECS[value["class"]](**options)
     except (KeyError, TypeError, InputError) as error:
@@ -108,7 +108,7 @@ def _unknown(what: str) -> InputError:
     return InputError(f"The file uses {what} that this release does not know. Upgrade bayes_tinar.")
 
 
-def _messages(stored: list[Json]) -> tuple[Message, ...]:
+def messages(stored: list[Json]) -> tuple[Message, ...]:
     return tuple(Message(m["cause"], m["kind"], m["remedy"], **m["fields"]) for m in stored)
 
 
@@ -135,7 +135,7 @@ def _entry(member: Result) -> tuple[Json, Arrays]:
 
 
 def _member(problem: Problem, entry: Json, tables: Arrays) -> Any:
-    warnings = _messages(entry["warnings"])
+    warnings = messages(entry["warnings"])
     if entry["kind"] == "fit":
         split = from_names(by_name(np.array(entry["split"])))
         found = Estimate(
@@ -158,12 +158,14 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
     inputs, series = result.internal.problem.inputs, result.internal.problem.series
     record: Json = {"name": series.name, "index": index_to_json(series.index), "results": []}
     record["inputs"] = {name: list(table.columns) for name, table in inputs.items()}
+    if block := result.internal.problem.block:
+        record["block"] = block
     arrays = {"series": series.values} | {
         name: x.to_numpy()[: len(series)] for name, x in inputs.items()
     }
 
     def common(one: Result) -> Json:
-        return {"model": _from_spec(one.model), "warnings": [vars(m) for m in one.warnings]}
+        return {"model": from_spec(one.model), "warnings": [vars(m) for m in one.warnings]}
 
     stored: Mapping[str, Result] = {"": result}
     if isinstance(result, AutoPosterior):
@@ -172,7 +174,7 @@ def to_record(result: Result) -> tuple[Json, Arrays]:
             "settings": {k: getattr(members.settings, k) for k in ("sampler", "draws", "chains")},
             "entropy": members.entropy,
             "members": {
-                name: [_from_spec(one.problem.model), one.weight, _finite(one.log_evidence)]
+                name: [from_spec(one.problem.model), one.weight, _finite(one.log_evidence)]
                 for name, one in members.listed.items()
             },
             "later": {name: one.later for name, one in members.listed.items() if one.later},
@@ -224,7 +226,7 @@ def from_format_1(record: Json) -> Json:
 
 def from_record(record: Json, arrays: Arrays, laws: Sequence[OwnLaw] = ()) -> Result:
     index = index_from_json(record["index"])
-    for name in record["inputs"].keys() - {*INPUTS, GAPS}:
+    for name in record["inputs"].keys() - {*INPUTS, GAPS, Links.name}:
         raise _unknown(f"the input {name!r}")
     inputs = {n: pd.DataFrame(arrays[n], index, labels) for n, labels in record["inputs"].items()}
     series = CountSeries(arrays["series"], index, record["name"], inputs=inputs)
@@ -237,9 +239,16 @@ def from_record(record: Json, arrays: Arrays, laws: Sequence[OwnLaw] = ()) -> Re
         # So do the stored holidays, whatever their calendar may become.
         held = [n for n in entry["parameters"] if n.partition("_")[0] == PREFIX]
         names = tuple(name.partition("_")[2] for name in held)
-        model = _to_spec(entry["model"], laws)
+        model = to_spec(entry["model"], laws)
         padded = "auto" in record and bool(model.feedback)
-        problem = Problem(model, series, candidates=candidates, holidays=names, padded=padded)
+        problem = Problem(
+            model,
+            series,
+            candidates=candidates,
+            holidays=names,
+            padded=padded,
+            block=record.get("block", 0),
+        )
         problem = without_spare_effects(problem) if record.get("auto", {}).get("zeros") else problem
         if problem.layout.names != entry["parameters"]:
             if _own_laws(problem):
@@ -251,7 +260,7 @@ def from_record(record: Json, arrays: Arrays, laws: Sequence[OwnLaw] = ()) -> Re
     auto = record["auto"]
     listed, names = {}, auto.get("holidays")
     for number, (name, (spec, weight, evidence)) in enumerate(auto["members"].items()):
-        model, rough = _to_spec(spec), None
+        model, rough = to_spec(spec), None
         problem = Problem(
             model, series, holidays=names and tuple(names), padded=bool(model.feedback)
         )
@@ -263,6 +272,6 @@ def from_record(record: Json, arrays: Arrays, laws: Sequence[OwnLaw] = ()) -> Re
         listed[name] = Member(problem, weight, evidence, rough, later)
     stored = Members(listed, Settings(**auto["settings"]), auto["entropy"], members)
     return AutoPosterior(
-        Mixed(_to_spec(auto["model"]), stored, tuple(auto.get("zeros", ()))),
-        _messages(auto["warnings"]),
+        Mixed(to_spec(auto["model"]), stored, tuple(auto.get("zeros", ()))),
+        messages(auto["warnings"]),
     )

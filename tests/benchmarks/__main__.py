@@ -20,6 +20,7 @@ NEED_REFERENCE = {
     "sparse",
     "wide",
     "worlds",
+    "coupled",
 }
 
 for name in sys.argv[1:] or NAMES:

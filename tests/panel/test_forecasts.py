@@ -49,13 +49,13 @@ def test_a_total_adds_up_and_has_the_spread_of_the_sums(shared):
         assert spread == pytest.approx(frame.sum(axis=1).std(), rel=0.2)
 
 
-def test_the_panels_growth_is_shared_from_sixty_dates():
+def test_the_panels_growth_is_shared_where_there_are_dates_enough():
     rng, starts = np.random.default_rng(0), np.zeros(8, int)
     curve = 200 * np.exp(2 * np.sin(np.arange(120) / 6))
     counts = rng.poisson(curve[:118], (8, 118)).astype(float)
     found = shared_growth(counts, starts, None, 2)[0]
     assert np.exp(found.start + found.changes[:2]) == pytest.approx(curve[118:], rel=0.1)
-    assert shared_growth(counts[:, :50], starts, None, 2) == [None] * 8
+    assert shared_growth(counts[:, :45], starts, None, 2) == [None] * 8
 
 
 def test_a_launch_does_not_move_the_other_series():

@@ -47,7 +47,9 @@ def default_families(problem: Problem) -> list[Family]:
     families = {
         p.name: _within(*p.bounds) if p.bounds else by_kind.get(p.kind) for p in layout.parameters
     }
-    for row in layout.phis + layout.term_carriers:  # uniform over those that sum to less than 1
+    for row in (
+        layout.thinned_carriers + layout.term_carriers
+    ):  # uniform over those that sum to less than 1
         for place, k in enumerate(row):
             families[layout.names[k]] = "Beta", {"alpha": 1, "beta": len(row) - place}
     for term in layout.terms:

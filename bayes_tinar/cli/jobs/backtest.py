@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_tinar.cli import display, files
 from bayes_tinar.cli.inputs import read_one_or_many
-from bayes_tinar.cli.models import read_estimator, read_model
+from bayes_tinar.cli.models import read_estimator, read_model, with_links
 from bayes_tinar.cli.shell import Options, Output, tell
 from bayes_tinar.data.arguments import MAX_STEPS, check_integer
 from bayes_tinar.data.errors import InputError
@@ -27,7 +27,7 @@ def run(options: Options) -> Output:
     if options["plot"] and options["plot"].suffix.lower() not in _PICTURES:
         raise InputError(f"--plot must end in one of {', '.join(_PICTURES)}.")
     result = backtest(
-        model,
+        model := with_links(options, model),
         data,
         train=options["train"],
         steps=check_integer("--horizon", options["horizon"], 1, MAX_STEPS),

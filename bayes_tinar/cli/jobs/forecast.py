@@ -1,7 +1,8 @@
 """`bayes-tinar forecast`. Whatever it is given, it makes the table of `forecast_many`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ import pandas as pd
 from bayes_tinar.cli import display, files, inputs, models
 from bayes_tinar.cli.options import READING
 from bayes_tinar.cli.shell import Options, Output, refuse_given, tell, was_given
+from bayes_tinar.coupled.result import CoupledResult
 from bayes_tinar.data import calendar
 from bayes_tinar.data.arguments import make_rng
 from bayes_tinar.data.categories import sources_of
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.inputs import acting_inputs
+from bayes_tinar.data.panel import split_series
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.spec import BiNB, Model
 from bayes_tinar.model.terms import INPUTS
@@ -29,7 +32,7 @@ from bayes_tinar.storage import is_saved_result, load
 _LATE = 2  # steps by which the data may lag a round that is named
 _CHECKED = 5  # series of a panel, for the fit of the default model
 _FITTING = " ".join(
-    ["example id covariates model method draws jobs scheduler pool gaps", *models.SETTINGS]
+    ["example id covariates model method draws jobs scheduler pool gaps links", *models.SETTINGS]
 )
 
 
@@ -77,7 +80,7 @@ def _for_hub(options: Options) -> Options:
     late = _LATE * (options["reference_date"] is not None)
     defaults = {"horizon": max(horizons) + 1 + late, "model": "auto"}
     options = options | {key: value for key, value in defaults.items() if not was_given(key)}
-    return options | {"pool": options["pool"] or not was_given("model")}
+    return options | {"pool": options["pool"] or not (was_given("model") or options["links"])}
 
 
 def _hub_options(options: Options) -> Options:
@@ -120,7 +123,8 @@ def _table(result: Result, options: Options, series: CountSeries, horizon: int) 
 
 def _from_saved(options: Options) -> pd.DataFrame:
     refuse_given(_FITTING, "to a saved result")
-    result = load(options["file"])
+    if isinstance(result := load(options["file"]), CoupledResult):
+        return _from_coupled(result, options)
     columns = {
         name: list(table) for name, table in acting_inputs(result.internal.problem.series).items()
     }
@@ -167,7 +171,7 @@ def _from_counts(options: Options) -> pd.DataFrame:
     panel, own = inputs.read_many(options), set(models.SETTINGS) - models.takes("auto")
     if not any(map(was_given, {"model", *own})) and options["method"] == "bayes":
         options = options | {"model": "auto"}
-    if len(panel) > 1 or options["report"]:
+    if len(panel) > 1 or options["report"] or options["links"]:
         return _many(options, panel)
     refuse_given("pool", "to one series")
     (data,) = panel.values()
@@ -208,6 +212,7 @@ def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.Da
     how = {key: options[key] for key in ("level", "draws", "scheduler", "pool")}
     how |= {"method": models.read_estimator(options, model).method, "n_jobs": options["jobs"]}
     how |= {"random_seed": options["seed"], "quantiles": _levels(options)}
+    model = models.with_links(options, model)
     if not (options["hub"] or options["report"]):
         table = forecast_many(model, panel, horizon, **how)
     else:
@@ -222,6 +227,12 @@ def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.Da
         if options["hub"]:
             return forecasts.to_hubverse(options["hub"], **_hub_options(options))
         table = forecasts.to_frame()
+    if options["links"]:  # all are forecast from the panel's end
+        indexes = dict.fromkeys(indexes, split_series(panel).calendar)
+    return _dated(table, indexes, horizon)
+
+
+def _dated(table: pd.DataFrame, indexes: Mapping[Any, pd.Index], horizon: int) -> pd.DataFrame:
     dates: list[object] = []
     for name, error in table.drop_duplicates("series")[["series", "error"]].to_numpy():
         if error:
@@ -229,3 +240,19 @@ def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.Da
         else:
             dates.extend(date_column(calendar.window(indexes[name], len(indexes[name]), horizon)))
     return table.assign(date=pd.Series(dates, dtype=object))
+
+
+def _from_coupled(result: CoupledResult, options: Options) -> pd.DataFrame:
+    refuse_given(" ".join(["exceed", *INPUTS]), "to saved coupled series")
+    horizon, new = inputs.read_horizon(options), None
+    if options["new"] is not None:
+        new = inputs.read_many(options | {"file": options["new"]})
+        for error in (one for one in new.values() if isinstance(one, InputError)):
+            raise error
+    else:
+        refuse_given(READING, "to a saved result without --new")
+    forecasts = result.forecast(horizon, new_values=new, random_seed=options["seed"] or 0)
+    if options["hub"]:
+        return forecasts.to_hubverse(options["hub"], **_hub_options(options))
+    indexes = {name: one.history.index for name, one in forecasts.items()}
+    return _dated(forecasts.to_frame(options["level"], _levels(options)), indexes, horizon)

@@ -117,6 +117,11 @@ class _Start(NamedTuple):
                 u[span] = term.starts[self.number % len(term.starts)]
             elif estimates := term.estimates(partial(problem.context_of, term)):
                 u[span] = estimates
+        if layout.links:  # together they start at a fifth of the mean
+            means = problem.context_of(layout.links).columns.mean(axis=0).tolist()
+            for row in layout.link_rates:
+                for k, mean in zip(row, means, strict=False):
+                    u[k] = 0.2 / len(row) * min(problem.mean / (mean + 1e-9), 1)
         carried = max(layout.carriers, key=len)
         lam = self.scale * _start_level(problem) * math.prod(1 - u[k] for k in carried)
         for k in layout.lams:

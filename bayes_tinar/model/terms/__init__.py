@@ -8,6 +8,7 @@ from bayes_tinar.model.terms.growth import Growth
 from bayes_tinar.model.terms.holidays import Holidays
 from bayes_tinar.model.terms.lags import Lags
 from bayes_tinar.model.terms.level import Level
+from bayes_tinar.model.terms.links import Links as Links
 from bayes_tinar.model.terms.memory import Memory
 from bayes_tinar.model.terms.moving_season import MovingSeason
 from bayes_tinar.model.terms.season import Season

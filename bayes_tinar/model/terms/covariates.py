@@ -29,7 +29,11 @@ class Covariates(Input):
     name = "covariates"
 
     def placed(self, setting: Setting) -> Self:
-        return replace(self, picks=setting.driver, phi_on=setting.phi_on)
+        return replace(
+            self,
+            picks=setting.driver if setting.driver in self.labels else None,
+            phi_on=setting.phi_on,
+        )
 
     @property
     def driver(self) -> str | None:

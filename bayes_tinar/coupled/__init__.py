@@ -1,0 +1,1 @@
+"""Several series that feed each other."""
