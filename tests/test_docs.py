@@ -84,4 +84,4 @@ def test_released_import_paths_keep_working(path):
 
 def test_each_overload_of_sample_shows_every_keyword():
     keywords = [list(signature(one).parameters) for one in get_overloads(bt.sample)]
-    assert keywords == [list(signature(bt.sample).parameters)] * 2
+    assert keywords == [list(signature(bt.sample).parameters)] * 3

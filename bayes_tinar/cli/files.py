@@ -78,15 +78,27 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     tell(f"Wrote {path}")
 
 
+def _typed(cells: pd.Series, kind: str | None) -> pd.Series:
+    """`kind` is a hub's name for a type."""
+    if kind == "Date":
+        return pd.to_datetime(cells).dt.date.astype("date32[pyarrow]")
+    if kind in ("integer", "double"):
+        return pd.to_numeric(cells).astype("Int32" if kind == "integer" else float)
+    if kind == "character":
+        return cells.map(lambda x: f"{x:.15g}" if isinstance(x, float) else x, "ignore").astype(
+            "string"
+        )
+    return cells.astype("boolean") if kind else cells
+
+
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """As Parquet if the name says so, with a hub's dates as dates; otherwise as CSV."""
+    """As Parquet if the name says so, with a hub's column types; otherwise as CSV."""
     if not _is_parquet(path):
         return write_csv(table, path)
-    dates = [name for name in table if name.endswith("_date")]
-    typed = table.assign(**{name: pd.to_datetime(table[name]).dt.date for name in dates})
-    if "date" in typed:
-        typed["date"] = typed["date"].astype("string")
-    if "output_type" in typed:
-        typed = typed.astype({"value": float} | dict.fromkeys({"horizon"} & {*typed}, "int32"))
+    usual = {name: "Date" for name in table if name.endswith("_date")}
+    usual |= {"horizon": "integer", "value": "double"} if "output_type" in table else {}
+    types = table.attrs.get("types") or {"date": "character"} | usual
+    typed = pd.DataFrame({name: _typed(table[name], types.get(name)) for name in table})
+    typed.attrs = {}
     typed.to_parquet(path, index=False)
     return tell(f"Wrote {path}")

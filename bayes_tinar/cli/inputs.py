@@ -23,6 +23,7 @@ from bayes_tinar.data.tables.names import listed
 from bayes_tinar.files import read_covariates
 from bayes_tinar.files.readers import read_counts_beside, read_table_with
 from bayes_tinar.files.source import opened
+from bayes_tinar.files.vintages import Round
 from bayes_tinar.model.terms import INPUTS
 
 Columns = dict[str, list[str]]
@@ -41,6 +42,8 @@ def reader_options(options: Options) -> Options:
     chosen["where"] = {
         name: [v for n, v in options["where"] if n == name] for name, _ in options["where"]
     } or None
+    if options.get("hub"):
+        chosen["as_of"] = Round(options["hub"], chosen["as_of"] or options["reference_date"])
     return chosen | {"skip": [line for lines in options["skip"] for line in lines] or None}
 
 

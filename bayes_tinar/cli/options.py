@@ -15,7 +15,7 @@ MODELS = (
     "binb", "setinar", "nbtinar", "rctinar", "inar", "bar", "setbar", "ingarch", "setpar", "auto"
 )  # fmt: skip
 READING = "column date dayfirst decimal repeated skip sheet encoding"
-READING += " where missing blank weeks cumulative events absent"
+READING += " where missing blank weeks cumulative events absent as_of"
 HORIZON = 12  # a year of months
 PATH = click.Path(path_type=Path)
 
@@ -160,6 +160,7 @@ data = together(
         metavar="drop|exact|LOW:HIGH",
         help="Drop the transitions at a gap (the default), or sum over the counts it may hold.",
     ),
+    click.option("--as-of", metavar="DATE", help="With a column as_of: the counts as known then."),
     whole("--absent", 0, "What a step with no row stands for, such as 0."),
     whole("--blank", 0, "What an empty cell stands for, such as 0."),
     click.option(

@@ -52,9 +52,10 @@ def check_level(level: object, name: str = "level") -> float:
 
 
 def check_levels(levels: object, name: str = "Each quantile's level") -> list[float]:
-    """Return one or several probabilities as a list."""
+    """Return one or several probabilities as a list, without the noise of their arithmetic."""
     many = levels if isinstance(levels, Iterable) and not isinstance(levels, str) else [levels]
-    return list(dict.fromkeys(check_level(level, name) for level in many))
+    exact = (check_level(level, name) for level in many)
+    return list(dict.fromkeys(x if (y := float(f"{x:.14g}")) == 1 else y for x in exact))
 
 
 def check_choice(name: str, value: object, choices: Collection[_Choice]) -> _Choice:

@@ -116,7 +116,10 @@ class DatedTable:
         numeric = [k for k in columns if self.table.is_numeric(k)]
         if len(names) == 1 and not numeric and any(map(is_date, self.table.sample(0))):
             columns = []
-        for found in ([k for k in columns if role_of(names[k]) == "count"], numeric or columns):
+        named = [
+            k for k in columns if role_of(names[k]) == "count" or fold(names[k]) == "observation"
+        ]
+        for found in (named, numeric or columns):
             if len(found) == 1:
                 return found[0]
         if not numeric:

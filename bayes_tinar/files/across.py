@@ -49,9 +49,22 @@ def _run_of_times(row: list[str], above: list[str]) -> tuple[str, int, list[str]
     return (kind, end, texts) if len(set(texts)) == len(texts) >= _FEWEST and running else None
 
 
+def _role(name: str, cells: np.ndarray) -> str | None:
+    """The kind of time that a column tells, by its name or else by its cells."""
+    if role_of(name) in TIME_ROLES:
+        return role_of(name)
+    own = [cell for cell in dict.fromkeys(cells[:200]) if cell and not TOTAL.match(cell.casefold())]
+    kinds = {_time_of(cell, "")[0] for cell in own}
+    if kinds == {""} and all(cell.isdecimal() and int(cell) < 54 for cell in own):
+        kinds = {role_of(word) or "" for word in name.split()} - {""}
+    known = len(kinds) == 1 and role_of(name) != "id" and (len(own) >= _FEWEST or kinds == {"year"})
+    return kinds.pop() if known and kinds <= {"year", *_UNITS.values()} else None
+
+
 def melted(cells: Cells, decimal: str | None, wanted: list[object]) -> TextTable | None:
     """None unless a header holds times. Of the numeric columns before them, such as coordinates,
-    only the `wanted` and those that name a series are kept."""
+    only the `wanted` and those that name a series are kept. Years on one side and their parts on
+    the other are one time."""
     text = cells.text
     used = np.flatnonzero((text[: 10 * _TOP] != "").any(axis=1))[:_TOP]
     for at, below in pairwise(used):
@@ -61,9 +74,15 @@ def melted(cells: Cells, decimal: str | None, wanted: list[object]) -> TextTable
         kind, first, times = found
         names = [row[k] or above[k] or f"column {k + 1}" for k in range(first)]
         lead, after = text[below, :first].tolist(), text[below, first : first + len(times)][:20]
-        roles = {role_of(name) for name in names} & TIME_ROLES
-        yearly = roles == {"year"} and kind in _UNITS.values()
-        dated = roles or any(map(is_date, lead)) or (not first and kind != "date")
+        written = at + 1 + np.flatnonzero((text[at + 1 : at + 200, first:] != "").any(axis=1))
+        roles = {k: role for k, name in enumerate(names) if (role := _role(name, text[written, k]))}
+        both = {kind, *roles.values()}
+        yearly = len(roles) == 1 and "year" in both and not both.isdisjoint(_UNITS.values())
+        dated = (
+            any(role_of(name) in TIME_ROLES for name in names)
+            or any(map(is_date, lead))
+            or (not first and kind != "date")
+        )
         if (
             any(map(is_date, after))
             or any(map(is_value, row[:first]))
@@ -83,6 +102,15 @@ def melted(cells: Cells, decimal: str | None, wanted: list[object]) -> TextTable
             cause = f"Left out line {cells.lines[rows[notes[0]]]} and what follows as a note."
             warn(Message(cause, "note_lines", count=len(rows) - notes[0]))
             rows, values = rows[: notes[0]], values[: notes[0]]
+        if yearly:
+            ((part, names[part]),) = roles.items()
+            totals = np.array(
+                [bool(TOTAL.match(cell.casefold())) for cell in text[rows, part]], bool
+            )
+            if totals.any():
+                cause = f"Rows of totals that were left out: {totals.sum():,}, the first on line"
+                warn(Message(f"{cause} {cells.lines[rows[totals][0]]}.", "totals"))
+            rows, values = rows[~totals], values[~totals]
         if not len(rows):
             continue
         words = [
@@ -91,11 +119,9 @@ def melted(cells: Cells, decimal: str | None, wanted: list[object]) -> TextTable
         kept = [
             k
             for k in range(first)
-            if k in words
-            or names[k] in wanted
-            or role_of(names[k]) == "id"
-            or (yearly and role_of(names[k]) == "year")
-        ] or list(range(min(first, 1)))
+            if (k in words or names[k] in wanted or role_of(names[k]) == "id")
+            and not (yearly and k in roles)
+        ] + [*roles] * yearly or list(range(min(first, 1)))
         body = np.column_stack(
             [
                 text[np.ix_(rows, kept)].repeat(len(times), axis=0),
@@ -103,6 +129,8 @@ def melted(cells: Cells, decimal: str | None, wanted: list[object]) -> TextTable
                 values.ravel(),
             ]
         )
+        if yearly:
+            body[:, -3] = [(_STEP.fullmatch(cell) or {2: cell})[2] for cell in body[:, -3]]
         own = kind if yearly or kind in ("date", "year") else "step"
         lines = cells.lines[rows].repeat(len(times))
         return TextTable(

@@ -30,6 +30,14 @@ def find_table(cells: Cells, decimal: str | None) -> TextTable:
         raise InputError("The file is empty.")
     top = [text[row].tolist() for row in used[:_MOST_TITLE_LINES]]
     header, first = _find_header(top)
+    if header is not None and first > header + 1:
+        own = lines[used[header + 1 : first]].tolist()
+        cause = (
+            f"Left out line {own[0]} ({top[header + 1][0]!r}) and {len(own) - 1} more"
+            if own[1:]
+            else f"Left out line {own[0]}"
+        )
+        warn(Message(f"{cause} as notes on the columns.", "note_lines", count=len(own)))
     if (
         header
         and used[header - 1] == used[header] - 1
@@ -38,7 +46,7 @@ def find_table(cells: Cells, decimal: str | None) -> TextTable:
         header, first = header - 1, header
     if first == len(used):
         raise InputError(f"The file has no rows of numbers below line {lines[used[first - 1]]}.")
-    start = used[first] if header is None else used[header] + 1
+    start = used[first] if header is None else used[first - 1] + 1
     rows = _without_notes(text, lines, filled, used[first:], start)
     names = None if header is None else top[header]
     names, body = _named_columns(names, text[rows], filled[rows], lines[rows])
@@ -60,7 +68,8 @@ def without(cells: Cells, skip: Collection[int]) -> Cells:
 def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     """Return the header's row, if there is one, and the first row that belongs to the data."""
     data = next((k for k in range(len(rows)) if _is_data(rows, k)), len(rows))
-    ranked = [(rank, k) for k in range(data) if (rank := _header_rank(rows[k]))]
+    dated, width = _first_dated(rows), max(sum(map(bool, row)) for row in rows[data:] or rows)
+    ranked = [(rank, k) for k in range(data) if (rank := _header_rank(rows[k], width))]
     if not ranked:
         return None, data
     header = max(ranked)[1]
@@ -72,7 +81,16 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
         and below
         and all(sum(map(bool, row)) > 1 for row in below)
     )
-    return (None, data) if is_title else (header, header + 1)
+    # Rows above the first date describe the columns, unless all of them could be counts.
+    notes = any(not all(map(is_number, filter(None, row[1:]))) for row in rows[header + 1 : dated])
+    return (None, data) if is_title else (header, dated if notes else header + 1)
+
+
+def _first_dated(rows: list[list[str]]) -> int:
+    """The first of three rows that start with a date or a year; 0 if another value comes sooner."""
+    starts = [is_date(row[0]) or bool(re.fullmatch(r"(1[6-9]|2[01])\d\d", row[0])) for row in rows]
+    first = next((k for k, row in enumerate(rows) if is_value(row[0])), 0)
+    return first if all(starts[first : first + 3]) else 0
 
 
 def _is_bad_count(rows: list[list[str]]) -> bool:
@@ -117,12 +135,23 @@ def _is_data(rows: list[list[str]], k: int) -> bool:
     return mistyped or (sum(map(is_value, row)) > 1 and not is_value(following[0]))
 
 
-def _header_rank(row: list[str]) -> tuple[bool, bool, bool, int] | None:
+def _header_rank(row: list[str], width: int) -> tuple[int, ...] | None:
+    """A header best names every column once, but perhaps that of the dates."""
     cells = [cell for cell in row if cell]
     if cells[0].startswith("sep="):
         return None
     named = any(role_of(cell) for cell in cells[:20])
-    return len(cells) > 1, named, not any(map(is_value, cells[:20])), len(cells)
+    full = len({*row[1:]} - {""}) >= width - 1 > 0
+    over_dates = full and (not row[0] or role_of(row[0]) in TIME_ROLES)
+    return (
+        over_dates and bool(row[0]),
+        over_dates and len(cells) > 1,
+        len(cells) > 1,
+        full,
+        named,
+        not any(map(is_value, cells[:20])),
+        len(cells),
+    )
 
 
 def _without_notes(

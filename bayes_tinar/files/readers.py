@@ -1,6 +1,7 @@
 """The functions that read a file."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, Literal, TypedDict, Unpack, cast
 
@@ -25,6 +26,7 @@ from bayes_tinar.files.containers import read_cells
 from bayes_tinar.files.header import find_table, without
 from bayes_tinar.files.running import differenced, warn_of_sums
 from bayes_tinar.files.source import MAX_LINES, Source, opened
+from bayes_tinar.files.vintages import Round, newest
 
 Read = dict[str, pd.Series | InputError]
 _CHOICES = {"repeated": ["sum"], "decimal": [".", ","], "weeks": ["iso", "mmwr"]}
@@ -47,6 +49,7 @@ class Options(TypedDict, total=False):
     cumulative: bool | None
     events: str | None
     absent: int | None
+    as_of: object
 
 
 def read_counts(
@@ -67,6 +70,7 @@ def read_counts(
     cumulative: bool | None = None,
     events: str | None = None,
     absent: int | None = None,
+    as_of: object = None,
 ) -> pd.Series:
     """Read one count series from a text file, a workbook, Parquet or JSON, packed or not.
 
@@ -108,6 +112,9 @@ def read_counts(
         their `column`. A step with no row is 0.
     absent : int, optional
         The count of a step with no row, such as 0. By default it is a gap.
+    as_of : date, optional
+        In a file with a column `as_of`, take the counts as they were known on this day. By default
+        they are the newest.
 
     Returns
     -------
@@ -126,7 +133,7 @@ def read_counts(
     how: Options = {"date": date, "dayfirst": dayfirst, "decimal": decimal, "repeated": repeated}
     how |= {"skip": skip, "sheet": sheet, "encoding": encoding, "where": where, "missing": missing}
     how |= {"blank": blank, "weeks": weeks, "cumulative": cumulative, "events": events}
-    how["absent"] = absent
+    how |= {"absent": absent, "as_of": as_of}
     return read_counts_beside(source, column, [], **how)
 
 
@@ -344,13 +351,19 @@ def _prepared(
         )
     wanted = [*keys, *(given["where"] if isinstance(given["where"], Mapping) else ())]
     table = melted(cells, given["decimal"], wanted) or find_table(cells, given["decimal"])
-    table = tidy.chosen(tidy.unpacked(table), given["where"])
+    table = replace(tidy.unpacked(table), skipped=tuple(lines))
+    if isinstance(given["as_of"], Round):
+        given |= given["as_of"].options(table.names, given["where"])
+    table = tidy.chosen(table, given["where"])
+    table = newest(table, given["as_of"], [*keys, *_several(given["date"])])
     if given["events"] and len(table.names) == 1:
         given["date"] = table.names[0]
     reserved = [find_column(table.names, name) for name in (*counts, *keys)]
     times = find_time_columns(table, given["date"], [*reserved, *range(table.keys)])
     table = tidy.without_sums(_rows_of_data(table, bool(times.used)), times)
     table = tidy.unmarked(table, times, set(map(str, _several(missing))), blank)
+    if not given["events"]:
+        table = tidy.without_total(table, times, reserved, given["repeated"] is not None)
     dating = {name: given[name] for name in ("date", "dayfirst", "weeks", "events", "absent")}
     return table, times, dating | {"add_repeats": given["repeated"] is not None}
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.sums import total_among
 from bayes_tinar.data.tables.dates import parse_dates
 from bayes_tinar.data.tables.names import find_column, listed, role_of, spelled_plainly
 from bayes_tinar.data.tables.numbers import is_missing, is_number
@@ -20,9 +21,8 @@ _GAP = re.compile(r"[X*:]|: ?[a-z]{1,2}|\[[a-z]\]")
 _FLAGGED = re.compile(r"(.*\d)(?: [a-z]{1,2}|[per*]| ?[(\[][A-Za-z][)\]])")
 _ALL = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|summe?|(ins)?gesamt)|alle?( ages)?")
 _UNKNOWN_WEEK = re.compile(r"99|\d{4}\W?K?W99")
-_LONGER = (
-    2.5  # a period this many times the shortest is of another kind, as a quarter is to a month
-)
+_LONGER = 2.5  # a period this many times the shortest is of another kind, such as a quarter
+_DATES_CHECKED, _COLUMNS_CHECKED = 60, 5
 
 
 def _report(table: TextTable, rows: np.ndarray, what: str, kind: str) -> None:
@@ -165,6 +165,35 @@ def without_sums(table: TextTable, times: TimeColumns) -> TextTable:
                     f"that {table.where(int(days.argmin()))} {days.min():,}, so totals lie "
                     "among their parts. Choose one kind of row with where= (--where)."
                 )
+    return table
+
+
+def without_total(table: TextTable, times: TimeColumns, kept: list[int], summed: bool) -> TextTable:
+    """Find a label whose values are the sum of the others'. Its rows are left out if they would be
+    `summed` with those, which they are not in a column that is `kept`."""
+    labels = _labels(table, times) if times.used else []
+    numeric = [k for k in range(table.keys, len(table.names)) if k not in times and k not in labels]
+    if not (labels and numeric):
+        return table
+    dates = pd.MultiIndex.from_arrays([table.text(k) for k in times.used.values()]).factorize()[0]
+    rows = dates >= dates.max() - _DATES_CHECKED
+    for k in labels:
+        for column in numeric[:_COLUMNS_CHECKED]:
+            counts = pd.Series(pd.to_numeric(table.text(column)[rows], errors="coerce"))
+            sums = counts.groupby([table.text(k)[rows], dates[rows]]).sum(min_count=1).unstack()
+            if (at := total_among(sums.to_numpy(float))) is None:
+                continue
+            cause = f"In {table.names[k]!r}, {sums.index[at]!r} is the total of the others"
+            if summed and k not in kept:
+                warn(Message(f"{cause}, so its rows are left out.", "totals"))
+                table, rows, dates = (
+                    table.only(own := table.text(k) != sums.index[at]),
+                    rows[own],
+                    dates[own],
+                )
+            else:
+                warn(Message(f"{cause}. A sum over all would count twice.", "possible_total"))
+            break
     return table
 
 

@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from decimal import Decimal
 from types import SimpleNamespace
@@ -17,8 +17,9 @@ import numpy as np
 from bayes_tinar.data.arguments import check_integer
 from bayes_tinar.data.errors import InputError, Message, ignoring, warn
 from bayes_tinar.data.tables.names import fold, listed
+from bayes_tinar.data.tables.numbers import is_number
 from bayes_tinar.data.tables.spellings import EPOCH
-from bayes_tinar.files.delimited import Cells, trim
+from bayes_tinar.files.delimited import Cells, is_value, trim
 from bayes_tinar.files.source import check_size
 
 _DAMAGE = (
@@ -32,6 +33,8 @@ _DAMAGE = (
     TypeError,
 )
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/(\w+)")
+_RECALCULATE = "Open it in a spreadsheet program, and save it."
+_MERGED = re.compile(rb"mergeCell ref=.(\w+:\w+)")
 _SPARSE = 1_000_000  # past this many cells, empty columns are not stored
 _STALE = re.compile(rb"calcPr\b[^>]*\b(fullCalcOnLoad=.(1|true)|calc(OnSave|Completed)=.(0|false))")
 
@@ -83,12 +86,16 @@ def read_old_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
     """Likewise for xls."""
     import xlrd
 
+    empty: list[object] = []
+
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if cell.value < 1 else moment
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:  # an empty cell has another type
+            empty.append(cell)
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def page(own: Any) -> SimpleNamespace:
@@ -96,17 +103,26 @@ def read_old_workbook(file: IO[bytes], sheet: str | int | None) -> Cells:
             return ([*map(value, own.row(k))] for k in range(min(max_row, own.nrows)))
 
         state = "hidden" if own.visibility else "visible"
-        return SimpleNamespace(title=own.name, sheet_state=state, iter_rows=iter_rows)
+        return SimpleNamespace(
+            title=own.name, sheet_state=state, iter_rows=iter_rows, merged=own.merged_cells
+        )
 
     try:
         book = xlrd.open_workbook(
-            file_contents=file.read(), ragged_rows=True, logfile=io.StringIO()
+            file_contents=file.read(), ragged_rows=True, formatting_info=True, logfile=io.StringIO()
         )
-        rows = _text_rows(_chosen([*map(page, book.sheets())], sheet))
+        chosen = _chosen([*map(page, book.sheets())], sheet)
+        empty.clear()
+        _fill_merged(rows := _text_rows(chosen), chosen.merged)
     except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"The old xls workbook is damaged, or has a password ({error}).") from None
+    if empty:
+        cause = (
+            f"Formulas with an empty result, which may never have been calculated: {len(empty):,}."
+        )
+        warn(Message(f"{cause} They are gaps.", "stale_formulas", _RECALCULATE))
     return _as_cells(rows, np.datetime64("1904-01-01") if book.datemode else EPOCH)
 
 
@@ -120,6 +136,33 @@ def _text_rows(page: Any) -> list[list[str]]:
         cells += len(values)
         check_size(lines=len(rows), cells=cells)
     return rows
+
+
+def _fill_merged(rows: list[list[str]], ranges: Iterable[tuple[int, int, int, int]]) -> None:
+    """A key that is merged down its rows belongs to each. A number is a key only if no value that
+    is not merged stands before it. A range is its first and end row, then those of its columns."""
+    filled = set()
+    for top, end, k, _ in sorted(ranges, key=lambda one: one[2]):
+        row = rows[top] if top < len(rows) else []
+        before = (cell for j, cell in enumerate(row[:k]) if (top, j) not in filled)
+        if k < len(row) and not (
+            is_number(row[k]) and (k + 1 == len(row) or any(map(is_value, before)))
+        ):
+            for line in range(top, min(end, len(rows))):
+                if line == top or any(rows[line]):
+                    rows[line] += [""] * (k + 1 - len(rows[line]))
+                    rows[line][k] = row[k]
+                    filled.add((line, k))
+
+
+def _merged_ranges(file: IO[bytes], page: Any) -> list[tuple[int, int, int, int]]:
+    """A sheet that is read row by row does not know them."""
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(file) as archive:
+        names = _MERGED.findall(archive.read(page._worksheet_path))  # noqa: SLF001
+    ends = (range_boundaries(name.decode()) for name in names)
+    return [(top - 1, bottom, left - 1, right) for left, top, right, bottom in ends]
 
 
 def _as_cells(rows: list[list[str]], epoch: datetime.datetime | np.datetime64) -> Cells:
@@ -159,6 +202,7 @@ def _rows(
     if any(cell.startswith("=") for row in rows for cell in row):
         with closing(load_workbook(file, read_only=True, data_only=True)) as book:
             _fill_results(rows, book[page.title], stale)
+    _fill_merged(rows, _merged_ranges(file, page))
     return rows, book.epoch
 
 
@@ -181,7 +225,7 @@ def _fill_results(rows: list[list[str]], page: Any, stale: bool) -> None:
             f"The workbook marks its formulas as not calculated, so their saved results may be "
             f"wrong: {len(saved):,}, the first on line {min(saved)[0] + 1}."
         )
-        warn(Message(cause, "stale_formulas", "Open it in a spreadsheet program, and save it."))
+        warn(Message(cause, "stale_formulas", _RECALCULATE))
     for (line, k), text in saved.items():
         rows[line][k] = text
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_tinar.data.arguments import Seed, check_level, check_levels, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn
+from bayes_tinar.data.sums import total_among
 from bayes_tinar.data.tables.names import listed
 from bayes_tinar.panel.job import Outcome, joined, rows_of
 from bayes_tinar.panel.totals import Joint
@@ -85,6 +86,16 @@ class PanelForecast(Mapping[Hashable, Forecast]):
             return Joint(forecasts, np.empty((len(names), 0)), together)
         return Joint(forecasts, np.array([one.shocks for one in chosen]))
 
+    def _parts(self) -> list[Hashable]:
+        """The names, but for one whose counts are the sum of the others'."""
+        names, past = list(self._outcomes), self._joint(self._outcomes).forecasts
+        n = min(len(one.internal.history) for one in past)
+        counts = np.array([one.internal.history.values[-n:] for one in past], float)
+        if (at := total_among(np.where(counts < 0, np.nan, counts))) is not None:
+            cause = f"{names.pop(at)!r} is the sum of the other series, so the total leaves it out."
+            warn(Message(cause, "totals"))
+        return names
+
     def _members(self, groups: Iterable[Iterable[Hashable]]) -> list[list[int]]:
         places = {name: k for k, name in enumerate(self._outcomes)}
         return [[places[name] for name in dict.fromkeys(group)] for group in groups]
@@ -106,7 +117,7 @@ class PanelForecast(Mapping[Hashable, Forecast]):
         """
         rng, totals = make_rng(random_seed), []
         if by is None:
-            return self._joint(self._outcomes).total("total", rng)
+            return self._joint(self._parts()).total("total", rng)
         if not (
             isinstance(by, Mapping) and by and all(map(pd.api.types.is_list_like, by.values()))
         ):

@@ -26,6 +26,7 @@ from bayes_tinar.data.inputs import acting_inputs
 from bayes_tinar.data.panel import Panel, by_series, from_first_count, split_series
 from bayes_tinar.data.progress import progress
 from bayes_tinar.data.series import CountSeries, as_counts
+from bayes_tinar.data.tables.names import listed
 from bayes_tinar.data.tables.timeline import DateOption
 from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, Json, PriorsLike, TableLike
 from bayes_tinar.model.spec import Model, System, forecast_system, layout_of
@@ -169,7 +170,7 @@ def forecast_many(
     if isinstance(model, System):
         return _coupled(**locals()).to_frame()
     table = joined(_run(whole=False, **locals()))
-    _report(table)
+    _report(table, True)
     return table
 
 
@@ -298,13 +299,18 @@ def _run(
     return parts
 
 
-def _report(table: pd.DataFrame) -> None:
+def _report(table: pd.DataFrame, is_returned: bool = False) -> None:
     once = table[np.asarray(table["step"].fillna(1) == 1)]
     for column, what in (("error", "failed"), ("warning", "gave a doubtful result")):
         marked = once[once[column] != ""]
         if len(marked):
+            where = (
+                f"; see the column {column!r}"
+                if is_returned
+                else f": {listed([*marked['series']])}"
+            )
             cause = (
-                f"{len(marked):,} of {len(once):,} series {what}; see the column {column!r}. The "
+                f"{len(marked):,} of {len(once):,} series {what}{where}. The "
                 f"first is {marked['series'].iloc[0]}: {marked[column].iloc[0]}"
             )
             warn(Message(cause, f"series_{column}", count=len(marked)))

@@ -21,8 +21,9 @@ from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Flags, Floats, Ints
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.distribution import HUB_LEVELS, Distribution
-from bayes_tinar.predict.hub import check_reference, last_days, output_rows, step_ends, task_columns
-from bayes_tinar.predict.hub_config import Config, HubTask
+from bayes_tinar.predict.hub import last_days, step_ends
+from bayes_tinar.predict.hub_config import Config
+from bayes_tinar.predict.submission import submission
 from bayes_tinar.predict.support import unsupported
 from bayes_tinar.predict.totals import Blocks, calendar_blocks, equal_blocks
 
@@ -236,7 +237,8 @@ class Forecast(Shown):
         levels : sequence of float
             By default the 23 that most hubs ask for, or those of the `config`.
         config : path or dict, optional
-            The hub's `tasks.json`. The table keeps to its horizons, and is checked against it.
+            The hub's `tasks.json`. The table keeps to its horizons, has every output type that it
+            requires, and is checked against it.
         samples : int
             The number of sample trajectories to add.
         """
@@ -265,35 +267,6 @@ def hub_rows(
     """The hub's table for forecasts of the same dates, by location. `paths` gives each one's."""
     for doubt in (doubt for one in forecasts.values() for doubt in one.warnings):
         warn(doubt)
-    days, task = last_days(next(iter(forecasts.values()))._ends), None  # noqa: SLF001
-    reference = days[0] if reference_date is None else check_reference(reference_date)
-    if config is not None:
-        rounds = {
-            day: one
-            for one in HubTask.read(config, target)
-            for day in one.allowed("reference_date")
-        }
-        if reference_date is None:
-            later = [day for day in rounds if str(days[0]) < day <= str(days[-1])]
-            reference = np.datetime64(min(later, default=days[1]))
-        if (task := rounds.get(str(reference))) is None:
-            raise InputError(f"The hub has no round on {reference}. The data end on {days[0]}.")
-    levels = sorted(levels or (task.levels if task else HUB_LEVELS))
-    tasks, samples = (
-        task_columns(days, reference, target),
-        check_integer("samples", samples, 0, 10_000),
-    )
-    parts = [
-        output_rows(tasks, place, "quantile", levels, one.quantiles(levels).to_numpy())
-        for place, one in forecasts.items()
-    ]
-    # A sample's id is shared by the rows that were drawn together, as far as the hub allows.
-    apart = (task.sample_rule.get("compound_taskid_set") if task else None) or ["location"]
-    for number, (place, values) in enumerate(
-        zip(forecasts, paths(samples), strict=True) if samples else ()
-    ):
-        ids = 1 + np.arange(samples) + samples * number * ("location" in apart)
-        parts.append(output_rows(tasks, place, "sample", ids.astype(str).tolist(), values))
-    table = pd.concat(parts, ignore_index=True)
-    table = table.astype({"output_type_id": str}) if samples else table
-    return task.checked(table, samples) if task else table
+    days = last_days(next(iter(forecasts.values()))._ends)  # noqa: SLF001
+    laws = {place: one.internal.steps for place, one in forecasts.items()}
+    return submission(laws, days, target, config, reference_date, levels, samples, paths)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from bayes_tinar.data.arguments import (
     check_level,
     make_rng,
 )
+from bayes_tinar.data.calendar.public_holidays import Calendar, uncovered
 from bayes_tinar.data.errors import InputError, Message, warn
 from bayes_tinar.data.gaps import GAPS, bounded
 from bayes_tinar.data.inputs import Inputs, continued
@@ -72,6 +73,8 @@ def predict(
         cause = "A model with memory cannot sum over a gap, so the middle of its bounds stands in."
         doubts.append(Message(cause, "needs_counts"))
     doubts += _far_values(inference.problem, history, steps)
+    if calendar := cast(Calendar, inference.problem.model.holidays):
+        doubts += uncovered(calendar, history.index, len(history) + steps, len(history))
     found = Forecaster(inference.mixture, history, steps).after(history.values, steps, rng)
     shown = GAPS in history.inputs and all(part.problem.first_order for part in inference.mixture)
     impute = partial(hidden.impute, inference.mixture, history, 0.9) if shown else None

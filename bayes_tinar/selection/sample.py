@@ -30,8 +30,14 @@ def sample(
     gaps: GapsLike = "drop",
 ) -> AutoPosterior: ...  # fmt: skip
 @overload
-def sample(model: System, y: Any, **options: Any) -> Any: ...
-def sample(  # type: ignore[misc]
+def sample(
+    model: System, y: Any, *, draws: int = 1_000, chains: int = 4, random_seed: Seed = None,
+    progressbar: bool = True, sampler: str | None = None, priors: PriorsLike | None = None,
+    covariates: TableLike | None = None, exposure: ExposureLike | None = None,
+    cores: int | None = None,
+    gaps: GapsLike = "drop",
+) -> Any: ...  # fmt: skip
+def sample(
     model: Model | Auto | System,
     y: Any,
     *,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.cli import display, files, inputs, models
-from bayes_tinar.cli.options import READING
+from bayes_tinar.cli.options import HORIZON, READING
 from bayes_tinar.cli.shell import Options, Output, refuse_given, tell, was_given
 from bayes_tinar.coupled.result import CoupledResult
 from bayes_tinar.data import calendar
@@ -22,7 +22,7 @@ from bayes_tinar.model.spec import BiNB, Model
 from bayes_tinar.model.terms import INPUTS
 from bayes_tinar.panel.cluster import GONE
 from bayes_tinar.panel.many import forecast_many, forecast_panel
-from bayes_tinar.predict.hub_config import HubTask
+from bayes_tinar.predict.hub_config import Hub
 from bayes_tinar.predict.result import Result, forecast_from
 from bayes_tinar.report.advice import as_flags
 from bayes_tinar.report.lead import misfit, quick_misfit
@@ -72,11 +72,8 @@ def run(options: Options) -> Output:
 
 def _for_hub(options: Options) -> Options:
     """A hub's config sets the horizon, and makes pooled `Auto` the default."""
-    horizons = [
-        h
-        for task in HubTask.read(options["hub_config"], options["hub"])
-        for h in task.allowed("horizon")
-    ]
+    tasks = Hub.read(options["hub_config"]).tasks_for(options["hub"])
+    horizons = [int(h) for task in tasks for h in task.allowed("horizon")] or [HORIZON]
     late = _LATE * (options["reference_date"] is not None)
     defaults = {"horizon": max(horizons) + 1 + late, "model": "auto"}
     options = options | {key: value for key, value in defaults.items() if not was_given(key)}
@@ -224,9 +221,14 @@ def _many(options: Options, panel: dict[str, CountSeries | InputError]) -> pd.Da
             page = render_panel(forecasts, repr(model), options["level"])
             (folder / "report.html").write_text(page, encoding="utf-8")
             tell(f"Wrote {folder / 'report.html'}")
-        if options["hub"]:
-            return forecasts.to_hubverse(options["hub"], **_hub_options(options))
         table = forecasts.to_frame()
+        if options["hub"]:  # its table has no place for them
+            for name, *notes in table.drop_duplicates("series")[
+                ["series", "warning", "error"]
+            ].to_numpy():
+                if any(notes):
+                    tell(f"{name}: {as_flags(' '.join(notes).strip())}")
+            return forecasts.to_hubverse(options["hub"], **_hub_options(options))
     if options["links"]:  # all are forecast from the panel's end
         indexes = dict.fromkeys(indexes, split_series(panel).calendar)
     return _dated(table, indexes, horizon)

@@ -70,7 +70,8 @@ class TextTable:
     """The cells of a file below its header, with the line that each row is on.
 
     Where the time ran across the file, the first `keys` columns are those that name a series.
-    A typed file's columns of `dates` have a row for each line from the first.
+    A typed file's columns of `dates` have a row for each line from the first. `skipped` are the
+    lines that the user left out.
     """
 
     names: list[Hashable]
@@ -81,6 +82,7 @@ class TextTable:
     epoch: np.datetime64 = EPOCH
     keys: int = 0
     dates: Mapping[str, pd.Series] | None = None
+    skipped: tuple[int, ...] = ()
     repeats_remedy = (
         "To add such rows up, set repeated='sum' (--repeated sum). If the date has more columns, "
         "name them with date= (--date). A file of many series needs id= (--id) where many are "
@@ -120,8 +122,9 @@ class TextTable:
         return replace(self, body=self.body[rows], lines=self.lines[rows])
 
     def remedy(self, row: int) -> str:
-        line = self.lines[row]
-        return f"To leave the line out, set skip=[{line}] (--skip {line})."
+        lines = [*self.skipped, int(self.lines[row])]
+        flags = " ".join(f"--skip {line}" for line in lines)
+        return f"To leave the line out, set skip={lines} ({flags})."
 
 
 def _holds_numbers(sample: list[str]) -> bool:

@@ -54,6 +54,8 @@ def find_time_columns(table: Table, date: DateOption, reserved: Sequence[int] = 
     coded = {k for k in roles if re.fullmatch("(?!KW)[A-Z]{2}", str(table.names[k]))}
     if not any(roles[k] == "year" for k in coded):
         roles = {k: role for k, role in roles.items() if k not in coded or role == "date"}
+    if "date" in roles.values():  # beside dates, that is a hub's name for the counts
+        roles = {k: role for k, role in roles.items() if fold(table.names[k]) != "observation"}
     if date is not None:
         used = _named(table, date)
     else:
@@ -280,7 +282,10 @@ def _from_integers(numbers: np.ndarray, role: str, name: Hashable, epoch: np.dat
     if are_years(numbers) and (role != "step" or role_of(name) is None):
         return Times(pd.PeriodIndex.from_ordinals(numbers - 1970, freq="Y"), good)
     labels, ends = from_packed(numbers), (int(numbers.min()), int(numbers.max()))
-    if labels is None and role == "date" and all(end in _SPREADSHEET_DAYS for end in ends):
+    # Under any name, steps of a week, a month or a year show that numbers are days.
+    steps = np.diff(np.unique(numbers))
+    in_days = role == "date" or (len(steps) and np.median(steps) >= 7)
+    if labels is None and in_days and all(end in _SPREADSHEET_DAYS for end in ends):
         labels = pd.DatetimeIndex(epoch + numbers.astype("m8[D]"))
     if labels is None and role == "date" and all(end in _UNIX_SECONDS for end in ends):
         labels = pd.DatetimeIndex(numbers.astype("M8[s]"))

@@ -12,7 +12,13 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.calendar.public_holidays import Calendar, check_calendar, holiday_steps
+from bayes_tinar.data.calendar.public_holidays import (
+    Calendar,
+    check_calendar,
+    holiday_steps,
+    uncovered,
+)
+from bayes_tinar.data.errors import Message
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.parameters import Family, Kind, Parameter
@@ -100,9 +106,12 @@ class Holidays(Term):
         ratios, ridge = _log_ratios(given.counts(), flags[:, 0] == 0), np.eye(len(self.names))
         return list(np.linalg.solve(flags.T @ flags + 0.1 * ridge, flags.T @ ratios))
 
+    def doubts(self, series: CountSeries) -> list[Message]:
+        return uncovered(self.calendar, series.index, len(series))
+
     def columns(self, time: Ints | Floats, inputs: Mapping[str, pd.DataFrame]) -> Floats:
         return np.zeros((len(time), len(self.names)))
 
     def dated_columns(self, index: pd.Index, length: int) -> Floats:
-        steps, none = holiday_steps(self.calendar, index, length), np.zeros(length)
+        steps, none = holiday_steps(self.calendar, index, length, self.names), np.zeros(length)
         return np.column_stack([steps.get(name, none) for name in self.names])
