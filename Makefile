@@ -7,7 +7,7 @@ PYTEST := pytest -n auto --maxprocesses 4 --dist worksteal
 .PHONY: demo test test-slow test-extras test-oldest lint docs notebooks benchmarks
 
 demo: $(VENV)/.installed
-	$(BIN)/bayes-tinar analyze --example discoveries --model binb --seed 1 --out demo-report/paper
+	$(BIN)/bayes-tinar analyze --example burglary --model binb --seed 1 --out demo-report/paper
 	$(BIN)/bayes-tinar analyze --example lynx --delay 2 --horizon 12 --seed 1 --out demo-report
 
 test: $(VENV)/.installed-test

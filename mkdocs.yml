@@ -13,7 +13,9 @@ nav:
   - tutorial.md
   - Using it:
       - models.md
+      - literature.md
       - own_laws.md
+      - research.md
       - threshold.md
       - bayesian.md
       - frequentist.md
@@ -31,6 +33,7 @@ nav:
       - notebooks/03_paper_methods.md
       - notebooks/04_own_pymc_model.md
       - notebooks/05_real_series.md
+      - notebooks/06_methods_paper.md
   - Background:
       - glossary.md
       - methods.md

@@ -44,6 +44,7 @@ from .report.plots import plot_backtest as plot_backtest
 from .report.plots import plot_components as plot_components
 from .report.plots import plot_evidence as plot_evidence
 from .report.plots import plot_forecast as plot_forecast
+from .report.plots import plot_impulse_response as plot_impulse_response
 from .report.plots import plot_pit as plot_pit
 from .report.plots import plot_pmf as plot_pmf
 from .report.plots import plot_profile as plot_profile

@@ -11,19 +11,21 @@ import pandas as pd
 from bayes_tinar.bayes import compat
 from bayes_tinar.coupled.ahead import Forecaster, Outlook
 from bayes_tinar.coupled.data import levels_of, with_level
+from bayes_tinar.coupled.process import CoupledProcess
 from bayes_tinar.coupled.wiring import Wiring
 from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_integer, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn, within
 from bayes_tinar.data.inputs import continued
 from bayes_tinar.data.panel import by_series
 from bayes_tinar.data.series import CountSeries
-from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.frequentist.result import Fit, process_at
 from bayes_tinar.model.compiled import Ints
 from bayes_tinar.panel.forecasts import PanelForecast
 from bayes_tinar.panel.job import Outcome
 from bayes_tinar.predict import onestep
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.forecast import Forecast
+from bayes_tinar.predict.impulse import tables_of
 from bayes_tinar.predict.result import Result
 
 # A forecast simulates about so many values, in no fewer and no more paths than these.
@@ -197,6 +199,36 @@ class CoupledResult(Shown, Mapping[Hashable, Result]):
             name: onestep.components(result.internal.mixture[0]) for name, result in self.items()
         }
         return pd.concat(parts, names=["series", "date"])
+
+    def process(self) -> CoupledProcess:
+        """A fit's model at its estimates, to `simulate` from or to `study`."""
+        parts = self.internal
+        if parts.has_draws:
+            raise InputError("A posterior has many processes. Use fit.")
+        each, wiring = [*map(process_at, parts.results)], parts.wiring
+        if wiring.levels is not None:
+            each, wiring = (
+                each * len(self),
+                replace(wiring, levels=wiring.levels / wiring.levels.mean()),
+            )
+        return CoupledProcess(self.model, wiring, each)
+
+    def impulse_response(
+        self, steps: int = 12, shock: int = 1, *, series: Hashable | None = None,
+        regime: int | None = None, level: float = 0.9, random_seed: Seed = 0,
+    ) -> pd.DataFrame:  # fmt: skip
+        """`Result.impulse_response` of every series, by series and step, to a shock to one
+        `series`: by default the first."""
+        if series is not None and series not in self:
+            raise InputError(f"The result has no series {series!r}.")
+        members = [result.internal for result in self.values()]
+        covariances = [None if self.internal.has_draws else one.found.covariance for one in members]  # type: ignore[attr-defined]
+        shocked, rng = 0 if series is None else list(self).index(series), make_rng(random_seed)
+        tables = tables_of(
+            [one.mixture for one in members], covariances, self.internal.wiring, shocked,
+            (steps, shock, level), regime, rng, self.internal.is_network,
+        )  # fmt: skip
+        return pd.concat(tables, keys=list(self), names=["series"])
 
     def forecast(
         self, steps: int = 1, *, covariates: Any = None, exposure: Any = None,

@@ -86,7 +86,7 @@ class Coupled(System):
         """
         if not isinstance(self.model, Model):
             raise InputError("Auto has no process. Couple a single model, such as INAR().")
-        return CoupledProcess.of(repr(self), self.model, self.links, given, parameters)  # type: ignore[arg-type]
+        return CoupledProcess.of(self, given, parameters)  # type: ignore[arg-type]
 
     def _estimate(self, y: Any, given: Mapping[str, Any], how: Any) -> CoupledResult:
         return estimate_panel(self, on_one_calendar(y, given), how, partial=False)

@@ -12,6 +12,7 @@ from bayes_tinar.data.types import CountsLike, ExposureLike, GapsLike, TableLike
 from bayes_tinar.frequentist.estimation import Options
 from bayes_tinar.frequentist.least_squares import check_linear, has_two_lines, shares_lam
 from bayes_tinar.frequentist.result import Fit
+from bayes_tinar.frequentist.variance import is_quadratic
 from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import Model, System, check_model, estimate_system, laws_of
@@ -110,7 +111,8 @@ def fit_problem(
             cause = "Least squares needs the count before each value, so it cannot sum over gaps."
             raise InputError(Message(cause, "needs_counts", "Use method='cml', or gaps='drop'."))
         check_linear(problem)
-        if search is None and not (has_two_lines(problem) and len({*laws_of(problem.model)}) > 1):
+        by_variance = has_two_lines(problem) and len({*laws_of(problem.model)}) > 1
+        if search is None and not (by_variance and is_quadratic(problem.layout)):
             search = "cls-mean"
     search = _option("search", search, method, _SEARCHES)
     errors = _option("errors", errors, method, _ERRORS)

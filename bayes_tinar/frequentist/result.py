@@ -1,7 +1,7 @@
 """A model fitted by maximum likelihood or least squares."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_tinar.data.arguments import Seed, check_level
-from bayes_tinar.data.errors import Message
+from bayes_tinar.data.errors import InputError, Message
 from bayes_tinar.data.types import Json
 from bayes_tinar.frequentist.bootstrap import Bootstrap, run_bootstrap
 from bayes_tinar.frequentist.estimation import Estimation
+from bayes_tinar.model.compiled import Floats
 from bayes_tinar.model.parameters import Kind
+from bayes_tinar.model.process import Process
+from bayes_tinar.model.spec import process_of
 from bayes_tinar.model.splits import by_name
 from bayes_tinar.predict.result import Result
 
@@ -153,6 +156,20 @@ class Fit(Result):
         """Each parameter's `estimate`, `se`, 95% interval (`lower`, `upper`) and `flag`."""
         return pd.concat([self.params, self.bse, self.conf_int(), self.flags], axis=1)
 
+    def process(self) -> Process:
+        """The model at the estimates, to `simulate` from or to `study`.
+
+        Examples
+        --------
+        >>> import bayes_tinar as bt
+        >>> round(bt.fit(bt.INAR(), bt.datasets.load("goldparticle")).process().mean(), 2)
+        1.57
+        """
+        problem = self.internal.problem
+        if problem.layout.links:
+            raise InputError("A coupled series has no process of its own. Ask the whole result.")
+        return process_at(self)
+
     def bootstrap(
         self, replications: int = 999, *, random_seed: Seed = None, progressbar: bool = False
     ) -> Bootstrap:
@@ -168,6 +185,9 @@ class Fit(Result):
         True
         """
         return run_bootstrap(self.internal, replications, random_seed, progressbar)
+
+    def _covariance(self) -> Floats:
+        return self.internal.found.covariance
 
     def _headline(self) -> list[str]:
         return [
@@ -192,3 +212,15 @@ class Fit(Result):
         if low < high and any(self._split[name] in (low, high) for name in names):
             found.append("r is at an end of its range; a wider range may fit better.")
         return found
+
+
+def process_at(fit: Fit) -> Process:
+    """An estimate on a boundary lies just inside it."""
+    problem, model = fit.internal.problem, fit.model
+    split = {"r": fit.r, "R": fit.R, "delay": fit.delay or 1}
+    model = replace(
+        model, **{k: v for k, v in split.items() if fit.r is not None and k in vars(model)}
+    )
+    values = problem.units.reported(fit.internal.found.theta).tolist()
+    links = problem.layout.links.labels if problem.layout.links else ()
+    return process_of(model, dict(zip(problem.layout.names, values, strict=True)), links)

@@ -24,6 +24,13 @@ from bayes_tinar.model.problem import Problem
 _STARTING_RATES = ((0.05, 0.05), (0.05, 0.95), (0.95, 0.05), (0.95, 0.95))
 
 
+def is_quadratic(layout: Layout) -> bool:
+    try:
+        return bool(variance_terms(layout).size)
+    except InputError:
+        return False
+
+
 @lru_cache(maxsize=64)
 def variance_terms(layout: Layout) -> Floats:
     """Per regime (v1, v2, w1, w2), where Var = (v1 phi + v2 phi^2) x + w1 lam + w2 lam^2."""

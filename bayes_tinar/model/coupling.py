@@ -23,13 +23,16 @@ class Node(NamedTuple):
 
     def row(self, step: int, fed: Floats) -> Floats:
         """The design of one step, for each path."""
-        if (links := self.paths.layout.links) is None:
+        if self.paths.layout.links is None:
             return self.design[step : step + 1]
-        rows = self.design[None, step : step + 1].repeat(len(self.paths), axis=0)
-        rows[:, 0, self.paths.layout.columns_of(links)] = fed.T
-        if links.driver and self.levels is not None:
-            rows[:, 0, CODE_COLUMN] = self.levels.searchsorted(fed[-1])
+        self.write_links(rows := self.design[None, step : step + 1].repeat(len(self.paths), 0), fed)
         return rows
+
+    def write_links(self, rows: Floats, fed: Floats) -> None:
+        if links := self.paths.layout.links:
+            rows[:, 0, self.paths.layout.columns_of(links)] = fed.T
+            if links.driver and self.levels is not None:
+                rows[:, 0, CODE_COLUMN] = self.levels.searchsorted(fed[-1])
 
 
 def advance_together(

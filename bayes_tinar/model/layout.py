@@ -71,6 +71,12 @@ class Layout:
         return self.structure.follows
 
     @property
+    def is_linear(self) -> bool:
+        """Whether the mean is linear in past counts."""
+        moves_lam = any(term.follows and not term.needs_size for term in self.terms)
+        return not (self.has_threshold or self.exponents or moves_lam)
+
+    @property
     def effects(self) -> int:
         """Where they start in theta. They run to its end."""
         return self.structure.effects

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,19 +28,20 @@ from bayes_tinar.model.moments import MAX_STATES, Chain, Linear, matrix_on
 from bayes_tinar.model.regimes import DELAY, NO_THRESHOLD
 from bayes_tinar.model.simulation import RUNAWAY, Paths
 from bayes_tinar.model.splits import from_names
+from bayes_tinar.model.studied import Studied
 from bayes_tinar.model.terms import INPUTS
 
 _MAX_BURN_IN = 1_000_000  # enough for a persistence of 0.99996, and still under a second
 
 
 def make_process(
-    name: str,
+    model: Any,
     layout: Layout,
     split: tuple[Sequence[float] | None, int | None, tuple[int, ...]],
     values: Mapping[str, object],
 ) -> "Process":
     """Check a user's parameter values against a model."""
-    r, R, delays = split
+    name, (r, R, delays) = repr(model), split
     if delays[1:]:
         raise InputError(f"A process needs one delay; {name} leaves it open.")
     if not layout.has_threshold:
@@ -65,7 +67,7 @@ def make_process(
         )
     if not layout.standardised:
         _persistence(layout, theta, layout.cycle())
-    return Process(name, layout, theta, r, R, delays[0])
+    return Process(model, layout, theta, r, R, delays[0])
 
 
 def _persistence(layout: Layout, theta: Floats, design: Floats) -> float:
@@ -86,7 +88,7 @@ def _persistence(layout: Layout, theta: Floats, design: Floats) -> float:
     return 1 - (1 - rate) / (inertia * layout.order)
 
 
-class Process:
+class Process(Studied):
     """A model with known parameters. Make one with `Model.process`.
 
     Marginal moments come from a closed form or the stationary law, not from the paper's Proposition
@@ -103,16 +105,23 @@ class Process:
     """
 
     def __init__(
-        self, name: str, layout: Layout, theta: Floats, r: Sequence[float], R: int, delay: int = 1
+        self, model: Any, layout: Layout, theta: Floats, r: Sequence[float], R: int, delay: int = 1
     ) -> None:
-        self._name, self._layout, self._theta = name, layout, theta[None]
+        self._model, self._layout, self._theta = model, layout, theta[None]
         self._r, codes = np.array(r), [*map(int, r)] if delay else range(len(r))
         self._split = from_names({"r": codes[0], "R": R, "delay": delay, "r2": codes[-1]})[None]
         self._memory = 1 + (len(r) > 1 and len(layout.kernel.regimes) == 2)  # of the last regime
 
     def __repr__(self) -> str:
         values = zip(self._layout.names, self._theta[0], strict=True)
-        return f"{self._name}.process({', '.join(f'{n}={v:g}' for n, v in values)})"
+        return f"{self._model!r}.process({', '.join(f'{n}={v:g}' for n, v in values)})"
+
+    def _truth(self) -> tuple[Any, dict[str, float]]:
+        truth = dict(zip(self._layout.names, self._theta[0].tolist(), strict=True))
+        if not self._layout.has_threshold:
+            return self._model, truth
+        names = ("r1", "r2") if len(self._r) > 1 else ("r",)
+        return replace(self._model, r=None), truth | dict(zip(names, self._r.tolist(), strict=True))
 
     def logpmf(self, value: ArrayLike, previous: ArrayLike) -> Floats:
         """log P(X[t] = value | X[t-1] = previous), broadcast; -inf outside the support."""

@@ -1,7 +1,7 @@
 """The one simulator: paths that stand somewhere in a series, and move on."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
@@ -136,6 +136,12 @@ class Paths:
         parts: tuple[Any, ...] = self.theta, self.splits, self.recent, self.states, self.latest
         parts += (self.regimes,)
         return type(self)(self.layout, *(part[chosen] for part in parts))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        names = ("theta", "splits", "recent", "states", "latest", "regimes")
+        arrays: list[Any] = [np.concatenate([getattr(part, x) for part in parts]) for x in names]
+        return cls(parts[0].layout, *arrays)
 
     def for_forecast(self) -> Self:
         """Without what only data may move."""

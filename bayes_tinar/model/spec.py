@@ -230,10 +230,10 @@ def process_of(model: Model, parameters: Mapping[str, Any], links: Sequence[str]
     inputs = {name: pd.DataFrame(columns=columns) for name, columns in given.items() if columns}
     r, R = thresholds_of(model)
     fixed = [r] if isinstance(r, int | float) else None
-    if isinstance(r, Sequence) and has_pair(model) and len(r) == 2:
-        fixed = list(r)
+    if isinstance(r, Sequence) and has_pair(model) and len(r) <= 2:
+        fixed = [r[0], r[-1]]
     split = fixed, R, delays_of(model)
-    return make_process(repr(model), layout_of(model, inputs), split, parameters)
+    return make_process(model, layout_of(model, inputs), split, parameters)
 
 
 _OPTIONS = [field.name for field in fields(Model)]

@@ -36,7 +36,10 @@ class Shown(ABC):
 
     def _cells(self) -> list[list[str]]:
         table = self._parts()[1]
-        rows = [[table.index.name or "", *table.columns], *table.astype(object).itertuples()]
+        names = [name or "" for name in table.index.names]
+        keys = table.index if len(names) > 1 else zip(table.index)
+        cells = table.astype(object).itertuples(index=False)
+        rows = [[*names, *table.columns], *([*a, *b] for a, b in zip(keys, cells, strict=True))]
         return [
             ["" if pd.isna(cell) is True else " ".join(str(cell).split()) for cell in row]
             for row in rows

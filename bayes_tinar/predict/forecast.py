@@ -109,7 +109,9 @@ class Forecast(Shown):
         return len(self._steps)
 
     def _shown(self) -> tuple[list[str], pd.DataFrame]:
-        return [f"Forecast with 90% intervals. {self.note}"], self.to_frame().round(2)
+        noisy = ["mode"] * (self.method == "simulation")
+        table = self.to_frame().drop(columns=noisy)
+        return [f"Forecast with 90% intervals. {self.note}"], table.round(2)
 
     def _each(self, name: str, measure: Callable[[Distribution], float]) -> pd.Series:
         return pd.Series([measure(step) for step in self._steps], index=self.index, name=name)
@@ -156,7 +158,7 @@ class Forecast(Shown):
 
     @property
     def mode(self) -> pd.Series:
-        """The most likely count. It is noisy where large counts are simulated."""
+        """The most likely count. It is noisy where counts are simulated, and is then not shown."""
         return self._each("mode", Distribution.mode)
 
     def interval(self, level: float = 0.9) -> pd.DataFrame:

@@ -30,6 +30,7 @@ from bayes_tinar.predict.diagnostics import Diagnostics
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.predict.draws import Mixture
 from bayes_tinar.predict.forecast import Forecast
+from bayes_tinar.predict.impulse import tables_of
 
 _MAX_REPLICATED_VALUES = 50_000_000  # 400 MB
 
@@ -162,6 +163,44 @@ class Result(Shown):
             history = history.extended(new_values)
         given = {"covariates": covariates, "exposure": exposure}
         return forecast_from(self, history, steps, given, random_seed)
+
+    def _covariance(self) -> Floats | None:
+        """That of theta, for a result with one draw."""
+        return None
+
+    def impulse_response(
+        self, steps: int = 12, shock: int = 1, *, regime: int | None = None, level: float = 0.9,
+        random_seed: Seed = 0,
+    ) -> pd.DataFrame:  # fmt: skip
+        """By step, how far a `shock` of extra counts moves the mean of the later ones: the `mean`
+        response, and its band from `lower` to `upper`.
+
+        It is the generalised impulse response of Koop, Pesaran and Potter (1996), averaged over
+        the times of the series. A negative shock takes a count to 0 at most. The band is the
+        posterior's, or for a fit that of the estimates' normal law with r known.
+
+        Parameters
+        ----------
+        steps, shock : int
+        regime : int, optional
+            Only the times after which this regime, from 1, would apply with no shock.
+        level : float
+        random_seed : int, optional
+            A model whose mean is not linear is simulated.
+
+        Examples
+        --------
+        >>> import bayes_tinar as bt
+        >>> fit = bt.fit(bt.INAR(), bt.datasets.load("goldparticle"))
+        >>> fit.impulse_response(3, shock=5)["mean"].round(2).tolist()  # 5 phi ** h
+        [2.67, 1.43, 0.76]
+        """
+        if regime is not None and self.internal.mixture[1:]:
+            raise InputError(f"{self.model!r} has no regimes of its own. Ask one of its members.")
+        given, rng = (steps, shock, level), make_rng(random_seed)
+        return tables_of(
+            [self.internal.mixture], [self._covariance()], None, 0, given, regime, rng
+        )[0]
 
     def impute(self, level: float = 0.9) -> pd.DataFrame:
         """The `mean`, `median`, `lower` and `upper` of each hidden count, by its date.

@@ -77,8 +77,8 @@ class Auto:
             object.__setattr__(self, name, getattr(checked, name))
 
     def __repr__(self) -> str:
-        holidays = f", holidays={self.holidays!r}" * bool(self.holidays)
-        return f"Auto(season={self.season!r}, harmonics={self.harmonics!r}{holidays})"
+        shown = ["season", "harmonics"] * bool(self.season) + ["holidays"] * bool(self.holidays)
+        return f"Auto({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     @property
     def models(self) -> dict[str, Model]:

@@ -15,14 +15,15 @@ from bayes_tinar.data.series import as_counts
 from bayes_tinar.frequentist.result import Fit
 from bayes_tinar.model.compiled import Ints
 from bayes_tinar.predict.result import Result
+from bayes_tinar.selection.forecast_scores import compare_scores
 
 Name = TypeVar("Name", bound=Hashable)
 
 _MAX_LOO_ENTRIES = 200_000_000  # 1.6 GB, of which ArviZ makes several copies
 
 
-def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
-    """Compare posteriors, or fits, of the same series. The best comes first.
+def compare(results: Mapping[Name, Any]) -> pd.DataFrame:
+    """Compare posteriors, fits or backtests of the same series. The best comes first.
 
     For posteriors, the table is ArviZ's PSIS-LOO comparison: `rank`, `elpd_loo`, `p_loo`,
     `elpd_diff` (0 for the best, negative for the rest), the stacking `weight`, `se` and `dse`.
@@ -31,6 +32,10 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
 
     LOO leaves out one transition at a time, so later values inform the parameters: it measures
     one-step fit, not forecasting. For that, see `backtest`. The evidence depends on the priors.
+
+    For backtests, which leave the future out, the table has the mean `log`, `rps` and `wis` over
+    the forecasts that they share. Each has its difference from the first row, such as `log_diff`,
+    with a standard error that allows for autocorrelation, `log_dse`.
 
     Results of `Coupled` are compared over all their series; ``links={}`` is the uncoupled model.
 
@@ -51,6 +56,9 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
     """
     if not isinstance(results, Mapping) or len(results) < 2:
         raise InputError('compare takes a dict of two or more results, as {"a": one, "b": other}.')
+    scores = {name: getattr(result, "scores", None) for name, result in results.items()}
+    if all(isinstance(table, pd.DataFrame) for table in scores.values()):
+        return compare_scores(scores)  # type: ignore[arg-type]
     if all(
         isinstance(result, Mapping) and hasattr(result, "internal") for result in results.values()
     ):
@@ -59,7 +67,7 @@ def compare(results: Mapping[Name, Result]) -> pd.DataFrame:
         if not isinstance(result, Result):
             raise InputError(
                 f"{name!r} is a {type(result).__name__}, not a result of fit or sample on one "
-                "series. Coupled results go with their like."
+                "series. Backtests and coupled results go with their like."
             )
     _check_same_data(results)
     times = _shared_times([result.internal.problem.times for result in results.values()])

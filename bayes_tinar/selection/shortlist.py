@@ -48,6 +48,13 @@ def _may_cycle(problem: Problem) -> bool:
     )
 
 
+def _season_in_doubt(found: Mapping[str, Screened]) -> bool:
+    """Feedback would multiply the errors of a season that was not yet seen twice."""
+    return any(
+        doubt.kind == "few_seasons" for one in found.values() for doubt in one.problem.doubts()
+    )
+
+
 def _is_smooth(problem: Problem) -> bool:
     """Whether the counts change by less than independent Poisson counts would."""
     values, times = problem.series.values, problem.times
@@ -72,7 +79,9 @@ def screen_shortlist(
     if not found:
         safe = {name: one for name, one in problems.items() if not can_run_away(one.model)}
         return screen(safe, {}, threads)
-    names = ["Poisson INAR", "NB INAR"] * small + [FEEDBACK] * _may_cycle(first)
+    names = ["Poisson INAR", "NB INAR"] * small + [FEEDBACK] * (
+        _may_cycle(first) and not _season_in_doubt(found)
+    )
     found |= screened(names + ["INAR trend"] * _is_smooth(first))
     floor = max(one.log_evidence for one in found.values()) - _WITHIN_REACH
     near = {name for name, one in found.items() if one.log_evidence > floor}

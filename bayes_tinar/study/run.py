@@ -2,21 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.arguments import Seed, check_choice, check_integer, make_rng
+from bayes_tinar.data.arguments import Seed, check_choice, check_integer
 from bayes_tinar.data.errors import InputError
-from bayes_tinar.data.progress import progress
-from bayes_tinar.model.compiled import Floats
-from bayes_tinar.panel.workers import ordered_map
 from bayes_tinar.predict.display import Shown
 from bayes_tinar.study import markdown, tables
 from bayes_tinar.study.designs import DESIGNS, ESTIMATION, PARAMETERS, sizes
-from bayes_tinar.study.replicate import ESTIMATORS, Block, run_block
+from bayes_tinar.study.measures import ESTIMATORS, measure
+from bayes_tinar.study.replications import Cell, replicate, seed_from
 
 _BLOCK = 250  # replications per task: enough to hide the cost of sending it
 _PLOTTED = ("A1", "B1")
@@ -108,22 +107,15 @@ def run_study(
     24
     """
     replications = check_integer("replications", replications, 2, 1_000_000)
-    if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
-        random_seed = int(make_rng(random_seed).integers(2**32))
-    seed = check_integer("random_seed", random_seed, 0)
-    blocks = [
-        Block(model, n, start // _BLOCK, min(_BLOCK, replications - start), seed)
-        for model in _check_models(models)
-        for n in sizes(model)
-        for start in range(0, replications, _BLOCK)
-    ]
-    answers = ordered_map(run_block, blocks, n_jobs=n_jobs, scheduler=scheduler)
-    found: dict[tuple[str, int], list[Floats]] = {}
-    with progress("Study", sum(map(_work, blocks)), progressbar) as advance:
-        for block, answer in zip(blocks, answers, strict=True):
-            found.setdefault((block.model, block.n), []).append(answer)
-            advance(_work(block))
-    runs = {key: np.concatenate(parts) for key, parts in found.items()}
+    seed, cells = seed_from(random_seed), {}
+    for model in _check_models(models):
+        number, cost = list(DESIGNS).index(model), 6 if model in ESTIMATION else 1
+        for n in sizes(model):
+            simulate = partial(DESIGNS[model].process().simulate, n)
+            cells[model, n] = Cell((number, n), simulate, partial(measure, model), cost)
+    workers = {"n_jobs": n_jobs, "scheduler": scheduler}
+    found = replicate([*cells.values()], replications, _BLOCK, seed, progressbar, **workers)
+    runs = dict(zip(cells, map(np.array, found), strict=True))
     return Study(
         tables.estimation_table(runs), tables.threshold_table(runs), tables.wald_table(runs),
         _plotted(runs), replications, seed,
@@ -138,11 +130,6 @@ def _check_models(models: Iterable[str] | None) -> list[str]:
     if not chosen:
         raise InputError("models is empty. Leave it out to run them all.")
     return [model for model in DESIGNS if model in chosen]
-
-
-def _work(block: Block) -> int:
-    """A block's rough cost, so that the progress bar moves evenly."""
-    return block.replications * (6 if block.model in ESTIMATION else 1)
 
 
 def _plotted(runs: tables.Runs) -> pd.DataFrame:

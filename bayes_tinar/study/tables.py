@@ -15,7 +15,7 @@ from bayes_tinar.study.designs import (
     PUBLISHED_REPLICATIONS,
     published,
 )
-from bayes_tinar.study.replicate import ESTIMATORS, TESTS
+from bayes_tinar.study.measures import ESTIMATORS, TESTS
 
 Runs = Mapping[tuple[str, int], Floats]
 

@@ -94,8 +94,8 @@ def test_the_parts_of_a_forecast_are_the_simulated_ones():
     ("words", "model"),
     [
         ("--example strikes --model auto", "Auto(season=12, harmonics=1)"),
-        ("--example discoveries --model auto", "Auto(season=None, harmonics=1)"),
-        ("--example strikes --model auto --season none", "Auto(season=None, harmonics=1)"),
+        ("--example discoveries --model auto", "Auto()"),
+        ("--example strikes --model auto --season none", "Auto()"),
         ("--example strikes --season dates --harmonics 2", "BiNB(season=12, harmonics=2)"),
         ("--example strikes --r 2:5 --R 1", "BiNB(r=range(2, 6), R=1)"),
         ("--example strikes --model inar --innovation geometric", "INAR(innovation='geometric')"),

@@ -78,7 +78,8 @@ def run(options: Options) -> Output:
 
     def table(one: Outlook, whose: str) -> str:
         title = display.forecast_title(one.level, one.exceed, one.forecast.note)
-        return f"{whose}{title}\n{display.text_table(one.table)}"
+        noisy = ["mode"] * (one.forecast.method == "simulation")
+        return f"{whose}{title}\n{display.text_table(one.table.drop(columns=noisy))}"
 
     def text() -> str:
         first = best or outlook

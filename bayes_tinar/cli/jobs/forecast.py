@@ -101,6 +101,7 @@ def _text(table: pd.DataFrame, options: Options) -> str:
     if not failed.all():
         title = display.forecast_title(options["level"], options["exceed"], "")
         shown = table[~failed].drop(columns=["warning", "error"])
+        shown = shown if (shown["method"] == "exact").all() else shown.drop(columns="mode")
         lines = [title, display.text_table(shown), *lines]
     return "\n".join(lines)
 

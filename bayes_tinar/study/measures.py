@@ -1,20 +1,17 @@
-"""One block of the study's replications: simulate, then estimate or test."""
+"""What the paper's study takes from each simulated series: estimates, or test statistics."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_tinar.data.arguments import stream
 from bayes_tinar.data.errors import InputError
 from bayes_tinar.data.series import CountSeries
 from bayes_tinar.frequentist import wald
 from bayes_tinar.frequentist.estimate import fit_problem
 from bayes_tinar.frequentist.flags import NOT_CONVERGED, UNIDENTIFIED
 from bayes_tinar.frequentist.least_squares import regress_mean, search_cells
-from bayes_tinar.model.compiled import Floats
+from bayes_tinar.model.compiled import Floats, Ints
 from bayes_tinar.model.problem import Problem, make_problem
 from bayes_tinar.model.spec import BiNB, thresholds_of
 from bayes_tinar.study.designs import DESIGNS, DNESS_GRID, ESTIMATION, Design
@@ -30,28 +27,11 @@ TESTS = {"mean": 1, "variance": 2, "variance-joint": 2}
 _LONGEST_KNOWN = 800  # the paper's tables for a known r stop here
 
 
-class Block(NamedTuple):
-    """The seed depends on the model, n and `number` alone, never on who does the work."""
-
-    model: str
-    n: int
-    number: int
-    replications: int
-    entropy: int
-
-
-def run_block(block: Block) -> Floats:
-    """Estimates as (replication, estimator, parameter), or statistics as (replication, test).
-
-    What a series does not allow is NaN.
-    """
-    design, key = DESIGNS[block.model], (list(DESIGNS).index(block.model), block.n, block.number)
-    rng = stream(block.entropy, *key)
-    process, index = design.process(), pd.RangeIndex(block.n)
-    measure: Callable[[Design, CountSeries], Floats]
-    measure = _estimates if block.model in ESTIMATION else _statistics
-    paths = (process.simulate(block.n, random_seed=rng) for _ in range(block.replications))
-    return np.array([measure(design, CountSeries(path, index)) for path in paths])
+def measure(model: str, values: Ints, _: np.random.Generator) -> Floats:
+    """Estimates as (estimator, parameter), or statistics by test. What a series does not allow is
+    NaN."""
+    series = CountSeries(values, pd.RangeIndex(len(values)))
+    return (_estimates if model in ESTIMATION else _statistics)(DESIGNS[model], series)
 
 
 def _estimates(design: Design, series: CountSeries) -> Floats:
