@@ -3,6 +3,7 @@
 Both are free of scale. A series' own level and threshold keep their default priors.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -28,7 +29,7 @@ from bayes_tinar.model.problem import make_problem
 from bayes_tinar.model.spec import INAR, Model, layout_of
 from bayes_tinar.model.terms.season import SHRUNK, Periods
 from bayes_tinar.selection.screen import laplace, on_grid
-from bayes_tinar.selection.shortlist import launch
+from bayes_tinar.selection.shortlist import IMPLAUSIBLE, launch
 
 Panel = Sequence[CountSeries]
 
@@ -71,7 +72,9 @@ class Shape:
         weights /= weights.max()
         sums = np.pad([weights @ counts, weights @ expected], ((0, 0), (0, 1)))
         sums /= max(1, sums.max() / MAX_COUNT)
-        total = np.where(sums[1] > 0, sums[0].round(), np.nan)
+        # A total of 0 that its usual size rules out is a closure, which is no drift.
+        closed = (sums[0] == 0) & (np.median(sums[0]) > math.log(IMPLAUSIBLE))
+        total = np.where((sums[1] > 0) & ~closed, sums[0].round(), np.nan)
         return cls._averaged(total, np.maximum(sums[1], 1e-9), season)
 
     @classmethod
@@ -129,6 +132,7 @@ def learn_priors(task: tuple[Model, Panel]) -> dict[str, Family]:
     """Empirical Bayes: for each parameter, the normal law of its z that best explains the panel.
 
     Each series' likelihood is taken as normal in z: its Laplace posterior, less the prior.
+    Series that move together say less than independent ones, so it is divided by the design effect.
     """
     (model, panel), found = task, dict[tuple[str, Kind], list[tuple[float, ...]]]()
     for series in panel:
@@ -156,14 +160,25 @@ def learn_priors(task: tuple[Model, Panel]) -> dict[str, Family]:
                         (z, (low - high) / 0.02, precision, centre, max(sd, 0.01))
                     )
     return {
-        name: (_FAMILIES[kind], _best_normal(*np.array(rows).T))
+        name: (_FAMILIES[kind], _best_normal(_design_effect(panel), *np.array(rows).T))
         for (name, kind), rows in found.items()
         if len(rows) >= _FEWEST and np.isfinite(rows).all()
     }
 
 
+def _design_effect(panel: Panel) -> float:
+    """Kish's, from the correlation between the series' changes in log rate."""
+    counts = on_clock(panel)
+    for row, series in zip(counts, panel, strict=True):
+        own = row[series.clock : series.clock + len(series)]
+        own[:] = np.log((own + 0.5) / np.maximum(exposure_of(series, 0), 1e-9))
+    changes = np.nan_to_num(np.diff(counts))
+    changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-300
+    return max(float((changes.sum(axis=0) ** 2).sum()) / len(panel), 1.0)
+
+
 def _best_normal(
-    z: Floats, slope: Floats, precision: Floats, centres: Floats, sds: Floats
+    deff: float, z: Floats, slope: Floats, precision: Floats, centres: Floats, sds: Floats
 ) -> dict[str, float]:
     """The posterior mean of (mu, sigma) on a grid, where mu has the default prior."""
     centre, sd = np.median(centres), np.median(sds)
@@ -178,5 +193,5 @@ def _best_normal(
         + (sigma * pull) ** 2 / (2 * shrink)
         - np.log(shrink) / 2
     )
-    chances = softmax(logs.sum(axis=2, keepdims=True) - steps**2 / 2)
+    chances = softmax(logs.sum(axis=2, keepdims=True) / deff - steps**2 / 2)
     return {"mu": float((chances * mu).sum()), "sigma": float((chances * sigma).sum())}

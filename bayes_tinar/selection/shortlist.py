@@ -18,7 +18,7 @@ _SMALL_MEAN = 30  # above this, thinning is slow and seldom fits
 _PUSHES_BACK = -0.15  # an exponent below this makes a cycle that no level can follow
 _FEWEST_FOR_CYCLE = 20
 _WITHIN_REACH = 8.0  # in log evidence
-_LAUNCH_ODDS = 1e6
+IMPLAUSIBLE = 1e6  # odds against some zeros
 
 
 def launch(series: CountSeries) -> int:
@@ -34,7 +34,7 @@ def launch(series: CountSeries) -> int:
     odd = (
         (np.median(later) > 2 or len(later) > zeros / 4)
         and zeros > 3 * longest
-        and zeros * -math.log(share) > math.log(_LAUNCH_ODDS)
+        and zeros * -math.log(share) > math.log(IMPLAUSIBLE)
     )
     return first if odd else 0
 
