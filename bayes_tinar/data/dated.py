@@ -1,6 +1,7 @@
 """Take series out of a table whose rows have been dated."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -42,6 +43,8 @@ class DatedTable:
         self._told_of_copies = False
         self.rows = np.arange(len(table.index))
         self.time_columns = timeline.find_time_columns(table, date, reserved)
+        if events is not None and [*(used := self.time_columns.used)] == ["step"]:
+            self.time_columns = replace(self.time_columns, used={"date": used["step"]})
         self.times = timeline.read_times(table, self.time_columns, dayfirst)
         if self.times is not None:
             self.times = timeline.with_weeks(self.times, table, self.time_columns.used, weeks)
@@ -253,8 +256,8 @@ class DatedTable:
         if len(falls) and not labels.is_monotonic_decreasing and fold(name) != "t":
             raise InputError(
                 f"{name!r} starts again {self.table.where(rows[falls[0] + 1])}, so it does not "
-                "date the rows alone. Name the year's column and this one with date= (--date), or "
-                "the column that tells series apart with id= (--id)."
+                "date the rows alone. Name the year's column and this one with date= (--date). "
+                "A file of many series needs id= (--id) where many are read, or where= (--where)."
             )
 
 

@@ -17,13 +17,13 @@ _MOST_TITLE_LINES = 100  # more than any published file's preamble is likely to 
 _NOTE = re.compile(r"[#*(\u00a9\u2020]|(source|note|quelle)s?\b|\S+ +\S+ +\S", re.IGNORECASE)
 
 
-def find_table(cells: Cells, decimal: str | None) -> TextTable:
+def find_table(cells: Cells) -> TextTable:
     """Return the header and the rows below it. Blank rows between others are kept."""
     text, lines = cells.text, cells.lines
     if cells.dates is not None:
         if len(text) < 2 or not text.size:
             raise InputError("The file is empty.")
-        return TextTable([*text[0]], text[1:], lines[1:], None, decimal, dates=cells.dates)
+        return TextTable([*text[0]], text[1:], lines[1:], dates=cells.dates)
     filled = text != ""
     used = np.flatnonzero(filled.any(axis=1))
     if not len(used):
@@ -50,7 +50,7 @@ def find_table(cells: Cells, decimal: str | None) -> TextTable:
     rows = _without_notes(text, lines, filled, used[first:], start)
     names = None if header is None else top[header]
     names, body = _named_columns(names, text[rows], filled[rows], lines[rows])
-    return TextTable(names, body, lines[rows], cells.delimiter, decimal, cells.epoch)
+    return TextTable(names, body, lines[rows], cells.delimiter, epoch=cells.epoch)
 
 
 def without(cells: Cells, skip: Collection[int]) -> Cells:

@@ -350,8 +350,8 @@ def _prepared(
             read_cells(file, given["sheet"], "utf-8" if was_text else given["encoding"]), lines
         )
     wanted = [*keys, *(given["where"] if isinstance(given["where"], Mapping) else ())]
-    table = melted(cells, given["decimal"], wanted) or find_table(cells, given["decimal"])
-    table = replace(tidy.unpacked(table), skipped=tuple(lines))
+    table = melted(cells, wanted, [*_several(given["date"])]) or find_table(cells)
+    table = replace(tidy.unpacked(table), decimal=given["decimal"], skipped=tuple(lines))
     if isinstance(given["as_of"], Round):
         given |= given["as_of"].options(table.names, given["where"])
     table = tidy.chosen(table, given["where"])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_tinar.data.errors import InputError, Message, warn
-from bayes_tinar.data.sums import total_among
+from bayes_tinar.data.sums import as_totals, totals_among
 from bayes_tinar.data.tables.dates import parse_dates
 from bayes_tinar.data.tables.names import find_column, listed, role_of, spelled_plainly
 from bayes_tinar.data.tables.numbers import is_missing, is_number
@@ -66,6 +66,11 @@ def chosen(table: TextTable, where: Mapping[str, object] | None) -> TextTable:
             raise InputError(
                 f"No row has {name} = {value!r}. It holds {listed(pd.unique(cells).tolist())}."
             )
+        ends = (cells[1:] == "") & (cells[:-1] != "")  # of a key that may be written once
+        if cells[0] and (ends & rows[:-1]).any() and pd.Index(cells[:-1][ends]).is_unique:
+            cause = f"The rows below {name} = {value!r} that have no {name} are left out."
+            remedy = "If a blank stands for the value above it, fill it in."
+            warn(Message(cause, "blank_keys", remedy))
         table = table.only(rows)
     return table
 
@@ -169,28 +174,30 @@ def without_sums(table: TextTable, times: TimeColumns) -> TextTable:
 
 
 def without_total(table: TextTable, times: TimeColumns, kept: list[int], summed: bool) -> TextTable:
-    """Find a label whose values are the sum of the others'. Its rows are left out if they would be
-    `summed` with those, which they are not in a column that is `kept`."""
-    labels = _labels(table, times) if times.used else []
-    numeric = [k for k in range(table.keys, len(table.names)) if k not in times and k not in labels]
-    if not (labels and numeric):
+    """Find the labels whose values are sums of the others'. If the rows are to be `summed`, each
+    case is left in once, unless the labels' column is `kept`. Codes are then labels too."""
+    if not times.used:
         return table
-    dates = pd.MultiIndex.from_arrays([table.text(k) for k in times.used.values()]).factorize()[0]
+    labels, own = _labels(table, times), [table.text(k) for k in times.used.values()]
+    numeric = [k for k in range(table.keys, len(table.names)) if k not in times and k not in labels]
+    if not (numeric and (labels or summed)):
+        return table
+    dates = pd.MultiIndex.from_arrays(own).factorize()[0]
+    counted, most = [k for k in numeric if k in kept] or numeric, np.bincount(dates).max()
+    codes = [k for k in numeric if k not in counted and 1 < len(pd.unique(table.text(k))) <= most]
     rows = dates >= dates.max() - _DATES_CHECKED
-    for k in labels:
-        for column in numeric[:_COLUMNS_CHECKED]:
+    for k in labels + codes * summed:
+        for column in (numeric if labels and not summed else counted)[:_COLUMNS_CHECKED]:
             counts = pd.Series(pd.to_numeric(table.text(column)[rows], errors="coerce"))
             sums = counts.groupby([table.text(k)[rows], dates[rows]]).sum(min_count=1).unstack()
-            if (at := total_among(sums.to_numpy(float))) is None:
+            totals, once = totals_among(sums.to_numpy(float))
+            if not totals:
                 continue
-            cause = f"In {table.names[k]!r}, {sums.index[at]!r} is the total of the others"
+            cause = f"In {table.names[k]!r}, {as_totals([*sums.index[totals]])}"
             if summed and k not in kept:
-                warn(Message(f"{cause}, so its rows are left out.", "totals"))
-                table, rows, dates = (
-                    table.only(own := table.text(k) != sums.index[at]),
-                    rows[own],
-                    dates[own],
-                )
+                warn(Message(f"{cause}. The sum counts each case once.", "totals"))
+                own_rows = ~pd.Index(table.text(k)).isin(sums.index.delete(once))
+                table, rows, dates = table.only(own_rows), rows[own_rows], dates[own_rows]
             else:
                 warn(Message(f"{cause}. A sum over all would count twice.", "possible_total"))
             break

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_tinar.data.arguments import Seed, check_level, check_levels, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn
-from bayes_tinar.data.sums import total_among
+from bayes_tinar.data.sums import as_totals, totals_among
 from bayes_tinar.data.tables.names import listed
 from bayes_tinar.panel.job import Outcome, joined, rows_of
 from bayes_tinar.panel.totals import Joint
@@ -87,14 +87,15 @@ class PanelForecast(Mapping[Hashable, Forecast]):
         return Joint(forecasts, np.array([one.shocks for one in chosen]))
 
     def _parts(self) -> list[Hashable]:
-        """The names, but for one whose counts are the sum of the others'."""
+        """The names, such that their sum counts each case once."""
         names, past = list(self._outcomes), self._joint(self._outcomes).forecasts
         n = min(len(one.internal.history) for one in past)
         counts = np.array([one.internal.history.values[-n:] for one in past], float)
-        if (at := total_among(np.where(counts < 0, np.nan, counts))) is not None:
-            cause = f"{names.pop(at)!r} is the sum of the other series, so the total leaves it out."
+        totals, once = totals_among(np.where(counts < 0, np.nan, counts))
+        if totals:
+            cause = f"{as_totals([names[k] for k in totals])}. The sum counts each case once."
             warn(Message(cause, "totals"))
-        return names
+        return [names[k] for k in once]
 
     def _members(self, groups: Iterable[Iterable[Hashable]]) -> list[list[int]]:
         places = {name: k for k, name in enumerate(self._outcomes)}

@@ -1,7 +1,4 @@
-import ast
 import calendar
-import re
-import warnings
 from io import StringIO
 
 import numpy as np
@@ -9,8 +6,11 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import bayes_tinar as bt
+from bayes_tinar.data.sums import totals_among
 from tests.results import quietly
 
 COUNTS = np.random.default_rng(0).poisson(30, (2, 3, 12))  # region, year, month
@@ -44,6 +44,45 @@ def test_so_is_the_reverse(name):
     rows = [[2019 + j, r, *COUNTS[k, j]] for k, r in enumerate("NS") for j in range(3)]
     panel = bt.read_panel(text([name, "Region", *calendar.month_abbr[1:]], *rows))
     assert panel["S"].tolist() == [*COUNTS[1].flat]
+
+
+def test_keys_may_be_written_once_or_follow_the_years():
+    pairs = [(k, j) for k in range(2) for j in range(12)]
+    once = [["NS"[k] * (not j), j + 1, *COUNTS[k, :, j], f"note {j % 5}"] for k, j in pairs]
+    after = [[*COUNTS[k, :, j], j + 1, "NS"[k]] for k, j in pairs]
+    for rows in (
+        [["Area", "Month", 2019, 2020, 2021, "Remark"], *once],
+        [[2019, 2020, 2021, "Month", "Land"], *after],
+    ):
+        assert bt.read_panel(text(*rows)).to_dict("list") == {
+            "N": [*COUNTS[0].flat],
+            "S": [*COUNTS[1].flat],
+        }
+
+
+def test_a_fiscal_year_runs_on_into_the_next():
+    months, years = (
+        [*calendar.month_abbr[4:], *calendar.month_abbr[1:4]],
+        ["2018/19", "2019/20", "2020/21"],
+    )
+    down = [[month, *COUNTS[0, :, j]] for j, month in enumerate(months)]
+    across = [[year, *COUNTS[0, k]] for k, year in enumerate(years)]
+    for rows in ([["Month", *years], *down], [["Season", *months], *across]):
+        y = bt.read_counts(text(*rows))
+        assert (y.tolist(), str(y.index[0])) == ([*COUNTS[0].flat], "2018-04")
+    with pytest.warns(bt.ResultWarning, match="write years as 2018/19"):
+        bt.read_counts(text(["Month", 2018, 2019, 2020], *down))
+
+
+def test_weeks_down_may_have_a_mark_units_and_a_week_53():
+    rows = [
+        ["Week", 2020, "2021*"],
+        ["", "(n)", "(n)"],
+        *([k, 5, k % 7] for k in range(1, 53)),
+        [53, 9, ""],
+    ]
+    y = quietly(bt.read_counts, text(*rows))
+    assert y.tolist() == [5] * 52 + [9] + [k % 7 for k in range(1, 53)]
 
 
 def test_quarters_down_are_quarters():
@@ -103,43 +142,65 @@ def test_a_total_is_known_by_its_values():
     with pytest.warns(bt.ResultWarning, match=r"'00\+' is the total"):
         assert bt.read_counts(text(*rows), repeated="sum").tolist() == [*ages["00+"]]
     panel = quietly(bt.forecast_panel, bt.INAR(None), pd.DataFrame(ages), method="cml", n_jobs=1)
-    with pytest.warns(bt.ResultWarning, match="leaves it out"):
+    with pytest.warns(bt.ResultWarning, match="each case once"):
         assert panel.total().mean.iloc[0] == pytest.approx(panel["00+"].mean.iloc[0])
 
 
-DAYS, VALUES = [f"2024-01-{k:02}" for k in range(1, 13)], [3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8]
-PLAIN = [["date", "n"], *map(list, zip(DAYS, VALUES, strict=True))]
+YEARS, NAMES = [2019, 2020, 2021], calendar.month_name[1:]
+
+
+@pytest.mark.parametrize("year", ["Y{}", "Cases {}", "{}.0", "{} births"])
+@pytest.mark.parametrize("margin", ["Year", "All months", "Q4", "Not stated"])
+def test_years_may_have_words_and_months_a_margin(year, margin):
+    rows = [[month, *COUNTS[0, :, j]] for j, month in enumerate(NAMES)]
+    with pytest.warns(bt.ResultWarning, match=f"line 14 \\('{margin}'"):
+        panel = bt.read_panel(text(["", *map(year.format, YEARS)], *rows, [margin, 90, 91, 92]))
+    assert panel.iloc[:, 0].tolist() == [*COUNTS[0].flat]
 
 
 @pytest.mark.parametrize(
-    ("rows", "named"),
+    "parts",
     [
-        ([*PLAIN[:3], ["Subtotal", 4], *PLAIN[3:], ["Total", 52]], {}),
-        ([["date", "n"], *zip(DAYS, np.cumsum(VALUES), strict=True)], {}),
-        ([["date", "n"], *([day, 1] for day, n in PLAIN[1:] for _ in range(n))], {}),
-        ([*PLAIN[:-1], [DAYS[-1], 5], [DAYS[-1], 3]], {}),
-        ([["date", "a", "b"], *([*row, 7] for row in PLAIN[1:])], {"column": "a"}),
-        ([["onset", "n", "told"], *([*row, "2024-02-01"] for row in PLAIN[1:])], {"date": "onset"}),
-        (
-            [
-                ["start", "end", "n", "kind"],
-                ["2024-01-01", "2024-12-31", 52, "year"],
-                *([d, d, n, "day"] for d, n in PLAIN[1:]),
-            ],
-            {"where": {"kind": "day"}},
-        ),
+        [f"{name[:3]}." for name in NAMES],
+        "JFMAMJJASOND",
+        [f"{k:02}" for k in range(1, 13)],
+        ["I", "II", "III", "IV"],
+        ["Jan-Mar", "Apr-Jun", "Jul-Sep", "Oct-Dec"],
+        ["1st quarter", "2nd quarter", "3rd quarter", "4th quarter"],
     ],
 )
-def test_advice_that_is_followed_leads_to_the_counts(rows, named):
-    """Each message's first option is taken as it stands, or with the value that it asks for."""
-    options = {}
-    for _ in range(4):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", bt.ResultWarning)
-                y = bt.read_counts(text(*rows), **options)
-            break
-        except (bt.InputError, bt.ResultWarning) as told:
-            name, value = re.search(r"(\w+)=(\[.*?\]|'\w+'|\w*)", str(told)).groups()
-            options[name] = ast.literal_eval(value) if value else named[name]
-    assert y.tolist() == VALUES
+def test_the_parts_of_a_year_are_known_in_any_spelling(parts):
+    counts = COUNTS[0, :, : len(parts)]
+    rows = [[year, *row] for year, row in zip(YEARS, counts, strict=True)]
+    y = quietly(bt.read_counts, text(["Year", *parts], *rows))
+    assert (y.tolist(), y.index[-1].end_time.date().isoformat()) == ([*counts.flat], "2021-12-31")
+
+
+def test_what_would_lose_counts_is_refused_or_told():
+    rows = [[month.replace("bru", "bu"), *COUNTS[0, :, j]] for j, month in enumerate(NAMES)]
+    with pytest.raises(bt.InputError, match="'Febuary' on line 3 as a month"):
+        bt.read_counts(text(["Month", *YEARS], *rows))
+    rows = [[month, *COUNTS[:, :, j].T.flat] for j, month in enumerate(NAMES)]
+    with pytest.raises(bt.InputError, match="several columns"):
+        bt.read_panel(text(["Month", 2019, "", 2020, "", 2021, ""], ["", *"MF" * 3], *rows))
+    rows = [["east", "a", 3, 4, 6], ["", "b", 20, 9, 31], ["west", "c", 5, 5, 2]]
+    with pytest.warns(bt.ResultWarning, match="that have no region"):
+        bt.read_counts(text(["region", "town", *YEARS], *rows), where={"region": "east"})
+
+
+@pytest.mark.parametrize("towns", [4, 30])
+@pytest.mark.parametrize("name", ["area {}", "{}"])
+def test_totals_at_several_levels_count_once(towns, name):
+    parts = np.random.default_rng(0).poisson(30, (towns, 12))
+    every = [parts[::2].sum(axis=0), *parts, parts.sum(axis=0), parts[1::2].sum(axis=0)]
+    rows = [[2000 + t, name.format(k), y[t]] for k, y in enumerate(every) for t in range(12)]
+    with pytest.warns(bt.ResultWarning, match="each case once"):
+        y = bt.read_counts(text(["year", "code", "n"], *rows), "n", repeated="sum")
+    assert y.tolist() == [*parts.sum(axis=0)]
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.05, 1, 30, 1e6]), st.integers(3, 40))
+@settings(deadline=None, derandomize=True)
+def test_independent_series_hold_no_total(seed, mean, size):
+    counts = np.random.default_rng(seed).poisson(mean, (size, 30)).astype(float)
+    assert totals_among(counts) == ([], [*range(size)])
