@@ -106,7 +106,8 @@ class Posterior(Result):
         chains, draws = self.internal.u.shape[:2]
         lines = [
             f"Posterior of {self.model!r}: {chains} x {draws:,} draws by the {self.sampler} "
-            f"sampler, with 95% intervals. Log evidence {self.log_evidence:.2f}."
+            f"sampler, with 95% intervals. Log evidence {self.log_evidence:.2f}"
+            f"{', of the whole network' * self.internal.problem.is_part}."
         ]
         if len(self.internal.problem.cells.splits) > 1:
             best = self.threshold_probabilities().iloc[0]

@@ -130,7 +130,8 @@ data = together(
     click.option(
         "--example",
         metavar="NAME",
-        help="A bundled series in place of FILE: lynx, strikes, discoveries or van_drivers.",
+        help="A bundled series in place of FILE: burglary, lynx, strikes, discoveries, "
+        "van_drivers, earthquakes or goldparticle.",
     ),
     click.option("--column", metavar="NAME", help="The column of counts."),
     click.option("--date", metavar="NAMES", help="The column of dates, or several: year,week."),

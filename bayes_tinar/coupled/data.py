@@ -49,11 +49,12 @@ def on_one_calendar(
 
 def levels_of(panel: Sequence[CountSeries]) -> tuple[Floats, Floats]:
     """Each series' mean count under Jeffreys' prior; and that per unit of its exposure, relative to
-    the panel's mean count."""
+    the panel's mean count. A series with no count yet has the others' mean."""
     totals = np.array([y.values[y.observed].sum() + 0.5 for y in panel])
-    means = totals / np.array([max(y.observed.sum(), 1) for y in panel])
-    exposures = np.array([exposure_of(y, 0)[y.observed].sum() or 1 for y in panel])
-    return means, totals / exposures / means.mean()
+    seen = np.array([y.observed.sum() for y in panel])
+    means = np.where(seen, totals / seen.clip(1), (totals / seen.clip(1))[seen > 0].mean())
+    exposures = [exposure_of(y, 0)[y.observed].sum() / max(y.observed.sum(), 1) or 1 for y in panel]
+    return means, means / exposures / means.mean()
 
 
 def with_level(series: CountSeries, level: float, steps: int = 0) -> CountSeries:

@@ -16,8 +16,9 @@ from bayes_tinar.coupled.wiring import Wiring
 from bayes_tinar.data.arguments import MAX_STEPS, Seed, check_integer, make_rng
 from bayes_tinar.data.errors import InputError, Message, warn, within
 from bayes_tinar.data.inputs import continued
-from bayes_tinar.data.panel import by_series
+from bayes_tinar.data.panel import by_series, split_series
 from bayes_tinar.data.series import CountSeries
+from bayes_tinar.data.tables.names import listed
 from bayes_tinar.frequentist.result import Fit, process_at
 from bayes_tinar.model.compiled import Ints
 from bayes_tinar.panel.forecasts import PanelForecast
@@ -261,8 +262,12 @@ class CoupledResult(Shown, Mapping[Hashable, Result]):
 
 
 def _extended(panel: Mapping[Hashable, CountSeries], new: Any) -> dict[Hashable, CountSeries]:
-    if not isinstance(new, pd.DataFrame | Mapping) or set(new.keys()) - set(panel):
-        raise InputError("new_values must be a table or a dict of the fitted series, by name.")
+    if not (isinstance(new, pd.DataFrame | Mapping) and set(new.keys()) <= set(panel)):
+        new = dict(split_series(new))
+    for name, y in new.items():
+        if name not in panel or isinstance(y, InputError):
+            why = y if name in panel else f"The fitted ones are {listed(list(panel))}."
+            raise InputError(f"new_values cannot take the series {name!r}. {why}")
     longer = {name: y.extended(new[name]) if name in new else y for name, y in panel.items()}
     n = max(map(len, longer.values()))
     return {

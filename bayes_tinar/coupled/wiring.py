@@ -18,6 +18,7 @@ from bayes_tinar.model.terms.links import FROM, LOOP, NETWORK, ON, Links
 
 Named = Mapping[str, tuple[str, ...]]
 """For a series, those whose last counts it thins."""
+_MOST_GAIN = 20  # on its neighbours' mean count, or one case in a quiet place would be an epidemic
 _MOST_FREE = 30  # rates of one series; more need a network
 
 
@@ -151,10 +152,13 @@ class Wiring:
             return [counts[own] for own in self._sources]
         levels, known = self.levels[:, None] * np.isfinite(counts), np.nan_to_num(counts)
         with np.errstate(invalid="ignore"):
-            every, near = (
-                known.sum(0) / levels.sum(0),
-                (self.weights @ known) / (self.weights @ levels),
+            least = (
+                (self.weights @ np.isfinite(counts).astype(float))
+                * self.levels[:, None]
+                / _MOST_GAIN
             )
+            every = known.sum(0) / levels.sum(0)
+            near = (self.weights @ known) / np.maximum(self.weights @ levels, least)
         rates = np.broadcast_arrays(np.where(np.isnan(near), every, near), every)
         return list(np.stack(rates, 1)[:, : len(self.labels[0])] * self.levels[:, None, None])
 

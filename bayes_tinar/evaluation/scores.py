@@ -125,8 +125,10 @@ def describe(test: Backtest) -> list[str]:
         table = test.by_series().dropna(subset="rps_unpooled")
         pooled, alone = test.scores[["rps", "rps_unpooled"]].dropna().sum()
         lines.append(
-            f"Pooled forecasts have {pooled / alone:.3f} of the RPS of unpooled ones, and are "
-            f"better in {(table['rps'] < table['rps_unpooled']).sum():,} of {len(table):,} series."
+            f"Forecast together, the series have {pooled / alone:.3f} of the RPS that they have "
+            f"alone; {(table['rps'] < table['rps_unpooled']).sum():,} of {len(table):,} do better."
+            if pooled != alone
+            else "Nothing was pooled: priors need five series, and a shape needs a season or Auto."
         )
     if isinstance(test.y, pd.DataFrame):
         lines.append(f"The worst series for their scale: {listed([*test.by_series().index[:3]])}.")

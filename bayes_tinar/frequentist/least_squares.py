@@ -19,6 +19,8 @@ _GRID_POINTS = 5  # as many as the paper's grid has
 def check_linear(problem: Problem) -> None:
     """Refuse a model that is more than rates and a mean in each regime."""
     layout = problem.layout
+    if problem.block:
+        raise InputError("method='cls' takes no network, whose links add to lam. Use method='cml'.")
     others = [
         n for k, n in enumerate(layout.names) if k >= layout.rates.stop and k not in layout.lams
     ]

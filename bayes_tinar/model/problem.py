@@ -77,7 +77,7 @@ class Problem:
     defaults, `candidates` the model's r, and `holidays` the names that its dates hold. If it is
     `padded`, a near count stands in for a missing lag, so that it keeps every transition. It
     may be the part of a problem with several `delays`. Its series may be several end to end, each a
-    `block` of steps that ends in a gap.
+    `block` of steps that ends in a gap; or one that `is_part` of such.
     """
 
     model: Model
@@ -90,6 +90,7 @@ class Problem:
     padded: bool = False
     delays: tuple[int, ...] = ()
     block: int = 0
+    is_part: bool = False
 
     @property
     def inputs(self) -> InputTables:
@@ -486,7 +487,7 @@ class Problem:
 
     def part(self, series: CountSeries) -> "Problem":
         """That of one of its blocks, in which theta means the same."""
-        own = replace(self, series=series, block=0)
+        own = replace(self, series=series, block=0, is_part=True)
         vars(own).update(
             {n: getattr(self, n) for n in ("layout", "levels", "scaling", "sticks", "cells")}
         )

@@ -190,7 +190,8 @@ def _compare_posteriors(posteriors: Mapping[Name, Any], times: Ints | None) -> p
                 f"{fewest:,} draws; take more, or compare the results' log_evidence."
             ) from error
     order = table.index.astype(int)
-    if times is None:
+    problems = (getattr(post.internal, "problem", None) for post in posteriors.values())
+    if times is None and not any(one and one.is_part for one in problems):  # its evidence is of all
         evidence = np.array([post.log_evidence for post in posteriors.values()])
         table = table.assign(log_evidence=evidence[order], probability=softmax(evidence)[order])
     table.index = pd.Index([names[number] for number in order])

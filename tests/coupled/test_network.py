@@ -55,6 +55,14 @@ def test_auto_forecasts_zeros_and_gaps_and_is_stored(tmp_path):
     assert bt.plot_components(post, "01").get_ylabel() == "01"
 
 
+@pytest.mark.parametrize("before", [np.nan, 0])
+def test_a_series_that_wakes_does_not_swamp_its_neighbour(before):
+    frame = FRAME.astype(float)
+    frame.loc[:141, "03"] = before
+    test = quietly(bt.backtest, MODEL, frame, train=140, method="cml", progressbar=False)
+    assert test["04"].scores["mean"].max() < (2 if np.isnan(before) else 10) * frame["04"].max()
+
+
 @pytest.mark.parametrize("sampler", ["direct", pytest.param("pymc", marks=pytest.mark.slow)])
 def test_loo_prefers_the_network(sampler):
     how = {"sampler": sampler, "draws": 100, "chains": 2}

@@ -32,7 +32,7 @@ def test_a_pooled_backtest_sees_no_later_count_and_shows_the_gain():
     assert test.scores["mean"][early].equals(other.scores["mean"][early])
     assert np.isfinite(other.scores["log"]).all()
     assert test.scores["rps"].mean() < test.scores["rps_unpooled"].mean()
-    assert "of the RPS of unpooled" in repr(test)
+    assert "of the RPS that they have alone" in repr(test)
 
 
 def test_one_series_cannot_be_pooled():

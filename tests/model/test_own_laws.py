@@ -106,7 +106,8 @@ def test_the_compiled_compoisson_passes_a_users_check_and_can_be_underdispersed(
         (lambda: bt.INAR(DEPENDENT, with_parameter("theta")), "taken by the law 'dependent'"),
         (lambda: bt.INAR(None, with_parameter("beta"), memory=True), "taken by one of the model's"),
         (lambda: bt.fit(bt.INAR(DEPENDENT), 1_000 * Y), "18,000 at 19.* up to 5,000"),
-        (lambda: bt.fit(bt.TINAR(laws.CALM, SKEWED), Y, method="cls"), "-mean"),
+        (lambda: bt.fit(bt.TINAR(laws.CALM, SKEWED), Y, method="cls", search="cls-variance"),
+         "-mean"),
     ],
 )  # fmt: skip
 def test_a_fault_is_named_with_its_values(make, message):
