@@ -1,5 +1,6 @@
 """A table whose time runs across its columns, turned into one with a row per value."""
 
+from collections.abc import Hashable
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -134,7 +135,7 @@ def _long(
     long = np.column_stack(
         [body[:, kept].repeat(len(head.places), axis=0), times, body[:, head.places].ravel()]
     )
-    header = [
+    header: list[Hashable] = [
         *(names[k] for k in kept),
         "step" if side is None and kind in PARTS else kind,
         "count",

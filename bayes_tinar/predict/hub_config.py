@@ -87,6 +87,18 @@ class HubTask:
     def allowed(self, role: str) -> list[Any]:
         return values_of(self.ids.get(self.column(role) or ""))
 
+    @property
+    def shift(self) -> int:
+        """The days from a round to the end of its horizon 0, for a hub whose rounds fall within
+        its weeks. Its first round, horizon and target date show them."""
+        lists = [*map(self.allowed, ("reference_date", "horizon", "target_end_date"))]
+        dated = all(lists) and _type_of([*lists[0], *lists[2]]) == {"Date"}
+        if not dated or self.about.get("time_unit") != "week":
+            return 0
+        start, end = (datetime.date.fromisoformat(min(dates)) for dates in lists[::2])
+        days = (end - start).days - 7 * int(min(lists[1]))
+        return days if abs(days) < 7 else 0
+
     def constant(self, name: str) -> Any:
         """The value of a column that says nothing of the series or the step."""
         values = required_of(self.ids[name]) or values_of(self.ids[name])

@@ -34,14 +34,16 @@ def submission(
         return _joined(parts + _sample_rows(laws, steps, samples, paths, 0, True))
     hub = Hub.read(config)
     tasks, reference = _round(hub, target, days, reference)
-    steps, parts = task_columns(days, reference, target), []
+    for task in tasks:
+        _check_unit(task, days)
+    steps = task_columns(days, reference + np.timedelta64(tasks[0].shift, "D"), target)
+    steps, parts = steps.assign(reference_date=str(reference)), []
     if unknown := [x for x in laws if not any(_takes(task, x) for task in tasks)]:
         raise InputError(f"The hub does not know the location {listed(unknown)}.")
     for kind, given in (("sample", samples), ("quantile", levels)):
         if given and not any(kind in task.outputs for task in tasks):
             raise InputError(f"The hub takes no {kind}s of {target!r}.")
     for number, task in enumerate(tasks):
-        _check_unit(task, days)
         parts += _of_task(task, laws, steps, levels, samples, paths, number)
     if not parts:
         asked = tasks[0].allowed("horizon") or tasks[0].allowed("target_end_date")

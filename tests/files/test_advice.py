@@ -47,7 +47,8 @@ def events(rows, *more):
 
 
 def case(data, words, wanted=VALUES, read=bt.read_counts, first=None, **advice):
-    """With the `first` options, a message has these `words`, and offers the `advice`."""
+    """With the `first` options, a message has these `words`, and offers the `advice`. With
+    nothing `wanted`, that leads to the message of the next case."""
     return pytest.param(data, words, wanted, read, first or {}, advice, id=words)
 
 
@@ -57,6 +58,7 @@ def first_series(source, **options):
 
 TWO = [(day, key, n + 20 * k) for k, key in enumerate("ab") for day, n in ROWS]
 YEARLY = [(f"{year}-01", "year", 900) for year in (2020, 2021, 2022)]
+HIDDEN = csv("t,a,b", [(t, n, "x") for t, n in enumerate(["<5"] * 60 + VALUES)])
 CASES = [
     case(csv("date,n", [*ROWS, ("Total", 52)]), "marks a row of totals", skip=[14]),
     case(csv("n", [*zip(VALUES), [52]]), "may be a total", skip=[14]),
@@ -79,8 +81,6 @@ CASES = [
          "Every series has one value", read=first_series, events="D"),
     case(csv("date,n", [row for row in DATED if row[1]]), "zeros may have", SPARSE, absent=0),
     case(csv("date,a,b", [(*row, 7) for row in ROWS]), "could hold the counts", column="a"),
-    case(csv("date,a,b", [(day, "<5", "x") for day in DAYS]), "Found no", [pd.NA] * 12, column="a",
-         first={"missing": ["<5"]}),
     case(csv("year,1,2,3,4,5,6,7,8,9,10,11,12", [(2000 + k, n, *range(11)) for k, n in
                                                  enumerate(VALUES)]),
          "are taken as months", read=first_series, date="year"),
@@ -104,8 +104,8 @@ CASES = [
     case(workbook(), "has the sheets", sheet="Sheet"),
     case(csv("date,Fälle", ROWS, "cp1252"), "not valid", first={"encoding": "utf-8"},
          encoding="cp1252"),
-    case(csv("date,n", [*ROWS[:-1], (DAYS[-1], "<5")]), "a suppressed count", [*VALUES[:-1], pd.NA],
-         missing=["<5"]),
+    case(HIDDEN, "Found no counts", None, column="a"),
+    case(HIDDEN, "a suppressed count", [pd.NA] * 60 + VALUES, first={"column": "a"}, missing=["<5"]),
     case(csv("start,end,n,kind", [("2024-01-01", "2024-12-31", 52, "year"),
                                   *((day, day, n, "day") for day, n in ROWS)]),
          "among their parts", where={"kind": "day"}),
@@ -134,8 +134,11 @@ def test_advice_that_is_followed_leads_to_the_counts(data, words, wanted, read, 
     for name, value in advice.items():
         assert value is None or re.search(rf"{name}=( |{re.escape(repr(value))})", message), message
     y, later = told(read, data, first | advice)
-    assert not [text for text in later if "(--" in text and "gaps=" not in text]
-    assert y.tolist() == wanted
+    if wanted is None:
+        assert "a suppressed count" in later[0]
+    else:
+        assert not [text for text in later if "(--" in text and "gaps=" not in text]
+        assert y.tolist() == wanted
 
 
 def test_every_message_that_offers_an_option_is_tried():

@@ -134,6 +134,16 @@ def test_what_cannot_be_served_is_refused_with_its_reason(config, message):
         PANEL.to_hubverse("cases", config=config)
 
 
+@pytest.mark.parametrize("first", [0, 1])
+def test_rounds_may_fall_within_the_weeks(first):
+    ends = ["2025-01-11", "2025-01-18", "2025-01-25"]
+    ids = {"origin_date": rule(["2025-01-08", "2025-01-15"]), "target_end_date": rule(ends)}
+    config = hub(QUANTILES, [ids | {"horizon": rule([first, first + 1])}])
+    table = PANEL.to_hubverse("cases", config=config)
+    rows = table[["origin_date", "horizon", "target_end_date"]].drop_duplicates()
+    assert rows.to_numpy().tolist() == [["2025-01-08", first + k, ends[k]] for k in range(2)]
+
+
 def test_a_hubs_time_series_is_read_as_it_was_known(tmp_path):
     rows = (
         FRAME.rename_axis("target_end_date")
