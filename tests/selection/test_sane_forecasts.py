@@ -12,10 +12,15 @@ from tests.results import sample
 @given(st.integers(0, 10**6))
 def test_a_forecast_keeps_to_the_scale_of_its_world(seed):
     one = worlds.world(seed)
-    ratios = worlds.excess(one, worlds.forecast_means(one))
-    if one.kind == "closure" and one.means.max(axis=1).min() < 10:
-        del ratios["step"]  # three zeros at such a mean may be chance
-    assert max(ratios.values()) <= 1
+    assert max(worlds.excess(one, worlds.forecast_means(one)).values()) <= 1
+
+
+@pytest.mark.parametrize("level", [1_000, 100_000])
+@pytest.mark.parametrize("seed", range(3))
+def test_three_periods_show_a_closure_in_a_large_noisy_series(level, seed):
+    rng, is_open = np.random.default_rng(seed), np.arange(36) % 12 // 2 != 2
+    y = rng.poisson(level * is_open * rng.gamma(10, 0.1, 36))
+    assert sample(bt.Auto(12), y).forecast(12).mean.iloc[4:6].max() < 1
 
 
 def test_intervals_allow_a_rise_to_go_on():

@@ -155,7 +155,9 @@ def follow(
         if recursions[k, CODE] == closures.CODE:
             state, period = states[recursions[k, STATE] :], recursions[k, PERIOD]
             runs = states[recursions[k, TABLE] : recursions[k, TABLE_END]]
-            error *= closures.follow(state, runs, period, is_zero, mean, extra + uncertainty)
+            # Not the season's own uncertainty: a factor that may be near 0 would mask a closure.
+            if_open = extra + lam * lam * filtered
+            error *= closures.follow(state, runs, period, is_zero, mean, if_open)
     clipped = error
     if not first:
         clipped /= math.sqrt(1 + error * error / (_MOST_SDS**2 * (noise + uncertainty + 1)))
