@@ -8,7 +8,9 @@ from tests import reference
 
 NAMES = sorted(path.stem for path in Path(__file__).parent.glob("[!_]*.py"))
 NEED_REFERENCE = {
+    "alarms",
     "command",
+    "coupled",
     "gift",
     "holidays",
     "hub",
@@ -19,8 +21,6 @@ NEED_REFERENCE = {
     "sampling",
     "sparse",
     "wide",
-    "worlds",
-    "coupled",
 }
 
 for name in sys.argv[1:] or NAMES:

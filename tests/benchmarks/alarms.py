@@ -10,6 +10,8 @@ from tests.results import quietly
 
 SERIES, TRAIN, WATCHED, LEVEL = 60, 208, 26, 0.975
 PROCESS = bt.INAR("binomial", "negbinomial", season=52)
+# Germany's outbreak of E. coli O104:H4, from May to July 2011, in weeks since the start of 2001.
+OUTBREAKS = dict.fromkeys(("ecoli_nrw", "ehec_nrw"), range(539, 552))
 
 
 def trial(seed):
@@ -27,9 +29,12 @@ def trial(seed):
     return false, len(found) > 0, (found > TRAIN).sum(), weeks - 1
 
 
-def real_rate(y):
+def real_counts(name):
+    """The alarms and the weeks: all, and those outside a known outbreak."""
+    y, outbreak = reference.wide()[name], OUTBREAKS.get(name, ())
     test = quietly(bt.backtest, bt.Auto(52), y, random_seed=1, progressbar=False)
-    return len(test.alarms(LEVEL)), len(test.scores)
+    alarms, weeks = test.alarms(LEVEL).index, len(test.scores)
+    return len(alarms), weeks, len(alarms.difference(outbreak)), weeks - len(outbreak)
 
 
 def main():
@@ -37,10 +42,11 @@ def main():
     print(f"False alarms {false / SERIES / WATCHED:.1%}, outbreaks found {found / SERIES:.0%}")
     print(f"Later weeks flagged: {later / weeks:.0%} (40%)")
     index = pd.read_csv(reference.path("data/wide/index.csv"), index_col="series")
-    counts, names = reference.wide(), index.query("step == 'weekly' and domain == 'disease'").index
-    rates = pd.DataFrame(ordered_map(real_rate, [counts[name] for name in names]), names)
-    print(f"Real weekly diseases, outbreaks included: {rates[0].sum() / rates[1].sum():.1%} (3.5%)")
-    print((rates[0] / rates[1]).round(3).to_dict())
+    names = index.query("step == 'weekly' and domain == 'disease'").index
+    real = pd.DataFrame(ordered_map(real_counts, names), names)
+    every, ordinary = (real[k].sum() / real[k + 1].sum() for k in (0, 2))
+    print(f"Real weekly diseases: {ordinary:.1%} of ordinary weeks (3.5%), {every:.1%} of all")
+    print((real[2] / real[3]).round(3).to_dict())
 
 
 if __name__ == "__main__":

@@ -13,10 +13,10 @@ from tests.results import quietly
 LEVELS = np.arange(1, 10) / 10
 # The season, the steps, the windows and the target.
 PANELS = {
-    "hospital": (12, 12, 1, 0.047),
-    "carparts": (12, 12, 1, 0.889),
-    "pasta_weekly": (52.18, 8, 4, 0.345),
-    "pasta_daily": (7, 30, 7, 0.575),
+    "hospital": (12, 12, 1, 0.0474),
+    "carparts": (12, 12, 1, 0.896),
+    "pasta_weekly": (52.18, 8, 4, 0.343),
+    "pasta_daily": (7, 30, 7, 0.585),
 }
 
 

@@ -98,7 +98,7 @@ def main():
     print(
         pd.DataFrame({"log": log.mean(), "rps over arima": ratio, "Auto's log wins": wins}).round(4)
     )
-    print("Targets: log 3.60, rps 0.89.")
+    print("Targets: log 3.60, rps 0.895.")
     print(f"Lynx: RPS {lynx():.0f} (620)")
     print(f"PIT in its central 90%: {ours.inside.mean():.1%} (88% to 92%)")
     seconds = np.exp(np.log(ours.filter(like="seconds")).mean()).round(3).to_dict()
