@@ -193,6 +193,10 @@ class CoupledResult(Shown, Mapping[Hashable, Result]):
             raise InputError("idata holds draws, and a fit has none. Use sample.")
         return compat.inference_data(self.internal.groups())
 
+    def to_arviz(self) -> Any:
+        """`idata`. The prior and predictive groups are those of ``result[name].to_arviz()``."""
+        return self.idata
+
     def components(self) -> pd.DataFrame:
         """Each fitted mean in three parts, by series and date: what came from its `own` past, what
         came from `others`, and new `arrivals`."""

@@ -14,6 +14,7 @@ from bayes_tinar.data.tables.table import TextTable
 from bayes_tinar.files.delimited import Cells, is_value
 
 _MOST_TITLE_LINES = 100  # more than any published file's preamble is likely to have
+_FAR_ABOVE = 5  # times a column's largest count
 _NOTE = re.compile(r"[#*(\u00a9\u2020]|(source|note|quelle)s?\b|\S+ +\S+ +\S", re.IGNORECASE)
 
 
@@ -30,6 +31,12 @@ def find_table(cells: Cells) -> TextTable:
         raise InputError("The file is empty.")
     top = [text[row].tolist() for row in used[:_MOST_TITLE_LINES]]
     header, first = _find_header(top)
+    if header is None and _are_codes(top[first:]):
+        header, first = first, first + 1
+        cause = (
+            f"Line {lines[used[header]]} is unlike the counts below it, so it is taken as names."
+        )
+        warn(Message(cause, "codes_as_names", "If it holds counts, put a line of names above it."))
     if header is not None and first > header + 1:
         own = lines[used[header + 1 : first]].tolist()
         cause = (
@@ -84,6 +91,20 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     # Rows above the first date describe the columns, unless all of them could be counts.
     notes = any(not all(map(is_number, filter(None, row[1:]))) for row in rows[header + 1 : dated])
     return (None, data) if is_title else (header, dated if notes else header + 1)
+
+
+def _are_codes(rows: list[list[str]]) -> bool:
+    """Whether a first row of distinct whole numbers names its columns, as districts' codes do: it
+    alone has leading zeros, or each lies far above all the numbers below it."""
+    first, below = rows[0] if rows else [], rows[1:]
+    if not (len(below) >= 5 and len({*first}) == len(first) > 1 and all(map(str.isdecimal, first))):
+        return False
+    padded = [any(re.fullmatch(r"0\d+", cell) for cell in row) for row in rows]
+    columns = ([float(x) for x in cells if x.isdecimal()] for cells in zip(*below, strict=True))
+    return (padded[0] and not any(padded[1:])) or all(
+        float(code) > _FAR_ABOVE * (max(counts, default=np.inf) + 1)
+        for code, counts in zip(first, columns, strict=True)
+    )
 
 
 def _first_dated(rows: list[list[str]]) -> int:

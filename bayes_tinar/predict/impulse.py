@@ -114,8 +114,10 @@ def responses(
             pair[:, k] = means.round() if layout.is_linear else _coupled_draws(kernel, p, q, rng)
         if step == 0 and regime is not None:
             chosen = layout.kernel.parts([*tables[0][shocked].T]).regime == regime - 1
-    found *= chosen * (sizes / _UNIT if layout.is_linear else 1)
     by_draw = len(times), count, copies
+    whole = (chosen & (sizes == shock)).reshape(by_draw)  # where the count has room for the shock
+    chosen = np.where(whole.any(axis=(0, 2), keepdims=True), whole, chosen.reshape(by_draw)).ravel()
+    found *= chosen * (sizes / _UNIT if layout.is_linear else 1)
     with np.errstate(invalid="ignore"):
         sums = found.reshape(steps, len(each), *by_draw).sum(axis=(2, 4))
         return np.asarray((sums / chosen.reshape(by_draw).sum(axis=(0, 2))).T)

@@ -176,8 +176,9 @@ class Result(Shown):
         response, and its band from `lower` to `upper`.
 
         It is the generalised impulse response of Koop, Pesaran and Potter (1996), averaged over
-        the times of the series. A negative shock takes a count to 0 at most. The band is the
-        posterior's, or for a fit that of the estimates' normal law with r known.
+        the times of the series whose count has room for the shock. If none has, each count goes to
+        0, or to its ceiling. The band is the posterior's, or for a fit that of the estimates'
+        normal law with r known.
 
         Parameters
         ----------

@@ -77,7 +77,8 @@ class Auto:
             object.__setattr__(self, name, getattr(checked, name))
 
     def __repr__(self) -> str:
-        shown = ["season", "harmonics"] * bool(self.season) + ["holidays"] * bool(self.holidays)
+        shown = ["season", "harmonics"][: 1 + (self.harmonics != 1)] * bool(self.season)
+        shown += ["holidays"] * bool(self.holidays)
         return f"Auto({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     @property

@@ -93,7 +93,7 @@ def test_the_parts_of_a_forecast_are_the_simulated_ones():
 @pytest.mark.parametrize(
     ("words", "model"),
     [
-        ("--example strikes --model auto", "Auto(season=12, harmonics=1)"),
+        ("--example strikes --model auto", "Auto(season=12)"),
         ("--example discoveries --model auto", "Auto()"),
         ("--example strikes --model auto --season none", "Auto()"),
         ("--example strikes --season dates --harmonics 2", "BiNB(season=12, harmonics=2)"),

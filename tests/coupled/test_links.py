@@ -108,7 +108,7 @@ def test_another_series_picks_the_regime():
 def test_a_posterior_is_stationary_and_loo_prefers_the_links(sampler):
     how = {"sampler": sampler, "draws": 200, "chains": 2}
     post, apart = (sample(bt.Coupled(bt.INAR(), links), FRAME, **how) for links in (None, {}))
-    draws = post.idata["posterior"]
+    draws = post.to_arviz()["posterior"]
     assert float((draws["b.phi"] + draws["b.phi_from_a"]).max()) < 1
     np.testing.assert_allclose(post.summary()["mean"], FIT.params, atol=0.12)
     assert quietly(bt.compare, {"apart": apart, "coupled": post}).index[0] == "coupled"

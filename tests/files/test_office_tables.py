@@ -204,3 +204,18 @@ def test_totals_at_several_levels_count_once(towns, name):
 def test_independent_series_hold_no_total(seed, mean, size):
     counts = np.random.default_rng(seed).poisson(mean, (size, 30)).astype(float)
     assert totals_among(counts) == ([], [*range(size)])
+
+
+@pytest.mark.parametrize("codes", [("8336", "8337", "9162"), ("01", "02", "11")])
+def test_a_header_of_codes_is_no_row_of_counts(codes):
+    counts = COUNTS[0].T
+    with pytest.warns(UserWarning, match="Line 1 is unlike the counts"):
+        panel = bt.read_panel(text(codes, *counts))
+    assert tuple(panel) == codes
+    np.testing.assert_array_equal(panel.to_numpy(int), counts)
+
+
+def test_a_first_row_of_counts_stays_one_though_it_is_the_largest_or_smallest():
+    falling = np.outer(2 ** np.arange(8)[::-1], [3, 5, 7])
+    for counts in (falling, falling[::-1]):
+        np.testing.assert_array_equal(bt.read_panel(text(*counts)).to_numpy(int), counts)

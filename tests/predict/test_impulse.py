@@ -11,6 +11,7 @@ def test_a_linear_model_gives_the_shock_times_powers_of_phi():
     fit, post = bt.fit(bt.INAR(), Y), sample(bt.INAR(), Y)
     table = fit.impulse_response(6, shock=5)
     np.testing.assert_allclose(table["mean"], 5 * fit.params["phi"] ** STEPS, atol=1e-5)
+    np.testing.assert_allclose(fit.impulse_response(6, shock=-5)["mean"], -table["mean"], atol=1e-5)
     phi = post.idata["posterior"]["phi"].to_numpy().ravel()[:, None]
     wanted = np.transpose(
         [(phi**STEPS).mean(axis=0), *np.quantile(phi**STEPS, [0.05, 0.95], axis=0)]
@@ -27,10 +28,11 @@ def test_ingarch_follows_its_arma_form():
     )
 
 
-@pytest.mark.parametrize(("regime", "shock"), [(None, 5), (1, 4), (2, -6)])
+@pytest.mark.parametrize(("regime", "shock"), [(None, 5), (1, 4), (2, -6), (1, -4), (1, -9)])
 def test_a_threshold_model_agrees_with_powers_of_its_transition_matrix(regime, shock):
     fit, counts = bt.fit(bt.BiNB(), Y), Y.to_numpy()[1:]
     counts = counts[(counts > fit.r) == (regime - 1 != fit.R)] if regime else counts
+    counts = counts[counts + shock >= 0] if counts.max() + shock >= 0 else counts
     matrix, means, wanted = fit.process().transition_matrix(300), np.arange(301), []
     for _ in STEPS:
         means = matrix @ means
