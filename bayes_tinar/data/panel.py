@@ -1,6 +1,7 @@
 """Split a wide or long table into its series."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -308,8 +309,19 @@ def _series_of_rows(dated: DatedTable, ids: int) -> tuple[np.ndarray, list[Hasha
     return merged[codes], [names[k] for k in kept]
 
 
+def _warn_of_spellings(dated: DatedTable, codes: np.ndarray, names: list[Hashable]) -> None:
+    """Of the first two names that differ only as typing does, and share no date."""
+    first, dates = dict[str, int](), dated.labels
+    for k, name in enumerate(names if dates is not None and len(dates) == len(codes) else ()):
+        other = first.setdefault(unicodedata.normalize("NFKC", str(name)).casefold().strip("."), k)
+        if other != k and not dates[codes == k].isin(dates[codes == other]).any():  # type: ignore[index]
+            cause = f"{names[other]!r} and {name!r} share no date, but are read as two series."
+            return warn(Message(cause, "two_spellings", "If they are one, spell them alike."))
+
+
 def _long(dated: DatedTable, ids: int, counts: int | None) -> Panel:
     codes, names = _series_of_rows(dated, ids)
+    _warn_of_spellings(dated, codes, names)
     order = np.argsort(codes, kind="stable")
     ends = np.concatenate([[0], np.cumsum(np.bincount(codes))])
     numbers = None if counts is None else dated.table.numbers(counts)

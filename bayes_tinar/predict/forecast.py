@@ -207,6 +207,8 @@ class Forecast(Shown):
         for which, spare in (("first", blocks.edges[0]), ("last", len(self) - blocks.edges[-1])):
             if spare:
                 cause = f"The {which} {spare} steps fill no whole block, and are left out."
+                if spare == 1:
+                    cause = f"The {which} step fills no whole block, and is left out."
                 warn(Message(cause, "part_block"))
         simulate = partial(_block_sums, self._simulate, len(self), blocks)
         sums = simulate(min(_TOTAL_PATHS, _TOTAL_VALUES // len(self)), make_rng(random_seed))

@@ -219,3 +219,17 @@ def test_a_first_row_of_counts_stays_one_though_it_is_the_largest_or_smallest():
     falling = np.outer(2 ** np.arange(8)[::-1], [3, 5, 7])
     for counts in (falling, falling[::-1]):
         np.testing.assert_array_equal(bt.read_panel(text(*counts)).to_numpy(int), counts)
+
+
+@pytest.mark.parametrize("typed", ["NORTH", "North."])
+def test_a_name_that_is_typed_in_two_ways_warns(typed):
+    rows = [
+        (year, name, 5 + k)
+        for year in range(2015, 2021)
+        for k, name in enumerate(("North", "East"))
+    ]
+    rows[4] = 2017, typed, 5
+    with pytest.warns(UserWarning, match="share no date") as caught:
+        panel = bt.read_panel(text(("year", "region", "count"), *rows))
+    assert list(panel) == ["North", "East", typed]
+    assert any(typed in str(one.message) for one in caught)
