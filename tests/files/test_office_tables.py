@@ -130,7 +130,7 @@ def test_notes_under_the_header_are_left_out(corner, notes):
 def test_day_numbers_are_dates_under_any_name(name, step):
     dates = pd.date_range("2023-01-01", periods=12, freq=step)
     rows = zip((dates - pd.Timestamp("1899-12-30")).days, COUNTS[0, 0], strict=True)
-    assert bt.read_counts(text([name, "cases"], *rows)).index.equals(dates)
+    assert list(bt.read_counts(text([name, "cases"], *rows)).index) == list(dates)
 
 
 def test_a_total_is_known_by_its_values():

@@ -79,7 +79,7 @@ def uncovered(calendar: Calendar, index: pd.Index, length: int, start: int = 0) 
     if not isinstance(calendar, str):
         return []
     known, first = _calendar(calendar), _spans(index, length)[0][[start, -1]]
-    low, high = getattr(known, "start_year", 0), getattr(known, "end_year", 9999)
+    low, high = known.start_year, known.end_year
     years = first.astype("M8[D]").astype("M8[Y]").astype(int) + 1970
     if low <= years[0] and years[1] <= high:
         return []
